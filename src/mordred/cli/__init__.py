@@ -1,0 +1,1 @@
+"""The commands. Hydra's run state lives only here."""

@@ -1,0 +1,1 @@
+"""Series, their clocks, the readers, the catalogue, transforms, bins and windows."""

@@ -1,0 +1,97 @@
+"""What every reader returns: series on regular grids, in the user's units."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mordred.data.clock import Clock
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Which columns played which part, so that newer data can be read the same way."""
+
+    time: str | None = None
+    target: tuple[str, ...] = ()  # several in a wide table
+    id: str | None = None
+    past: tuple[str, ...] = ()
+    future: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    freq: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # further arguments of `read`, as plain values
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One series. Arrays are float64, and NaN marks a missing value."""
+
+    id: str
+    values: np.ndarray
+    clock: Clock = field(default_factory=Clock)
+    past: dict[str, np.ndarray] = field(default_factory=dict)  # as long as `values`
+    future: dict[str, np.ndarray] = field(default_factory=dict)  # from the same start, and may run on
+    static: dict[str, str | float] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def cut(self, start: int, stop: int) -> Series:
+        """Rows `start` to `stop`. Known future covariates still run on past `stop`."""
+        return replace(
+            self,
+            values=self.values[start:stop],
+            clock=self.clock.shifted(start),
+            past={name: column[start:stop] for name, column in self.past.items()},
+            future={name: column[start:] for name, column in self.future.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One or more series that share a frequency and their covariates' names."""
+
+    series: tuple[Series, ...]
+    schema: Schema = field(default_factory=Schema)
+    summary: str = ""  # one line: what was read and what was inferred
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def __repr__(self) -> str:
+        return f"Panel({self.summary or f'{len(self)} series'})"
+
+    @property
+    def ids(self) -> list[str]:
+        return [series.id for series in self.series]
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.array([len(series) for series in self.series], dtype=np.int64)
+
+    def select(self, indices: list[int]) -> Panel:
+        return replace(self, series=tuple(self.series[index] for index in indices))
+
+    def checksum(self) -> str:
+        """A digest of the content, whatever file format it came from."""
+        digest = hashlib.sha256()
+        for series in self.series:
+            labels = [series.id, series.clock.get_state(), series.static, [*series.past, *series.future]]
+            digest.update(json.dumps(labels, sort_keys=True).encode())
+            for column in (series.values, *series.past.values(), *series.future.values()):
+                digest.update(np.where(np.isnan(column), np.inf, column))
+        return digest.hexdigest()
+
+    def get_state(self) -> dict[str, Any]:
+        series = [{**vars(one), "clock": one.clock.get_state()} for one in self.series]
+        return {"series": series, "schema": asdict(self.schema), "summary": self.summary}
+
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> Panel:
+        series = (Series(**{**one, "clock": Clock.from_state(one["clock"])}) for one in state["series"])
+        return Panel(tuple(series), Schema(**state["schema"]), state["summary"])

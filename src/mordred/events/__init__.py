@@ -1,0 +1,1 @@
+"""Peaks, threshold crossings and their timing densities."""

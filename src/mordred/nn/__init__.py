@@ -1,0 +1,1 @@
+"""Backbones and heads: plain torch modules."""

@@ -1,0 +1,1 @@
+"""Figures of forecasts, timings and scores."""
