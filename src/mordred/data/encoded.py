@@ -1,0 +1,58 @@
+"""What models see: every series in one array, in the model's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mordred.data.splits import Origins
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """Series laid end to end. After each come empty rows, which carry its known future features."""
+
+    ids: list[str]
+    values: np.ndarray  # [rows] float64, NaN where missing
+    known: np.ndarray  # [rows, features] float32: calendar, known future and numeric static features
+    past: np.ndarray  # [rows, features] float32: past covariates and their missing flags
+    starts: np.ndarray  # [series] the first row
+    lengths: np.ndarray  # [series]
+    categories: np.ndarray  # [series, features]: the series' own code, then static ones; 0 is unseen
+    cardinalities: tuple[int, ...]
+    offsets: np.ndarray  # [series] the first row's position in the training data; 0 for an unseen series
+    zero: np.ndarray  # [series] where the user's 0 lies, if the transforms only centre and scale
+    resolution: np.ndarray  # [series] a distance too small to matter, as a floor for spreads
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def series(self, index: int) -> np.ndarray:
+        return self.values[self.starts[index] : self.starts[index] + self.lengths[index]]
+
+    def is_new(self, index: int) -> bool:
+        """Whether the series is not one that the model was fitted on."""
+        return not self.categories[index, 0]
+
+    def rows(self, origins: Origins, back: int, ahead: int) -> tuple[np.ndarray, np.ndarray]:
+        """Row numbers and series positions around each origin, [origins, back + ahead].
+
+        Positions before a series' start are negative and point at its first row.
+        """
+        positions = origins.seen[:, None] + np.arange(-back, ahead)
+        rows = self.starts[origins.series, None] + np.maximum(positions, 0)
+        return np.minimum(rows, len(self.values) - 1), positions
+
+    def window(self, origins: Origins, back: int, ahead: int, ends: np.ndarray | None = None) -> np.ndarray:
+        """Values around each origin, NaN before a series' start and from its entry in `ends` on."""
+        rows, positions = self.rows(origins, back, ahead)
+        limits = (self.lengths if ends is None else ends)[origins.series, None]
+        return np.where((positions >= 0) & (positions < limits), self.values[rows], np.nan)
+
+    def history(self, origins: Origins, length: int) -> np.ndarray:
+        """The `length` values before each origin: all that a forecast may read."""
+        return self.window(origins, length, 0)
+
+    def future(self, origins: Origins, horizon: int) -> np.ndarray:
+        return self.window(origins, 0, horizon)

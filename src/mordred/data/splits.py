@@ -1,0 +1,110 @@
+"""Chronological splits, and the places that forecasts start from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mordred.data.panel import Panel
+from mordred.errors import ConfigError, DataError
+
+LEAST_TRAINING = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """Where forecasts start: for each row, a series' index and how many of its values have been seen."""
+
+    series: np.ndarray
+    seen: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Origins:
+        return Origins(self.series[rows], self.seen[rows])
+
+    def chunks(self, size: int) -> Iterator[Origins]:
+        return (self[start : start + size] for start in range(0, len(self), size))
+
+    def thinned(self, most: int) -> Origins:
+        return self[np.unique(np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(np.int64))]
+
+    @staticmethod
+    def spread(first: np.ndarray, last: np.ndarray, count: int) -> Origins:
+        """Up to `count` even origins in each series, from `first` to `last`. A single one is at `last`."""
+        seen = [
+            np.unique(np.linspace(b, a, min(count, max(b - a + 1, 0))).round().astype(np.int64))
+            for a, b in zip(first, last, strict=True)
+        ]
+        return Origins(np.repeat(np.arange(len(seen)), [len(s) for s in seen]), np.concatenate(seen))
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """For each series, the row where training ends and the row where validation ends."""
+
+    train_end: np.ndarray
+    validation_end: np.ndarray
+
+    def select(self, indices: list[int]) -> Split:
+        return Split(self.train_end[indices], self.validation_end[indices])
+
+    def validation_origins(self, horizon: int, most: int) -> Origins:
+        """Even origins in the validation part. Where it is shorter than the horizon, its start alone."""
+        last = np.maximum(self.validation_end - horizon, self.train_end)
+        last = np.where(self.validation_end > self.train_end, last, -1)
+        return Origins.spread(self.train_end, last, -(-most // len(last))).thinned(most)
+
+
+def _steps(name: str, size: float, lengths: np.ndarray, at_least: np.ndarray | int) -> np.ndarray:
+    if isinstance(size, int) and not isinstance(size, bool) and size >= 0:
+        return np.full(len(lengths), size)
+    if not isinstance(size, float) or not 0 <= size < 1:
+        raise ConfigError(f"The {name} split is a share below 1 or a number of steps, not {size!r}.")
+    return np.maximum(np.round(lengths * size).astype(np.int64), at_least if size else 0)
+
+
+def _sizes(lengths: np.ndarray, horizon: int, validation: float, test: float) -> tuple[np.ndarray, ...]:
+    held = _steps("test", test, lengths, horizon)
+    checked = _steps("validation", validation, lengths, np.clip((lengths - held) // 3, 2, max(horizon, 2)))
+    return lengths - held - checked, checked, held
+
+
+def split_panel(panel: Panel, horizon: int, validation: float = 0.15, test: float = 0.0) -> Split:
+    """Shares grow to hold a horizon. A series too short to split, among longer ones, only trains."""
+    lengths = panel.lengths
+    train, checked, held = _sizes(lengths, horizon, validation, test)
+    if not checked.all():
+        raise ConfigError("The validation split cannot be empty: stopping and calibration need it.")
+    if 0 < held.max() < horizon:
+        raise ConfigError(
+            f"The test split has {held.max()} steps, fewer than horizon={horizon}. "
+            "Lower the horizon or raise dataset.split.test."
+        )
+    seen = [np.isfinite(one.values[: max(end, 0)]).sum() for one, end in zip(panel.series, train, strict=True)]
+    usable = np.array(seen) >= LEAST_TRAINING
+    if not usable.any():
+        raise DataError(_too_short(panel, horizon, validation, test))
+    return Split(np.where(usable, train, lengths), np.where(usable, train + checked, lengths))
+
+
+def _too_short(panel: Panel, horizon: int, validation: float, test: float) -> str:
+    longest = panel.series[int(panel.lengths.argmax())]
+    most = 200 * (LEAST_TRAINING + horizon) + int(validation + test)
+    trials = np.unique(np.r_[1:5000, np.geomspace(1, most, 5000)].astype(np.int64))
+    enough = trials[_sizes(trials, horizon, validation, test)[0] >= LEAST_TRAINING]
+    if not len(enough):
+        return "The validation and test splits leave nothing to train on. Make them smaller."
+    if len(longest) >= enough[0]:
+        return (
+            f"Series {longest.id!r} has fewer than {LEAST_TRAINING} observed values in its training part: "
+            f"{np.isnan(longest.values).sum()} of its {len(longest)} are missing. Give more data, or a "
+            "coarser dataset.freq."
+        )
+    return (
+        f"Series {longest.id!r} is too short: it has {len(longest)} values, and horizon={horizon} needs at "
+        f"least {enough[0]}. Give more data{' or lower the horizon' if horizon > 1 else ''}."
+    )

@@ -1,0 +1,67 @@
+"""Descriptions of a series that tolerate gaps and outliers."""
+
+import numpy as np
+
+# Enough to see any cycle that a model can use, and it bounds the cost on very long series.
+RECENT = 200_000
+
+
+def observed(values: np.ndarray) -> np.ndarray:
+    return values[~np.isnan(values)]
+
+
+def robust_range(values: np.ndarray) -> tuple[float, float]:
+    """The least and greatest value, leaving out the few that lie far from all the others."""
+    seen = observed(values)
+    skip = min(max(1, len(seen) // 2000), (len(seen) - 1) // 2)
+    ordered = np.partition(seen, [skip, len(seen) - 1 - skip])
+    low, high = ordered[skip], ordered[len(seen) - 1 - skip]
+    if low < high:
+        seen = seen[(seen >= low - 3 * (high - low)) & (seen <= high + 3 * (high - low))]
+    return float(seen.min()), float(seen.max())
+
+
+def without_outliers(values: np.ndarray) -> np.ndarray:
+    return np.clip(values, *robust_range(values))
+
+
+def carry_forward(values: np.ndarray) -> np.ndarray:
+    """Fill each gap with the value before it, along the last axis. Leading gaps stay."""
+    index = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
+    return np.take_along_axis(values, np.maximum.accumulate(index, axis=-1), axis=-1)
+
+
+def linear_trend(values: np.ndarray) -> tuple[float, float]:
+    """The least-squares intercept, and slope for each step."""
+    steps = np.flatnonzero(~np.isnan(values))
+    level, middle = values[steps].mean(), steps.mean()
+    centred = steps - middle
+    slope = centred @ (values[steps] - level) / max(centred @ centred, 1e-12)
+    return float(level - slope * middle), float(slope)
+
+
+def autocorrelation(values: np.ndarray) -> np.ndarray:
+    """Of the detrended recent values, at every lag. All zeros if nothing varies."""
+    recent = values[-RECENT:]
+    if len(observed(recent)) < 3:
+        return np.zeros(len(recent))
+    recent = without_outliers(recent)
+    intercept, slope = linear_trend(recent)
+    rest = np.nan_to_num(recent - intercept - slope * np.arange(len(recent)))
+    if np.abs(rest).max() <= 1e-13 * np.nanmax(np.abs(recent)):
+        return np.zeros(len(recent))
+    power = np.abs(np.fft.rfft(rest / np.abs(rest).max(), 2 * len(rest))) ** 2
+    covariance = np.fft.irfft(power)[: len(rest)]
+    return covariance / covariance[0]
+
+
+def dominant_period(values: np.ndarray) -> int | None:
+    """The first clear peak of the autocorrelation that is nearly as high as any, or None."""
+    from scipy.signal import find_peaks
+
+    correlation = autocorrelation(values)
+    least = max(0.2, 4 / np.sqrt(max(len(correlation), 1)))
+    peaks, _ = find_peaks(correlation[: min(len(correlation) // 3 + 2, 2000)], height=least, prominence=0.25)
+    if not len(peaks):
+        return None
+    return int(peaks[correlation[peaks] >= 0.8 * correlation[peaks].max()][0])

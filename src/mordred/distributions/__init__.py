@@ -1,0 +1,22 @@
+"""Marginal forecast distributions, one for each row and step, in float64."""
+
+from mordred.distributions.base import Distribution, Joined
+from mordred.distributions.binned import Binned
+from mordred.distributions.empirical import Empirical
+from mordred.distributions.mixture import GaussianMixture
+from mordred.distributions.parametric import Gaussian, Laplace, StudentT
+from mordred.distributions.transformed import Affine, Clipped, Warped
+
+__all__ = [
+    "Affine",
+    "Binned",
+    "Clipped",
+    "Distribution",
+    "Empirical",
+    "Gaussian",
+    "GaussianMixture",
+    "Joined",
+    "Laplace",
+    "StudentT",
+    "Warped",
+]

@@ -1,0 +1,115 @@
+"""What every distribution offers, and the joining of several into one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(192)
+    return (nodes + 1) / 2, weights / 2
+
+
+class Distribution(ABC):
+    """A [rows, steps] table of distributions. Arguments broadcast against it and may have leading axes."""
+
+    shape: tuple[int, ...]
+
+    @abstractmethod
+    def cdf(self, y: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def icdf(self, level: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def log_prob(self, y: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def row(self, index: int) -> Distribution:
+        """One row, shaped [1, steps]."""
+
+    def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
+        """[levels, rows, steps]"""
+        return self.icdf(np.asarray(levels, dtype=np.float64)[:, None, None])
+
+    def mean(self) -> np.ndarray:
+        """By quadrature of the quantile function, where a subclass has no closed form."""
+        centre = self.quantiles([0.5])[0]
+        return centre + sum((weights * (values - centre)).sum(0) for _, weights, values in self._nodes())
+
+    def crps(self, y: np.ndarray) -> np.ndarray:
+        """Twice the pinball loss integrated over all levels, where a subclass has no closed form."""
+        total = np.zeros(self.shape)
+        for levels, weights, values in self._nodes():
+            total += 2 * (weights * (levels - (y < values)) * (y - values)).sum(0)
+        return total
+
+    def affine(self, loc: np.ndarray, scale: np.ndarray) -> Distribution:
+        """The distribution of `loc + scale * X`, for a positive scale."""
+        from mordred.distributions.transformed import Affine
+
+        return Affine(self, loc, scale)
+
+    def _nodes(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        levels, weights = _quadrature()
+        for part in np.array_split(np.arange(len(levels)), 8):
+            yield levels[part, None, None], weights[part, None, None], self.quantiles(levels[part])
+
+    def _full(self, y: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(y, np.broadcast_shapes(np.shape(y), self.shape))
+
+
+class Joined(Distribution):
+    """Distributions side by side: along the rows (axis 0) or along the steps (axis 1)."""
+
+    def __init__(self, parts: Sequence[Distribution], axis: int) -> None:
+        self.parts, self.axis = parts, axis
+        self.ends = np.cumsum([part.shape[axis] for part in parts])
+        self.shape = tuple(int(self.ends[-1]) if i == axis else n for i, n in enumerate(parts[0].shape))
+
+    def _each(self, method: str, argument: np.ndarray) -> np.ndarray:
+        pieces = np.split(self._full(argument), self.ends[:-1], axis=self.axis - 2)
+        results = [getattr(part, method)(piece) for part, piece in zip(self.parts, pieces, strict=True)]
+        return np.concatenate(results, axis=self.axis - 2)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self._each("cdf", y)
+
+    def icdf(self, level: np.ndarray) -> np.ndarray:
+        return self._each("icdf", level)
+
+    def log_prob(self, y: np.ndarray) -> np.ndarray:
+        return self._each("log_prob", y)
+
+    def crps(self, y: np.ndarray) -> np.ndarray:
+        return self._each("crps", y)
+
+    def mean(self) -> np.ndarray:
+        return np.concatenate([part.mean() for part in self.parts], axis=self.axis)
+
+    def row(self, index: int) -> Distribution:
+        if self.axis == 1:
+            return Joined([part.row(index) for part in self.parts], axis=1)
+        which = int(np.searchsorted(self.ends, index, side="right"))
+        return self.parts[which].row(index - int(self.ends[which]) + self.parts[which].shape[0])
+
+
+def pick(table: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """`table[row, step, index[..., row, step]]`"""
+    rows, steps, _ = table.shape
+    return table[np.arange(rows)[:, None], np.arange(steps), index]
+
+
+def count_up_to(table: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """How many entries of each sorted `table[row, step]` are at most `value[..., row, step]`."""
+    size = table.shape[-1]
+    count = np.zeros(np.broadcast_shapes(np.shape(value), table.shape[:2]), dtype=np.int64)
+    for bit in reversed(range(size.bit_length())):
+        trial = np.minimum(count + (1 << bit), size)
+        count = np.where(pick(table, trial - 1) <= value, trial, count)
+    return count

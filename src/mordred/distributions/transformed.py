@@ -1,0 +1,78 @@
+"""Distributions carried back to the user's units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mordred.data.warps import Warp
+from mordred.distributions.base import Distribution
+
+
+class Affine(Distribution):
+    """`loc + scale * X`. Both are [rows, steps] or [rows, 1]."""
+
+    def __init__(self, base: Distribution, loc: np.ndarray, scale: np.ndarray) -> None:
+        self.base, self.shape = base, base.shape
+        self.loc, self.scale = np.broadcast_to(loc, base.shape), np.broadcast_to(scale, base.shape)
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self.base.cdf((y - self.loc) / self.scale)
+
+    def icdf(self, level: np.ndarray) -> np.ndarray:
+        return self.loc + self.scale * self.base.icdf(level)
+
+    def log_prob(self, y: np.ndarray) -> np.ndarray:
+        return self.base.log_prob((y - self.loc) / self.scale) - np.log(self.scale)
+
+    def mean(self) -> np.ndarray:
+        return self.loc + self.scale * self.base.mean()
+
+    def crps(self, y: np.ndarray) -> np.ndarray:
+        return self.scale * self.base.crps((y - self.loc) / self.scale)
+
+    def row(self, index: int) -> Affine:
+        return Affine(self.base.row(index), self.loc[index], self.scale[index])
+
+
+class Warped(Distribution):
+    """The distribution of Y, given that of `warp.forward(Y / unit)`. unit: [rows, 1]."""
+
+    def __init__(self, base: Distribution, warp: Warp, unit: np.ndarray) -> None:
+        self.base, self.warp, self.unit, self.shape = base, warp, unit, base.shape
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return self.base.cdf(self.warp.forward(y / self.unit))
+
+    def icdf(self, level: np.ndarray) -> np.ndarray:
+        return self.unit * self.warp.inverse(self.base.icdf(level))
+
+    def log_prob(self, y: np.ndarray) -> np.ndarray:
+        x = y / self.unit
+        return self.base.log_prob(self.warp.forward(x)) + self.warp.log_slope(x) - np.log(self.unit)
+
+    def row(self, index: int) -> Warped:
+        return Warped(self.base.row(index), self.warp, self.unit[index : index + 1])
+
+
+class Clipped(Distribution):
+    """Mass past a bound sits on the bound. A point mass has no density, so `log_prob` is the base's."""
+
+    def __init__(self, base: Distribution, lower: np.ndarray, upper: np.ndarray) -> None:
+        """lower, upper: [rows, 1]"""
+        self.base, self.lower, self.upper, self.shape = base, lower, upper, base.shape
+
+    def cdf(self, y: np.ndarray) -> np.ndarray:
+        return np.where(y < self.lower, 0.0, np.where(y >= self.upper, 1.0, self.base.cdf(y)))
+
+    def icdf(self, level: np.ndarray) -> np.ndarray:
+        return np.clip(self.base.icdf(level), self.lower, self.upper)
+
+    def log_prob(self, y: np.ndarray) -> np.ndarray:
+        return self.base.log_prob(y)
+
+    def mean(self) -> np.ndarray:
+        return np.clip(super().mean(), self.lower, self.upper)
+
+    def row(self, index: int) -> Clipped:
+        rows = slice(index, index + 1)
+        return Clipped(self.base.row(index), self.lower[rows], self.upper[rows])

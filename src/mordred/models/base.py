@@ -1,0 +1,164 @@
+"""The protocol that every model follows, neural or not."""
+
+from __future__ import annotations
+
+import numbers
+import types
+import typing
+from dataclasses import asdict, dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.distributions import Distribution
+from mordred.errors import ConfigError, UnsupportedError, suggest
+
+STRATEGIES = ("autoregressive", "mimo", "one_step")
+# Every model class that has been imported, by name. A checkpoint can only choose among known classes.
+IMPORTED: dict[str, type[Model]] = {}
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    strategies: tuple[str, ...] = ("autoregressive", "one_step")  # the first is the default
+    covariates: tuple[str, ...] = ()  # of "past", "future" and "static"
+    calendar: bool = False  # reads calendar features
+    scaled: bool = False  # wants standardised values, and transforms chosen for it
+    window_scaling: bool = False  # honours the `window` transform
+    observed_values: bool = False  # paths hold observed values only, so it is never recalibrated unasked
+    several_series: bool = True
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a model is fitted for. With `strategy="one_step"` the horizon is 1."""
+
+    horizon: int
+    lookback: int
+    strategy: str = "autoregressive"
+    seasons: tuple[int, ...] = ()  # cycle lengths; the first is the season
+    samples: int = 100
+    seed: int = 0
+    window_scaling: bool = False
+
+    @property
+    def season(self) -> int:
+        return self.seasons[0] if self.seasons else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    distribution: Distribution  # [rows, steps]
+    paths: np.ndarray | None = None  # [rows, samples, steps]; None if the model has only marginals
+    # [rows, past]: the chance that the first step copies each past value, the latest last.
+    sources: np.ndarray | None = None
+
+    def affine(self, loc: np.ndarray, scale: np.ndarray) -> Prediction:
+        """loc, scale: [rows, steps] or [rows, 1]"""
+        paths = None if self.paths is None else loc[:, None] + scale[:, None] * self.paths
+        return Prediction(self.distribution.affine(loc, scale), paths, self.sources)
+
+
+@dataclass(frozen=True)
+class FitControl:
+    """How training runs. Models that are not trained by gradient steps can ignore it."""
+
+    trainer: dict[str, Any] = field(default_factory=dict)
+    progress: bool = False
+    callbacks: tuple[Any, ...] = ()
+    resume: dict[str, Any] | None = None  # the training state of a stopped run
+    warm: bool = False  # keep the weights that the model has
+    final_steps: int | None = None  # a refit: train this long, without stopping early
+
+
+class Model:
+    """Subclasses declare `capabilities` and `Settings`, and implement `learn` and `predict`."""
+
+    capabilities: ClassVar[Capabilities] = Capabilities()
+
+    @dataclass(frozen=True)
+    class Settings:
+        pass
+
+    settings: Any
+    task: Task
+    # What `learn` found. It is saved as it is, so only NumPy arrays and plain values, in lists and dicts.
+    learnt: dict[str, Any]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        IMPORTED[cls.__name__] = cls
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        hints = typing.get_type_hints(self.Settings)
+        for name, value in settings.items():
+            if name not in hints:
+                advice = suggest(name, hints) if hints else "It has none."
+                raise ConfigError(f"{type(self).__name__} has no setting {name!r}. {advice}")
+            settings[name] = _typed(name, value, hints[name])
+        self.settings = self.Settings(**settings)
+        self.learnt = {}
+
+    def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
+        self.task = task
+        self.learn(data, split)
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        """Fill `self.learnt`. `data` ends where validation ends; `split.train_end` divides it."""
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        """Forecast from each origin, reading no more than `data.history(origins, self.memory)`."""
+        raise NotImplementedError
+
+    @property
+    def memory(self) -> int:
+        """How many past values `predict` reads."""
+        return self.task.lookback
+
+    @property
+    def expressible(self) -> tuple[float, float] | None:
+        """The range of encoded values that the model can read and forecast, if it has one."""
+        return None
+
+    def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
+        """Used when the user sets none. It is shortened for short series."""
+        return int(np.clip(2 * seasons[0], 48, 200)) if seasons else 100
+
+    def choose_strategy(self, strategy: str | None) -> str:
+        supported = self.capabilities.strategies
+        if strategy is not None and strategy not in STRATEGIES:
+            raise ConfigError(f"strategy={strategy!r} is not known. {suggest(strategy, STRATEGIES)}")
+        if strategy is not None and strategy not in supported:
+            raise UnsupportedError(
+                f"{type(self).__name__} does not support strategy={strategy}. Use {' or '.join(supported)}."
+            )
+        return strategy or supported[0]
+
+    def resolved_settings(self) -> dict[str, Any]:
+        return asdict(self.settings)
+
+    def get_state(self) -> dict[str, Any]:
+        return {"task": asdict(self.task), "learnt": self.learnt}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.task, self.learnt = Task(**state["task"]), state["learnt"]
+
+
+def _typed(name: str, value: Any, hint: Any) -> Any:
+    """The value as a plain member of the hinted type, so that it can go into a checkpoint."""
+    union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    kinds = [typing.get_origin(kind) or kind for kind in (typing.get_args(hint) if union else [hint])]
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if number and int in kinds and isinstance(value, numbers.Integral):
+        return int(value)
+    if number and float in kinds and np.isfinite(value):
+        return float(value)
+    if tuple in kinds and isinstance(value, typing.Sequence) and not isinstance(value, str):
+        return tuple(item.item() if isinstance(item, np.generic) else item for item in value)
+    if type(value) in kinds and not number:
+        return value
+    wanted = " or ".join({"NoneType": "null", "tuple": "list"}.get(k.__name__, k.__name__) for k in kinds)
+    raise ConfigError(f"model.{name} must be of type {wanted}, not {value!r}.")

@@ -1,0 +1,51 @@
+"""The histogram of past values, the same at every step."""
+
+import numpy as np
+
+from mordred.data.bins import Bins, fit_bins
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.data.summaries import observed
+from mordred.distributions import Binned, Distribution, Joined
+from mordred.models.base import Model, Prediction
+
+PSEUDO_COUNT = 1.0  # spread over all bins, so that an empty one is unlikely and not impossible
+
+
+class Climatology(Model):
+    """Uses a series' training part, or the history of a series that is new."""
+
+    @property
+    def memory(self) -> int:
+        return 5000
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        self.learnt = {
+            name: _histogram(data.series(index)[: split.train_end[index]], data.resolution[index])
+            for index, name in enumerate(data.ids)
+        }
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        parts: list[Distribution] = []
+        for row, index in enumerate(origins.series):
+            if data.is_new(index):
+                found = _histogram(data.history(origins[row : row + 1], self.memory), data.resolution[index])
+            else:
+                found = self.learnt[data.ids[index]]
+            counts = np.broadcast_to(found["counts"], (1, horizon, len(found["counts"])))
+            unit = Binned(0.0, 1.0, counts)
+            parts.append(unit.affine(np.array([[found["low"]]]), np.array([[found["span"]]])))
+        return Prediction(Joined(parts, axis=0))
+
+
+def _histogram(values: np.ndarray, resolution: float) -> dict[str, np.ndarray | float]:
+    seen = observed(values)
+    centre = float(np.median(seen))
+    unit = max(float(np.abs(seen - centre).mean()), resolution)
+    scaled = (seen - centre) / unit
+    bins: Bins = fit_bins(scaled, 300)
+    if bins.count * 5 > len(np.unique(seen)) > len(seen) / 2:
+        # A few distinct values cannot fill many bins.
+        bins = fit_bins(scaled, int(np.clip(len(seen) // 5, 4, 300)))
+    counts = np.bincount(bins.encode(scaled), minlength=bins.count) + PSEUDO_COUNT / bins.count
+    return {"low": centre + unit * bins.low, "span": unit * (bins.high - bins.low), "counts": counts}
