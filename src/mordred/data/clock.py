@@ -1,12 +1,25 @@
-"""The map between a series' row positions and its own time."""
+"""The map between a series' row positions and its own time.
+
+Every clock is an endless grid of numbered ticks, and `start` is the tick of position 0.
+Calendar times are whole microseconds since 1970.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+WEEK = 7 * DAY
+YEAR = 31_556_952 * SECOND
+MONDAY = -3  # the day number of the Monday before 1 January 1970
+LONGEST_SEASON = 2000
 
 
 @dataclass(frozen=True)
@@ -18,7 +31,7 @@ class Clock:
     @property
     def timed(self) -> bool:
         """Whether the data said when its rows are. If not, positions of two inputs are unrelated."""
-        return False
+        return type(self) is not Clock
 
     @property
     def step_seconds(self) -> float | None:
@@ -32,20 +45,142 @@ class Clock:
 
     def at(self, positions: np.ndarray) -> pd.Index:
         """The `ds` of 1-D whole row positions, which may lie before or past the data."""
-        return pd.Index(self.start + np.asarray(positions, dtype=np.int64))
+        return pd.Index(self._ticks(positions))
 
     def shifted(self, steps: int) -> Clock:
         """The same grid, with position 0 moved `steps` later."""
-        return replace(self, start=self.start + steps)
+        return replace(self, start=self.start + int(steps))
 
     def steps_to(self, other: Clock) -> int | None:
         """The position of `other`'s first row on this grid, or None if the grids differ."""
-        return other.start - self.start
+        return other.start - self.start if self._grid() == other._grid() else None
 
     def get_state(self) -> dict[str, Any]:
         """Plain values only, for the checkpoint."""
-        return asdict(self)
+        state = {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(self).items()}
+        return {"kind": type(self).__name__, **state} if self.timed else state
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Clock:
-        return Clock(**state)
+        fields: dict[str, Any] = {name: tuple(x) if isinstance(x, list) else x for name, x in state.items()}
+        return _KINDS[fields.pop("kind", "Clock")](**fields)
+
+    def _ticks(self, positions: np.ndarray) -> np.ndarray:
+        return self.start + np.asarray(positions, dtype=np.int64)
+
+    def _grid(self) -> Clock:
+        return replace(self, start=0)
+
+
+@dataclass(frozen=True)
+class NumericClock(Clock):
+    """Time as a plain number, such as a year or elapsed seconds: `phase + tick * step`."""
+
+    step: float = 1
+    phase: float = 0
+
+    def at(self, positions: np.ndarray) -> pd.Index:
+        times = self.phase + self._ticks(positions) * self.step
+        if times.dtype.kind == "f":  # so that three steps of 0.1 are 0.3
+            times = times.round(9 - math.floor(math.log10(self.step)))
+        return pd.Index(times)
+
+    def steps_to(self, other: Clock) -> int | None:
+        # Fractional steps are estimated from rounded numbers, so two grids agree only nearly.
+        if not isinstance(other, NumericClock) or not math.isclose(self.step, other.step, rel_tol=1e-4):
+            return None
+        steps = (other.phase + other.start * other.step - self.phase) / self.step - self.start
+        slack = 1e-9 if isinstance(self.step, int) else 0.1
+        return round(steps) if abs(steps - round(steps)) <= slack else None
+
+
+@dataclass(frozen=True)
+class CalendarClock(Clock):
+    """Steps of a fixed length, round the clock or only on some weekdays and hours."""
+
+    step: int = DAY
+    phase: int = 0  # the time of tick 0; with `weekdays`, the time of each day's first tick
+    zone: str | None = None
+    local: bool = False  # steps follow the zone's wall clock, so a day may last 23 or 25 hours
+    weekdays: tuple[int, ...] = ()  # Monday is 0
+    per_day: int = 1  # ticks on each of `weekdays`
+
+    @property
+    def step_seconds(self) -> float:
+        return (WEEK / (len(self.weekdays) * self.per_day) if self.weekdays else self.step) / SECOND
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        if self.weekdays:
+            return _usable(self.per_day, self.per_day * len(self.weekdays))
+        if self.step % WEEK == 0:
+            cycles = [52 * WEEK]
+        else:
+            cycles = [DAY, WEEK] if self.step * LONGEST_SEASON >= DAY else [60 * SECOND, HOUR]
+        return _usable(*(cycle // self.step for cycle in cycles if cycle % self.step == 0))
+
+    def at(self, positions: np.ndarray) -> pd.DatetimeIndex:
+        return to_index(self.times(self._ticks(positions)), self.zone, self.local)
+
+    def times(self, ticks: np.ndarray) -> np.ndarray:
+        if not self.weekdays:
+            return self.phase + ticks * self.step
+        days, slots = np.divmod(ticks, self.per_day)
+        weeks, days = np.divmod(days, len(self.weekdays))
+        return (MONDAY + 7 * weeks + np.array(self.weekdays)[days]) * DAY + self.phase + slots * self.step
+
+    def _grid(self) -> Clock:
+        # The same instants are the same grid, whatever zone shows them.
+        return replace(self, start=0, zone=self.zone and (self.zone if self.local else "UTC"))
+
+
+@dataclass(frozen=True)
+class MonthClock(Clock):
+    """Steps of whole or half months."""
+
+    step: int = 1
+    phase: int = 0  # the month of tick 0, counted from January 1970
+    days: tuple[int, ...] = (1,)  # of the month; a short month takes its last day instead
+    roll: int = 0  # a date on a weekend moves to the next weekday (1) or the one before (-1)
+    time_of_day: int = 0
+    zone: str | None = None
+
+    @property
+    def step_seconds(self) -> float:
+        return YEAR / SECOND / 12 * self.step / len(self.days)
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        return () if 12 % self.step else _usable(12 // self.step * len(self.days))
+
+    def at(self, positions: np.ndarray) -> pd.DatetimeIndex:
+        return to_index(self.times(self._ticks(positions)), self.zone, local=True)
+
+    def times(self, ticks: np.ndarray) -> np.ndarray:
+        steps, slots = np.divmod(ticks, len(self.days))
+        months = (self.phase + steps * self.step).astype("M8[M]")
+        days = np.minimum(
+            months.astype("M8[D]") + np.array(self.days)[slots] - 1, (months + 1).astype("M8[D]") - 1
+        )
+        if self.roll:
+            days = np.busday_offset(days, 0, roll="forward" if self.roll > 0 else "backward")
+        return days.astype(np.int64) * DAY + self.time_of_day
+
+
+_KINDS = {kind.__name__: kind for kind in (Clock, NumericClock, CalendarClock, MonthClock)}
+
+
+def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.DatetimeIndex:
+    """Microseconds as dates. `local` ones are on the zone's wall clock, and the others are UTC."""
+    index = pd.DatetimeIndex(times.astype("M8[us]"))
+    if np.abs(times).max(initial=0) < 290 * YEAR:  # pandas' usual unit reaches no further
+        index = index.as_unit("ns")
+    if zone is None:
+        return index
+    if local:
+        return index.tz_localize(zone, ambiguous=np.ones(len(index), bool), nonexistent="shift_forward")
+    return index.tz_localize("UTC").tz_convert(zone)
+
+
+def _usable(*cycles: int) -> tuple[int, ...]:
+    return tuple(sorted({cycle for cycle in cycles if 1 < cycle <= LONGEST_SEASON}))

@@ -1,0 +1,26 @@
+name: file
+summary: Your own CSV, text, Parquet, Feather, xlsx or npy file
+path: null
+
+# A setting left null is inferred. docs/data.md describes each one.
+time: null
+target: null
+id: null
+covariates: null
+future: null
+static: null
+freq: null
+aggregate: null
+timezone: null
+dayfirst: null
+decimal: null
+encoding: null
+header: null
+sheet: null
+
+horizon: null
+lookback: null
+origins: null
+split:
+  validation: 0.15
+  test: 0.15
