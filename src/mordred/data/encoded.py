@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from mordred.data.scaler import Scaler
 from mordred.data.splits import Origins
 
 
@@ -21,9 +23,12 @@ class Encoded:
     lengths: np.ndarray  # [series]
     categories: np.ndarray  # [series, features]: the series' own code, then static ones; 0 is unseen
     cardinalities: tuple[int, ...]
-    offsets: np.ndarray  # [series] the first row's position in the training data; 0 for an unseen series
-    zero: np.ndarray  # [series] where the user's 0 lies, if the transforms only centre and scale
-    resolution: np.ndarray  # [series] a distance too small to matter, as a floor for spreads
+    scalers: list[Scaler]
+
+    @cached_property
+    def resolution(self) -> np.ndarray:
+        """[series] a distance too small to matter, as a floor for spreads."""
+        return np.array([scaler.resolution for scaler in self.scalers])
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -77,6 +77,11 @@ class Panel:
     def select(self, indices: list[int]) -> Panel:
         return replace(self, series=tuple(self.series[index] for index in indices))
 
+    def head(self, ends: np.ndarray) -> Panel:
+        """Each series up to its entry in `ends`."""
+        cuts = zip(self.series, ends.tolist(), strict=True)
+        return replace(self, series=tuple(series.cut(0, end) for series, end in cuts))
+
     def checksum(self) -> str:
         """A digest of the content, whatever file format it came from."""
         digest = hashlib.sha256()

@@ -32,6 +32,21 @@ class Origins:
     def thinned(self, most: int) -> Origins:
         return self[np.unique(np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(np.int64))]
 
+    def truth(self, panel: Panel, horizon: int) -> np.ndarray:
+        """[origins, horizon] in the user's units, NaN where missing or past the data."""
+        truth = np.full((len(self), horizon), np.nan)
+        for row, (index, seen) in enumerate(zip(self.series, self.seen, strict=True)):
+            values = panel.series[index].values[seen : seen + horizon]
+            truth[row, : len(values)] = values
+        return truth
+
+    def usable(self, panel: Panel, horizon: int, memory: int) -> Origins:
+        """Those with something to forecast from and something to score."""
+        pairs = [(panel.series[index].values, n) for index, n in zip(self.series, self.seen, strict=True)]
+        before = [np.isfinite(values[max(n - memory, 0) : n]).any() for values, n in pairs]
+        after = [np.isfinite(values[n : n + horizon]).any() for values, n in pairs]
+        return self[np.flatnonzero(np.logical_and(before, after))]
+
     @staticmethod
     def spread(first: np.ndarray, last: np.ndarray, count: int) -> Origins:
         """Up to `count` even origins in each series, from `first` to `last`. A single one is at `last`."""
@@ -48,6 +63,11 @@ class Split:
 
     train_end: np.ndarray
     validation_end: np.ndarray
+
+    @property
+    def final(self) -> bool:
+        """Whether everything is training data, as in a refit."""
+        return bool((self.train_end == self.validation_end).all())
 
     def select(self, indices: list[int]) -> Split:
         return Split(self.train_end[indices], self.validation_end[indices])
@@ -84,7 +104,9 @@ def split_panel(panel: Panel, horizon: int, validation: float = 0.15, test: floa
             f"The test split has {held.max()} steps, fewer than horizon={horizon}. "
             "Lower the horizon or raise dataset.split.test."
         )
-    seen = [np.isfinite(one.values[: max(end, 0)]).sum() for one, end in zip(panel.series, train, strict=True)]
+    seen = [
+        np.isfinite(one.values[: max(end, 0)]).sum() for one, end in zip(panel.series, train, strict=True)
+    ]
     usable = np.array(seen) >= LEAST_TRAINING
     if not usable.any():
         raise DataError(_too_short(panel, horizon, validation, test))

@@ -30,8 +30,14 @@ class Distribution(ABC):
     def log_prob(self, y: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
+    def part(self, rows: slice, steps: slice) -> Distribution:
+        """A block of the table. The slices have no stride."""
+
     def row(self, index: int) -> Distribution:
-        """One row, shaped [1, steps]."""
+        return self.part(slice(index, index + 1), slice(None))
+
+    def first_step(self) -> Distribution:
+        return self.part(slice(None), slice(1))
 
     def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
         """[levels, rows, steps]"""
@@ -92,11 +98,15 @@ class Joined(Distribution):
     def mean(self) -> np.ndarray:
         return np.concatenate([part.mean() for part in self.parts], axis=self.axis)
 
-    def row(self, index: int) -> Distribution:
-        if self.axis == 1:
-            return Joined([part.row(index) for part in self.parts], axis=1)
-        which = int(np.searchsorted(self.ends, index, side="right"))
-        return self.parts[which].row(index - int(self.ends[which]) + self.parts[which].shape[0])
+    def part(self, rows: slice, steps: slice) -> Distribution:
+        start, stop, _ = (rows, steps)[self.axis].indices(self.shape[self.axis])
+        kept = []
+        for part, end in zip(self.parts, self.ends, strict=True):
+            begin = end - part.shape[self.axis]
+            if begin < stop and start < end:
+                own = slice(max(start - begin, 0), stop - begin)
+                kept.append(part.part(own, steps) if self.axis == 0 else part.part(rows, own))
+        return kept[0] if len(kept) == 1 else Joined(kept, self.axis)
 
 
 def pick(table: np.ndarray, index: np.ndarray) -> np.ndarray:

@@ -78,5 +78,5 @@ class Binned(Distribution):
         area += self.tail * (TAIL_MASS * (np.exp(-below) + np.expm1(-above)) + above)
         return 2 * area - y + self.mean() - spread
 
-    def row(self, index: int) -> Binned:
-        return Binned(self.low, self.high, self.probabilities[index : index + 1])
+    def part(self, rows: slice, steps: slice) -> Binned:
+        return Binned(self.low, self.high, self.probabilities[rows, steps])

@@ -57,5 +57,5 @@ class Empirical(Distribution):
         # Moving the points themselves keeps ties exact, which undoing the map on y would not.
         return Empirical(loc[:, None] + scale[:, None] * self.paths, self.resolution * scale)
 
-    def row(self, index: int) -> Empirical:
-        return Empirical(self.paths[index : index + 1], self.resolution[index : index + 1])
+    def part(self, rows: slice, steps: slice) -> Empirical:
+        return Empirical(self.paths[rows, :, steps], self.resolution[rows, steps])

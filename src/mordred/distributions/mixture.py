@@ -47,6 +47,5 @@ class GaussianMixture(Distribution):
         )
         return miss - np.einsum("...i,...ij,...j->...", self.weights, pairs, self.weights) / 2
 
-    def row(self, index: int) -> GaussianMixture:
-        rows = slice(index, index + 1)
-        return GaussianMixture(self.weights[rows], self.loc[rows], self.scale[rows])
+    def part(self, rows: slice, steps: slice) -> GaussianMixture:
+        return GaussianMixture(self.weights[rows, steps], self.loc[rows, steps], self.scale[rows, steps])

@@ -25,8 +25,8 @@ class _LocationScale(Distribution):
     def mean(self) -> np.ndarray:
         return self.loc.copy()
 
-    def row(self, index: int) -> Distribution:
-        return type(self)(*(parameter[index : index + 1] for parameter in self.parameters))
+    def part(self, rows: slice, steps: slice) -> Distribution:
+        return type(self)(*(parameter[rows, steps] for parameter in self.parameters))
 
     def _standard(self, y: np.ndarray) -> np.ndarray:
         return (y - self.loc) / self.scale

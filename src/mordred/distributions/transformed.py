@@ -30,8 +30,8 @@ class Affine(Distribution):
     def crps(self, y: np.ndarray) -> np.ndarray:
         return self.scale * self.base.crps((y - self.loc) / self.scale)
 
-    def row(self, index: int) -> Affine:
-        return Affine(self.base.row(index), self.loc[index], self.scale[index])
+    def part(self, rows: slice, steps: slice) -> Affine:
+        return Affine(self.base.part(rows, steps), self.loc[rows, steps], self.scale[rows, steps])
 
 
 class Warped(Distribution):
@@ -50,8 +50,8 @@ class Warped(Distribution):
         x = y / self.unit
         return self.base.log_prob(self.warp.forward(x)) + self.warp.log_slope(x) - np.log(self.unit)
 
-    def row(self, index: int) -> Warped:
-        return Warped(self.base.row(index), self.warp, self.unit[index : index + 1])
+    def part(self, rows: slice, steps: slice) -> Warped:
+        return Warped(self.base.part(rows, steps), self.warp, self.unit[rows])
 
 
 class Clipped(Distribution):
@@ -73,6 +73,5 @@ class Clipped(Distribution):
     def mean(self) -> np.ndarray:
         return np.clip(super().mean(), self.lower, self.upper)
 
-    def row(self, index: int) -> Clipped:
-        rows = slice(index, index + 1)
-        return Clipped(self.base.row(index), self.lower[rows], self.upper[rows])
+    def part(self, rows: slice, steps: slice) -> Clipped:
+        return Clipped(self.base.part(rows, steps), self.lower[rows], self.upper[rows])

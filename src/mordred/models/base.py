@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import types
 import typing
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
@@ -67,10 +68,10 @@ class FitControl:
 
     trainer: dict[str, Any] = field(default_factory=dict)
     progress: bool = False
-    callbacks: tuple[Any, ...] = ()
+    should_stop: Callable[[], bool] | None = None
+    on_pause: Callable[[dict[str, Any]], None] | None = None  # given the training state, now and then
     resume: dict[str, Any] | None = None  # the training state of a stopped run
     warm: bool = False  # keep the weights that the model has
-    final_steps: int | None = None  # a refit: train this long, without stopping early
 
 
 class Model:
@@ -107,7 +108,11 @@ class Model:
         self.learn(data, split)
 
     def learn(self, data: Encoded, split: Split) -> None:
-        """Fill `self.learnt`. `data` ends where validation ends; `split.train_end` divides it."""
+        """Fill `self.learnt`. `data` ends where validation ends; `split.train_end` divides it.
+
+        A refit calls this again with `split.final` set: there is no validation part, so keep the
+        choices that are already in `self.learnt`.
+        """
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         """Forecast from each origin, reading no more than `data.history(origins, self.memory)`."""
@@ -118,14 +123,19 @@ class Model:
         """How many past values `predict` reads."""
         return self.task.lookback
 
-    @property
-    def expressible(self) -> tuple[float, float] | None:
-        """The range of encoded values that the model can read and forecast, if it has one."""
-        return None
+    def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
+        """For each origin, the share of its recent history that the model cannot express."""
+        return np.zeros(len(origins))
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         """Used when the user sets none. It is shortened for short series."""
         return int(np.clip(2 * seasons[0], 48, 200)) if seasons else 100
+
+    def adapt_transforms(self, suggested: tuple[str, ...]) -> tuple[str, ...]:
+        """What `transform=auto` becomes, given the transforms that the data calls for."""
+        if "window" in suggested and not self.capabilities.window_scaling:
+            return tuple(name for name in suggested if name != "window")
+        return suggested
 
     def choose_strategy(self, strategy: str | None) -> str:
         supported = self.capabilities.strategies

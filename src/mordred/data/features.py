@@ -1,0 +1,133 @@
+"""Calendar features and covariates, as numbers of unit size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.inference import YEAR
+from mordred.data.panel import Panel, Series
+from mordred.data.splits import Split
+from mordred.data.summaries import observed, without_outliers
+from mordred.errors import DataError
+
+CYCLES = {"day": 86400.0, "week": 7 * 86400.0, "year": YEAR}
+_BLOCK = 1 << 18
+_LIMIT = 30.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Features:
+    """Each covariate's name maps to its training mean and spread; each category's to its labels."""
+
+    cycles: tuple[str, ...] = ()
+    past: dict[str, tuple[float, float]] = field(default_factory=dict)
+    future: dict[str, tuple[float, float]] = field(default_factory=dict)
+    numbers: dict[str, tuple[float, float]] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def known_size(self) -> int:
+        return 2 * (len(self.cycles) + len(self.future) + len(self.numbers))
+
+    def check(self, series: Series) -> None:
+        lacking = [name for name in self.past if name not in series.past and name not in series.future]
+        lacking += [name for name in self.future if name not in series.future]
+        lacking += [name for name in (*self.numbers, *self.labels) if name not in series.static]
+        if lacking:
+            raise DataError(
+                f"The model needs the covariates {', '.join(map(repr, lacking))}, which series "
+                f"{series.id!r} lacks. Give a table with those columns."
+            )
+        if self.cycles and series.clock.step_seconds is None:
+            raise DataError(
+                "The model reads the calendar, and this history has no dates. Give it with its "
+                "timestamps, or train with calendar=false."
+            )
+
+    def check_future(self, series: Series, stop: int) -> None:
+        """Known future covariates must cover every step that is forecast past the data."""
+        for name in self.future:
+            ahead = _padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
+            if np.isnan(ahead).any():
+                first = int(np.isnan(ahead).argmax())
+                when = series.clock.at(np.array([len(series) + first]))[0]
+                raise DataError(
+                    f"The future covariate {name!r} of series {series.id!r} has no value for {when}, step "
+                    f"{first + 1} of {len(ahead)}. Add rows for those dates with the target left empty, "
+                    "or lower the horizon."
+                )
+
+    def fill_known(self, series: Series, out: np.ndarray) -> None:
+        for start in range(0, len(out) if self.cycles else 0, _BLOCK):
+            rows = np.arange(start, min(start + _BLOCK, len(out)))
+            # People live by the wall clock, so daily patterns follow local time.
+            local = pd.DatetimeIndex(series.clock.at(rows)).tz_localize(None)
+            seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
+            for index, cycle in enumerate(self.cycles):
+                angle = (seconds % CYCLES[cycle] * (2 * np.pi / CYCLES[cycle])).astype(np.float32)
+                out[rows, 2 * index], out[rows, 2 * index + 1] = np.sin(angle), np.cos(angle)
+        columns = {name: _padded(series.future[name], len(out)) for name in self.future}
+        columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
+        _fill(columns, self.future | self.numbers, out[:, 2 * len(self.cycles) :])
+
+    def fill_past(self, series: Series, out: np.ndarray) -> None:
+        given = series.future | series.past
+        _fill({name: _padded(given[name][: len(series)], len(out)) for name in self.past}, self.past, out)
+
+    def codes(self, series: Series) -> list[int]:
+        """Counted from 1; a label that training did not see is 0."""
+        found = [(str(series.static[name]), labels) for name, labels in self.labels.items()]
+        return [labels.index(label) + 1 if label in labels else 0 for label, labels in found]
+
+
+def fit_features(panel: Panel, split: Split, calendar: bool) -> Features:
+    first = panel.series[0]
+    step = first.clock.step_seconds if calendar else None
+    span = (step or 0) * split.train_end.max()
+    cycles = [name for name, length in CYCLES.items() if step and 2 * step < length <= span / 2]
+    trained = list(zip(panel.series, split.train_end, strict=True))
+    texts = [name for name in first.static if any(isinstance(s.static[name], str) for s in panel.series)]
+    return Features(
+        cycles=tuple(cycles),
+        past={n: _moments([s.past[n][:end] for s, end in trained]) for n in first.past},
+        future={n: _moments([s.future[n][:end] for s, end in trained]) for n in first.future},
+        numbers={
+            name: _moments([np.array([_number(s, name) for s in panel.series])])
+            for name in first.static
+            if name not in texts
+        },
+        labels={name: sorted({str(s.static[name]) for s in panel.series}) for name in texts},
+    )
+
+
+def _number(series: Series, name: str) -> float:
+    try:
+        return float(series.static[name])
+    except ValueError:
+        raise DataError(
+            f"The static covariate {name!r} was a number in training, but series {series.id!r} has "
+            f"{series.static[name]!r}."
+        ) from None
+
+
+def _moments(columns: list[np.ndarray]) -> tuple[float, float]:
+    seen = observed(np.concatenate(columns))
+    if not len(seen):
+        return 0.0, 1.0
+    seen = without_outliers(seen)
+    return float(seen.mean()), float(seen.std()) or float(abs(seen.mean())) or 1.0
+
+
+def _padded(column: np.ndarray, length: int) -> np.ndarray:
+    return np.pad(column[:length], (0, max(length - len(column), 0)), constant_values=np.nan)
+
+
+def _fill(columns: dict[str, np.ndarray], moments: dict[str, tuple[float, float]], out: np.ndarray) -> None:
+    """Two features a covariate: its scaled value, and a flag where it is missing."""
+    for index, (name, column) in enumerate(columns.items()):
+        centre, spread = moments[name]
+        out[:, 2 * index] = np.clip(np.nan_to_num((column - centre) / spread), -_LIMIT, _LIMIT)
+        out[:, 2 * index + 1] = np.isnan(column)

@@ -1,0 +1,96 @@
+"""Choosing seasons and transforms from the data before the test split."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from mordred.data.clock import Clock
+from mordred.data.panel import Panel
+from mordred.data.scaler import fit_scaler
+from mordred.data.splits import LEAST_TRAINING, Split
+from mordred.data.summaries import RECENT, autocorrelation, dominant_period, observed, without_outliers
+
+YEAR = 365.2425 * 86400
+_MOST_SERIES = 50
+
+
+def _examples(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
+    longest = np.argsort(-ends, kind="stable")[:_MOST_SERIES]
+    parts = [panel.series[index].values[: ends[index]] for index in longest]
+    return [part for part in parts if np.isfinite(part).sum() >= LEAST_TRAINING]
+
+
+def infer_seasons(panel: Panel, split: Split) -> tuple[int, ...]:
+    """The calendar's cycles that fit twice into the training part; failing that, the data's own period."""
+    calendar = tuple(n for n in panel.series[0].clock.seasons if 2 * n <= split.train_end.max())
+    if calendar:
+        return calendar
+    period = Counter(dominant_period(part) for part in _examples(panel, split.train_end)).most_common(1)[0][0]
+    return (period,) if period else ()
+
+
+def exact_period(clock: Clock, season: int) -> float:
+    """A year is 52.18 weeks or 365.24 days, and over decades the fraction matters."""
+    year = YEAR / clock.step_seconds if clock.step_seconds else 0.0
+    return year if season > 12 and abs(year - season) < 0.5 else float(season)
+
+
+def choose_transforms(panel: Panel, split: Split, period: float) -> tuple[str, ...]:
+    """Each series votes for the least that keeps its values inside a fixed range."""
+    parts = _examples(panel, split.validation_end)
+    warp = ("asinh",) if np.mean([_is_multiplicative(part) for part in parts]) >= 0.5 else ()
+    parts = [without_outliers(fit_scaler(part, warp, 1, True).encode(part)) for part in parts]
+    wandering = [part for part in parts if _wanders(part)]
+    if len(wandering) < len(parts) / 3:
+        return warp
+    return warp + Counter(_remedy(part[-RECENT:], period) for part in wandering).most_common(1)[0][0]
+
+
+def _blocks(values: np.ndarray, count: int = 8) -> list[np.ndarray]:
+    return np.array_split(observed(values), count)
+
+
+def _is_multiplicative(values: np.ndarray) -> bool:
+    """Positive values that span orders of magnitude, or whose swings grow with their level."""
+    seen = observed(values)
+    if seen.min() < 0 or (seen == 0).mean() > 0.05:
+        return False
+    low, middle, high = np.quantile(seen, [0.01, 0.5, 0.995])
+    if high > 8 * middle and high - middle > 8 * (middle - low):
+        return True
+    levels = np.array([np.median(block) for block in _blocks(seen)])
+    swings = np.array([np.abs(np.diff(block)).mean() for block in _blocks(seen)])
+    if levels.min() <= 0 or swings.min() <= 0 or levels.max() < 2 * levels.min():
+        return False
+    slope = np.polyfit(np.log(levels), np.log(swings), 1)[0]
+    return bool(slope > 0.6 and np.corrcoef(np.log(levels), np.log(swings))[0, 1] > 0.85)
+
+
+def _wanders(values: np.ndarray) -> bool:
+    """Whether the level moves between long stretches, by more than a cycle or chance explains."""
+    seen = observed(values)
+    if seen.std() < 1e-9:
+        return False
+    count = int(np.clip(len(seen) // (2 * (dominant_period(values) or 1)), 2, 8))
+    between = np.var([block.mean() for block in _blocks(seen, count)]) / seen.var()
+    return bool(between > 0.15 + 3 * count / len(seen))
+
+
+def _remedy(values: np.ndarray, period: float) -> tuple[str, ...]:
+    lag = max(round(period) // 4, 1)
+    if period > 1 and len(values) >= 3 * period:
+        adjusted = fit_scaler(values, ("season",), period, False).residual(values)
+        before, after = (observed(x[lag:] - x[:-lag]) for x in (values, adjusted))
+        if len(before) and after.var() < 0.5 * before.var():
+            return ("trend", "season", "window") if _is_trending(adjusted) else ("window",)
+    changes = np.diff(values)
+    if np.isfinite(changes).mean() > 0.8 and abs(autocorrelation(changes)[1]) < 0.3:
+        return ("difference",)
+    return ("trend", "window") if _is_trending(values) else ("window",)
+
+
+def _is_trending(values: np.ndarray) -> bool:
+    moves = np.diff([block.mean() for block in _blocks(values)])
+    return bool(abs(moves.sum()) > 0.9 * np.abs(moves).sum())

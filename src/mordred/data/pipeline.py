@@ -1,0 +1,171 @@
+"""Everything fitted on the training part that stands between a Panel and a model."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mordred.data.clock import Clock
+from mordred.data.encoded import Encoded
+from mordred.data.features import Features, fit_features
+from mordred.data.panel import Panel, Series
+from mordred.data.scaler import Scaler, fit_scaler
+from mordred.data.splits import Split
+from mordred.errors import DataError
+
+_OPENING = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A series that the pipeline was fitted on."""
+
+    scaler: Scaler
+    clock: Clock
+    opening: np.ndarray  # its first values, by which a history without dates is recognised
+    code: int
+    ends: tuple[int, int]  # of training and of validation
+
+    def locate(self, series: Series) -> int | None:
+        """The position of the series' first row, counted from the start of training, if it can be told."""
+        if self.clock.timed != series.clock.timed:
+            return None
+        offset = self.clock.steps_to(series.clock)
+        same_opening = np.array_equal(series.values[: len(self.opening)], self.opening, equal_nan=True)
+        # Every undated history starts at row 0, so there the number alone proves nothing.
+        return offset if series.clock.timed or offset or same_opening else None
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """How to encode one given series."""
+
+    name: str  # its id in training, if it was there
+    scaler: Scaler
+    offset: int  # the position of its first row, counted from the start of training
+    code: int
+
+    def shifted(self, steps: int) -> Placement:
+        return replace(self, offset=self.offset + steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    transforms: tuple[str, ...]
+    period: float
+    standardise: bool
+    features: Features
+    known: dict[str, Known]
+
+    @staticmethod
+    def fit(
+        panel: Panel,
+        split: Split,
+        transforms: tuple[str, ...],
+        period: float,
+        standardise: bool,
+        calendar: bool,
+    ) -> Pipeline:
+        empty = Pipeline(transforms, period, standardise, fit_features(panel, split, calendar), {})
+        known = {name: empty._learn(panel, split, index, index + 1) for index, name in enumerate(panel.ids)}
+        return replace(empty, known=known)
+
+    def refitted(self, panel: Panel) -> Pipeline:
+        """The same choices, with scalers fitted on every value."""
+        split = Split(panel.lengths, panel.lengths)
+        calendar = bool(self.features.cycles)
+        return Pipeline.fit(panel, split, self.transforms, self.period, self.standardise, calendar)
+
+    def adapted(self, panel: Panel, split: Split) -> Pipeline:
+        """For fine-tuning: the same features and codes, with new scalers where the old ones do not suit."""
+        known = dict(self.known)
+        for index, placed in enumerate(self.place(panel, split.train_end)):
+            series, fresh = panel.series[index], self._learn(panel, split, index, placed.code)
+            encoded = placed.scaler.encode(series.values[: fresh.ends[0]], placed.offset)
+            if placed.code and abs(np.nanmean(encoded)) < 1 and 0.5 < np.nanstd(encoded) < 2:
+                fresh = replace(fresh, scaler=placed.scaler.moved(placed.offset))
+            known[placed.name] = fresh
+        return replace(self, known=known)
+
+    def _learn(self, panel: Panel, split: Split, index: int, code: int) -> Known:
+        series, ends = panel.series[index], (int(split.train_end[index]), int(split.validation_end[index]))
+        return Known(self._scaler(series, ends[0]), series.clock, series.values[:_OPENING].copy(), code, ends)
+
+    def _scaler(self, series: Series, seen: int) -> Scaler:
+        values = series.values[:seen]
+        if np.isnan(values).all():
+            raise DataError(f"Series {series.id!r} has no observed value to forecast from. Leave it out.")
+        self._check_domain(series.cut(0, seen))
+        return fit_scaler(values, self.transforms, self.period, self.standardise)
+
+    def _check_domain(self, series: Series) -> None:
+        if "log" in self.transforms and (series.values <= 0).any():
+            row = int((series.values <= 0).argmax())
+            raise DataError(
+                f"transform=log needs positive values, but series {series.id!r} is {series.values[row]:g} "
+                f"at {series.clock.at(np.array([row]))[0]}. Use transform=asinh, which allows any value."
+            )
+
+    def place(self, panel: Panel, seen: np.ndarray) -> list[Placement]:
+        """Recognise each series, or fit it a scaler. Only the first `seen` values of each are read."""
+        # A lone history without an id continues the lone training series, whatever its column is called.
+        lone = len(self.known) == len(panel) == 1 and panel.schema.id is None
+        return [
+            self._place(series, next(iter(self.known)) if lone else series.id, int(count))
+            for series, count in zip(panel.series, seen, strict=True)
+        ]
+
+    def _place(self, series: Series, name: str, seen: int) -> Placement:
+        self.features.check(series)
+        known = self.known.get(name)
+        if known is None:
+            return Placement(name, self._scaler(series, seen), 0, 0)
+        if not known.scaler.positional:
+            return Placement(name, known.scaler, 0, known.code)
+        offset = known.locate(series)
+        if offset is None:
+            return Placement(name, *known.scaler.placed(series.values[:seen]), known.code)
+        return Placement(name, known.scaler, offset, known.code)
+
+    def encode(self, panel: Panel, placements: list[Placement], ahead: int) -> Encoded:
+        lengths = panel.lengths
+        ends = np.cumsum(lengths + ahead)
+        starts = ends - lengths - ahead
+        values = np.full(ends[-1], np.nan)
+        known = np.zeros((ends[-1], self.features.known_size), dtype=np.float32)
+        past = np.zeros((ends[-1], 2 * len(self.features.past)), dtype=np.float32)
+        for series, placed, start, end in zip(panel.series, placements, starts, ends, strict=True):
+            self._check_domain(series)
+            values[start : end - ahead] = placed.scaler.encode(series.values, placed.offset)
+            self.features.fill_known(series, known[start:end])
+            self.features.fill_past(series, past[start:end])
+        codes = [[p.code, *self.features.codes(s)] for s, p in zip(panel.series, placements, strict=True)]
+        sizes = [max(one.code for one in self.known.values()), *map(len, self.features.labels.values())]
+        return Encoded(
+            ids=[placed.name for placed in placements],
+            values=values,
+            known=known,
+            past=past,
+            starts=starts,
+            lengths=lengths,
+            categories=np.array(codes, dtype=np.int64),
+            cardinalities=tuple(size + 1 for size in sizes),
+            scalers=[placed.scaler for placed in placements],
+        )
+
+    def get_state(self) -> dict[str, Any]:
+        known = {
+            name: {**vars(one), "scaler": vars(one.scaler), "clock": one.clock.get_state()}
+            for name, one in self.known.items()
+        }
+        return {**vars(self), "features": asdict(self.features), "known": known}
+
+    @staticmethod
+    def from_state(state: dict[str, Any]) -> Pipeline:
+        known = {
+            name: Known(**{**one, "scaler": Scaler(**one["scaler"]), "clock": Clock.from_state(one["clock"])})
+            for name, one in state["known"].items()
+        }
+        return Pipeline(**{**state, "features": Features(**state["features"]), "known": known})

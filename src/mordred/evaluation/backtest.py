@@ -1,0 +1,217 @@
+"""Forecasts from many past origins, scored against what came."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.panel import Panel
+from mordred.data.splits import Origins, Split
+from mordred.errors import ConfigError, DataError, DataWarning, check_count
+from mordred.evaluation.metrics import Outcomes, mase_scale, scores
+from mordred.forecasting.forecast import LEVELS, Forecast, join, quantile_column
+from mordred.forecasting.forecaster import Forecaster
+from mordred.forecasting.options import Options
+from mordred.forecasting.planning import plan
+from mordred.models.climatology import Climatology
+from mordred.models.naive import Naive, SeasonalNaive
+
+MOST_POINTS = 20_000_000  # origins × series × horizon
+
+
+@dataclass(eq=False, repr=False)
+class Backtest:
+    """Made by `mordred.backtest`."""
+
+    _forecaster: Forecaster
+    _panel: Panel
+    _origins: Origins
+    _outcomes: Outcomes
+    _samples: int
+    _seed: int
+    _examples: dict[int, Forecast] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"Backtest({len(self._origins)} forecasts of {self.horizon} steps, crps={self.metrics['crps']:.4g})"
+
+    @property
+    def horizon(self) -> int:
+        return self._outcomes.y.shape[1]
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        return {name: float(value) for name, value in self._scores(None).items()}
+
+    @cached_property
+    def by_step(self) -> pd.DataFrame:
+        return pd.DataFrame(self._scores(0), index=pd.RangeIndex(1, self.horizon + 1, name="step"))
+
+    @cached_property
+    def by_origin(self) -> pd.DataFrame:
+        return pd.DataFrame({"unique_id": self._ids(1), "cutoff": self._times(-1, 0), **self._scores(1)})
+
+    @cached_property
+    def baselines(self) -> dict[str, Backtest]:
+        """The simple forecasts from the same origins, fitted on what came before the first one."""
+        season = self._forecaster._predictors[0].model.task.season
+        models = {"climatology": Climatology(), "naive": Naive()}
+        models |= {"seasonal_naive": SeasonalNaive()} if season > 1 else {}
+        bare = tuple(replace(series, past={}, future={}, static={}) for series in self._panel.series)
+        panel, first = replace(self._panel, series=bare), self._first_origins()
+        options = Options(self.horizon, 1, "autoregressive", self._samples, season=season)
+        results = {}
+        for name, model in models.items():
+            predictor = plan(model, panel.head(first), Split(first, first + 1), options)
+            predictor.counts = False
+            pipeline = predictor.pipeline
+            model.learn(
+                pipeline.encode(panel.head(first), pipeline.place(panel, first), 0), Split(first, first)
+            )
+            baseline = Forecaster(name, options, [predictor], panel)
+            results[name] = run(baseline, panel, self._origins, self.horizon, 1, self._seed)
+        return results
+
+    def to_frame(self) -> pd.DataFrame:
+        outcomes = self._outcomes
+        columns = {
+            "unique_id": self._ids(self.horizon),
+            "ds": self._times(0, self.horizon),
+            "cutoff": self._times(-1, 0).repeat(self.horizon),
+            "y": outcomes.y.ravel(),
+            "mean": outcomes.mean.ravel(),
+        }
+        return pd.DataFrame(columns | {quantile_column(q): outcomes.quantile(q).ravel() for q in LEVELS})
+
+    def _forecast(self, row: int) -> Forecast:
+        """The whole forecast from one origin. Scoring keeps only summaries, so it is made again."""
+        if row not in self._examples:
+            one = self._origins[row : row + 1]
+            chunks = self._forecaster._predict(self._panel, one, self.horizon, self._samples, self._seed)
+            history = self._panel.series[one.series[0]].cut(0, int(one.seen[0]))
+            self._examples[row] = Forecast(join(list(chunks)), [history])
+        return self._examples[row]
+
+    def _first_origins(self) -> np.ndarray:
+        first = self._panel.lengths
+        np.minimum.at(first, self._origins.series, self._origins.seen)
+        return first
+
+    @cached_property
+    def _mase_scale(self) -> np.ndarray:
+        season = self._forecaster._predictors[0].model.task.season
+        histories = self._panel.head(self._first_origins()).series
+        return np.array([mase_scale(one.values, season) for one in histories])[self._origins.series, None]
+
+    def _scores(self, axis: int | None) -> dict[str, np.ndarray]:
+        return scores(self._outcomes, self._mase_scale, axis)
+
+    def _ids(self, repeats: int) -> np.ndarray:
+        return np.array(self._panel.ids, dtype=object)[self._origins.series].repeat(repeats)
+
+    def _times(self, start: int, stop: int) -> pd.Index:
+        """The times from `start` to `stop` steps after each origin."""
+        origins = self._origins
+        times = [
+            self._panel.series[index].clock.at(
+                (origins.seen[origins.series == index, None] + np.arange(start, stop)).ravel()
+            )
+            for index in np.unique(origins.series)
+        ]
+        return times[0].append(times[1:])
+
+
+def choose_origins(panel: Panel, first: np.ndarray, horizon: int, count: int | str | None) -> Origins:
+    """`count` even origins in each series, from `first` on. "all" takes every one."""
+    if count is None:
+        count = int(np.clip(min(20_000 // horizon, 1000 // len(panel)), 3 if len(panel) > 1 else 10, 100))
+    elif count == "all":
+        count = int(panel.lengths.max())
+    check_count("origins", count)
+    origins = Origins.spread(first, panel.lengths - horizon, int(count))
+    if len(origins) * horizon > MOST_POINTS:
+        raise ConfigError(
+            f"{len(origins):,} forecasts of {horizon:,} steps is past a backtest's limit of {MOST_POINTS:,} "
+            "points. Lower origins."
+        )
+    return origins
+
+
+def run(
+    forecaster: Forecaster,
+    panel: Panel,
+    origins: Origins,
+    horizon: int,
+    samples: int,
+    seed: int,
+    advance: Callable[[int], None] | None = None,
+) -> Backtest:
+    origins = origins.usable(panel, horizon, min(one.memory for one in forecaster._predictors) - 1)
+    if not len(origins):
+        raise DataError(
+            f"There is nothing to score: no origin has observed values both before it and in the {horizon} "
+            "steps after it. Give more data or lower the horizon."
+        )
+    rng, parts, done = np.random.default_rng(seed), [], 0
+    for prediction in forecaster._predict(panel, origins, horizon, samples, seed, paths=False):
+        rows = prediction.distribution.shape[0]
+        parts.append(
+            Outcomes.of(prediction.distribution, origins[done : done + rows].truth(panel, horizon), rng)
+        )
+        done += rows
+        if advance:
+            advance(rows)
+    return Backtest(forecaster, panel, origins, Outcomes.joined(parts), samples, seed)
+
+
+def backtest(
+    forecaster: Forecaster,
+    data: Any,
+    horizon: int | None = None,
+    origins: int | str | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> Backtest:
+    """Forecast from `origins` even places in each series of `data`, with no refit, and score the results.
+
+    Where the data overlaps what the model was fitted on, origins lie after the overlap if they can.
+    """
+    panel = forecaster._read(data)
+    horizon, samples, seed = forecaster._resolve(horizon, samples, seed, len(panel))
+    if panel.lengths.max() <= horizon + 1:
+        raise DataError(
+            f"A backtest at horizon={horizon} needs at least {horizon + 2} values, and the longest series "
+            f"has {panel.lengths.max()}. Give more data or lower the horizon."
+        )
+    first = _earliest_fair(forecaster, panel, horizon, origins if isinstance(origins, int) else 1)
+    return run(forecaster, panel, choose_origins(panel, first, horizon, origins), horizon, samples, seed)
+
+
+def _earliest_fair(forecaster: Forecaster, panel: Panel, horizon: int, count: int) -> np.ndarray:
+    """After the rows that the model learnt from, or else as late as leaves room for `count` origins."""
+    known = {name: one for p in forecaster._predictors for name, one in p.pipeline.known.items()}
+    lone = next(iter(known.values())) if len(known) == len(panel) == 1 and not panel.schema.id else None
+    first, overlapping = [], []
+    for series in panel.series:
+        last, fitted = len(series) - horizon, known.get(series.id, lone)
+        offset = fitted.locate(series) if fitted else None
+        trained, checked = (0, 0) if fitted is None or offset is None else np.array(fitted.ends) - offset
+        roomy = max(last - count + 1, 2)
+        wanted = checked if checked <= roomy else trained
+        first.append(min(max(wanted, min(forecaster.lookback, last // 2), 2), roomy))
+        if first[-1] < checked and first[-1] <= last:
+            overlapping.append(series.id)
+    if overlapping:
+        warnings.warn(
+            f"The backtest of {overlapping[0]!r} covers rows that the model was trained or validated on, so "
+            "its scores are optimistic. For honest scores give data that goes on past them.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return np.array(first)

@@ -1,0 +1,150 @@
+"""From data and settings to a Forecaster."""
+
+from __future__ import annotations
+
+import copy
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mordred import configs
+from mordred.data.panel import Panel
+from mordred.data.reading import read
+from mordred.data.splits import Split, split_panel
+from mordred.errors import ConfigError, DataWarning
+from mordred.forecasting import planning
+from mordred.forecasting.forecaster import Forecaster, check_bounds, ending, open_checkpoint
+from mordred.forecasting.options import Options
+from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.validation import validate
+from mordred.models import registry
+from mordred.models.base import FitControl, Model
+
+
+@dataclass
+class Fitter:
+    """One fit. Whatever lies past `split.validation_end` is only kept, as the history to forecast from."""
+
+    panel: Panel
+    split: Split
+    model: Model  # a template, which stays as it is
+    name: str
+    options: Options
+    control: FitControl = field(default_factory=FitControl)
+    start: Forecaster | None = None  # to fine-tune, or to go on with if it is unfinished and `resume` is set
+    resume: bool = False
+    on_snapshot: Callable[[Forecaster], None] | None = None
+    announce: Callable[[str], None] | None = None
+
+    def run(self) -> Forecaster:
+        check_bounds(self.panel, self.options)
+        planning.check_support(self.model, self.name, self.panel, self.options)
+        done: list[Predictor] = []
+        scores = []
+        for index, group in enumerate(self._groups()):
+            split = self.split.select(group)
+            panel = self.panel.select(group).head(split.validation_end)
+            predictor, control = self._prepare(index, panel, split)
+            if index == 0 and self.announce:
+                self.announce(Forecaster(self.name, self.options, [predictor], panel).summary)
+            if control is not None:
+                self._learn(
+                    predictor, panel, split, replace(control, on_pause=self._saver([*done, predictor]))
+                )
+            scores.append(validate(predictor, panel, split, self.options))
+            done.append(predictor)
+        names = {name for score in scores for name in score}
+        means = {name: float(np.mean([s[name] for s in scores if name in s])) for name in sorted(names)}
+        return replace(self._forecaster(done), validation=means)
+
+    def refit(self, fitted: Forecaster) -> Forecaster:
+        """Fit again on every value, keeping all that validation chose."""
+        predictors = []
+        for group, old in zip(self._groups(), fitted._predictors, strict=True):
+            panel = self.panel.select(group)
+            split = Split(panel.lengths, panel.lengths)
+            predictor = replace(old, model=copy.deepcopy(old.model), pipeline=old.pipeline.refitted(panel))
+            self._learn(predictor, panel, split, self.control)
+            predictors.append(predictor)
+        return replace(self._forecaster(predictors), validation=fitted.validation)
+
+    def _groups(self) -> list[list[int]]:
+        everything = list(range(len(self.panel)))
+        return [[index] for index in everything] if self.options.per_series else [everything]
+
+    def _prepare(self, index: int, panel: Panel, split: Split) -> tuple[Predictor, FitControl | None]:
+        """The predictor to train and how, or None for one that a resumed run had finished."""
+        earlier = self.start._predictors if self.start else []
+        if self.start and self.resume and index < len(earlier):
+            stopped = self.start._stopped if index == len(earlier) - 1 else None
+            return earlier[index], replace(self.control, resume=stopped, warm=True) if stopped else None
+        if self.start and not self.resume:
+            tuned = planning.continued(self.start, self.model, panel, split, self.options)
+            return tuned, replace(self.control, warm=True)
+        return planning.plan(copy.deepcopy(self.model), panel, split, self.options), self.control
+
+    def _learn(self, predictor: Predictor, panel: Panel, split: Split, control: FitControl) -> None:
+        pipeline, model = predictor.pipeline, predictor.model
+        data = pipeline.encode(panel, pipeline.place(panel, split.train_end), model.task.horizon)
+        model.fit(data, split, model.task, control)
+
+    def _saver(self, predictors: list[Predictor]) -> Callable[[dict[str, Any]], None] | None:
+        save = self.on_snapshot
+        return save and (lambda state: save(replace(self._forecaster(predictors), _stopped=state)))
+
+    def _forecaster(self, predictors: list[Predictor]) -> Forecaster:
+        return Forecaster(self.name, self.options, predictors, ending(self.panel, predictors))
+
+
+def fit(
+    data: Any,
+    model: str | Model | None = None,
+    horizon: int | None = None,
+    *,
+    seed: int = 0,
+    trainer: dict[str, Any] | None = None,
+    progress: bool | None = None,
+    validation: float = 0.15,
+    refit: bool = False,
+    init_from: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Forecaster:
+    """Fit a model, `mordred` by default. The end of the data is kept for validation, and none for testing.
+
+    Further options: lookback, strategy, samples, season, transform, calendar, lower, upper, calibrate
+    and per_series. Progress is shown in a terminal or a notebook, unless `progress` says otherwise.
+    """
+    settings = Options.parse({"horizon": horizon, "seed": seed, **options})
+    start = None if init_from is None else open_checkpoint(init_from)
+    name, template = _template(model, start)
+    panel = start._read(data) if start else read(data)
+    for message in panel.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    settings = planning.resolve(settings, template, panel, start)
+    assert settings.horizon is not None
+    if progress is None:
+        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
+    if not isinstance(trainer or {}, dict):
+        raise ConfigError(f"trainer must be a dict, such as {{'max_steps': 50}}, not {trainer!r}.")
+    split = split_panel(panel, settings.horizon, validation)
+    fitter = Fitter(panel, split, template, name, settings, FitControl(dict(trainer or {}), progress), start)
+    if progress:
+        fitter.announce = lambda summary: print(f"{panel.summary} Model: {summary}.", file=sys.stderr)
+    forecaster = fitter.run()
+    return fitter.refit(forecaster) if refit else forecaster
+
+
+def _template(model: str | Model | None, start: Forecaster | None) -> tuple[str, Model]:
+    if model is None and start is not None:
+        return start.name, start._predictors[0].model
+    if isinstance(model, Model):
+        return registry.name_of(model), model
+    if model is not None and not isinstance(model, str):
+        raise ConfigError(f"model must be a name such as 'mordred' or a model instance, not {model!r}.")
+    name = "mordred" if model is None else model
+    return name, registry.from_config(configs.load("model", name))

@@ -1,0 +1,139 @@
+"""What every model returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.panel import Series
+from mordred.distributions import Distribution, Joined
+from mordred.errors import ConfigError, DataError, suggest
+from mordred.models.base import Prediction
+
+LEVELS = tuple(step / 20 for step in range(1, 20))
+
+
+def quantile_column(level: float) -> str:
+    return f"q{level:g}"
+
+
+class Forecast:
+    """Float64 results in the user's units: [horizon] for one series and [series, horizon] for several."""
+
+    def __init__(self, prediction: Prediction, histories: Sequence[Series]) -> None:
+        """`histories` end where the forecast starts."""
+        assert prediction.paths is not None
+        self._distribution: Distribution = prediction.distribution
+        self._paths = np.asarray(prediction.paths, dtype=np.float64)
+        self._sources = prediction.sources
+        self._histories = tuple(histories)
+
+    def __repr__(self) -> str:
+        return f"Forecast({len(self.ids)} series, horizon={self.horizon}, samples={self._paths.shape[1]})"
+
+    def __getitem__(self, series_id: str) -> Forecast:
+        """The forecast of one series."""
+        if str(series_id) not in self.ids:
+            raise DataError(f"There is no series {series_id!r}. {suggest(series_id, self.ids)}")
+        row = self.ids.index(str(series_id))
+        sources = None if self._sources is None else self._sources[row : row + 1]
+        one = Prediction(self._distribution.row(row), self._paths[row : row + 1], sources)
+        return Forecast(one, self._histories[row : row + 1])
+
+    @property
+    def ids(self) -> list[str]:
+        return [series.id for series in self._histories]
+
+    @property
+    def horizon(self) -> int:
+        return self._distribution.shape[1]
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self._shaped(self._distribution.mean())
+
+    @property
+    def median(self) -> np.ndarray:
+        return self.quantile(0.5)
+
+    @property
+    def paths(self) -> np.ndarray:
+        """[samples, horizon], or [series, samples, horizon]"""
+        return self._shaped(self._paths)
+
+    @property
+    def sampling_probabilities(self) -> np.ndarray | None:
+        """For NPTS and DeepNPTS: the chance that the first step copies each past value, the latest last."""
+        return None if self._sources is None else self._shaped(self._sources.astype(np.float64))
+
+    def quantile(self, level: float | Sequence[float]) -> np.ndarray:
+        """Several levels add a leading axis."""
+        levels = _probabilities("A quantile's level", level)
+        values = self._distribution.quantiles(levels.ravel())
+        return values.reshape(*levels.shape, *self._shaped(values[0]).shape)
+
+    def interval(self, coverage: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+        outside = (1 - float(_probabilities("An interval's coverage", coverage))) / 2
+        return self.quantile(round(outside, 15)), self.quantile(round(1 - outside, 15))
+
+    def log_prob(self, y: Any) -> np.ndarray:
+        """The log marginal density of each step. Like `cdf` and `crps`, it is NaN where y is missing."""
+        return self._shaped(self._distribution.log_prob(self._truth(y)))
+
+    def cdf(self, y: Any) -> np.ndarray:
+        return self._shaped(self._distribution.cdf(self._truth(y)))
+
+    def crps(self, y: Any) -> np.ndarray:
+        return self._shaped(self._distribution.crps(self._truth(y)))
+
+    def to_frame(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
+        levels = _probabilities("A quantile's level", quantiles).ravel()
+        times = [self._times(row) for row in range(len(self._histories))]
+        columns = {
+            "unique_id": np.repeat(np.array(self.ids, dtype=object), self.horizon),
+            "ds": times[0].append(times[1:]),
+            "mean": self.mean.ravel(),
+        }
+        values = self._distribution.quantiles(levels).reshape(len(levels), -1)
+        return pd.DataFrame(columns | dict(zip(map(quantile_column, levels), values, strict=True)))
+
+    def _times(self, row: int) -> pd.Index:
+        history = self._histories[row]
+        return history.clock.at(len(history) + np.arange(self.horizon))
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        return values[0] if len(self._histories) == 1 else values
+
+    def _truth(self, y: Any) -> np.ndarray:
+        try:
+            return np.broadcast_to(np.asarray(y, dtype=np.float64), self._distribution.shape)
+        except (TypeError, ValueError) as error:
+            wanted = self._shaped(self._paths[:, 0]).shape
+            raise DataError(f"y must be numbers of shape {wanted}, one for each step ({error}).") from error
+
+
+def join(predictions: Sequence[Prediction]) -> Prediction:
+    """The rows of several predictions, in order."""
+    if len(predictions) == 1:
+        return predictions[0]
+    paths = [one.paths for one in predictions if one.paths is not None]
+    sources = [one.sources for one in predictions if one.sources is not None]
+    width = max((one.shape[1] for one in sources), default=0)
+    return Prediction(
+        Joined([one.distribution for one in predictions], axis=0),
+        np.concatenate(paths) if len(paths) == len(predictions) else None,
+        np.concatenate([np.pad(one, ((0, 0), (width - one.shape[1], 0))) for one in sources])
+        if sources
+        else None,
+    )
+
+
+def _probabilities(what: str, given: Any) -> np.ndarray:
+    values = np.asarray(given)
+    if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
+        raise ConfigError(f"{what} must lie between 0 and 1, such as 0.9, not {given!r}.")
+    return values.astype(np.float64)

@@ -1,0 +1,186 @@
+"""A fitted model as the user holds it, and its checkpoint."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from mordred.data.panel import Panel
+from mordred.data.reading import read_like
+from mordred.data.splits import Origins
+from mordred.errors import ConfigError, DataError, DataWarning
+from mordred.forecasting.forecast import Forecast, join
+from mordred.forecasting.options import Options, check_seed, check_size
+from mordred.forecasting.predictor import Predictor
+from mordred.models import storage
+from mordred.models.base import Prediction
+
+_KEPT_HISTORY = 5000  # at the least: plots and event detection read more than most models do
+
+
+def versions() -> dict[str, str]:
+    packages = {"mordred": "mordred-forecast", "torch": "torch", "lightning": "lightning", "numpy": "numpy"}
+    return {name: version(package) for name, package in packages.items()}
+
+
+@dataclass(eq=False, repr=False)
+class Forecaster:
+    """Made by `mordred.fit` and `mordred.load`."""
+
+    name: str
+    _options: Options
+    _predictors: list[Predictor]  # one for all series, or one for each
+    _history: Panel
+    validation: dict[str, float] = field(default_factory=dict)
+    _stopped: dict[str, Any] | None = None  # the training state, while the fit is unfinished
+
+    def __repr__(self) -> str:
+        return f"Forecaster({self.summary})"
+
+    @property
+    def horizon(self) -> int:
+        return self._predictors[0].model.task.horizon
+
+    @property
+    def lookback(self) -> int:
+        return self._predictors[0].model.task.lookback
+
+    @property
+    def strategy(self) -> str:
+        return self._predictors[0].model.task.strategy
+
+    @property
+    def summary(self) -> str:
+        """One line: the settings that were given or inferred."""
+        first = self._predictors[0]
+        parts = [self.name, self.strategy, f"horizon {self.horizon}", f"lookback {self.lookback}"]
+        if first.model.task.seasons:
+            parts.append(f"season {first.model.task.season}")
+        parts.append(f"transform {'+'.join(first.pipeline.transforms) or 'none'}")
+        if first.counts and first.lower is None:
+            parts.append("never below 0")
+        return ", ".join(parts)
+
+    @property
+    def module(self) -> Any:
+        """The LightningModule of a neural model."""
+        model = self._predictors[0].model
+        if not hasattr(model, "training_step"):
+            raise ConfigError(f"{self.name} is not a neural model, so it has no LightningModule.")
+        if len(self._predictors) > 1:
+            raise ConfigError("With per_series=true there is one module for each series, not a single one.")
+        return model
+
+    def forecast(
+        self,
+        history: Any = None,
+        horizon: int | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+    ) -> Forecast:
+        """Continue `history`, or the data that the model was fitted on."""
+        panel = self._history if history is None else self._read(history)
+        horizon, samples, seed = self._resolve(horizon, samples, seed, len(panel))
+        origins = Origins(np.arange(len(panel)), panel.lengths)
+        prediction = join(list(self._predict(panel, origins, horizon, samples, seed)))
+        for predictor, part, _ in self._groups(panel, origins):
+            for message in predictor.range_warnings(part):
+                warnings.warn(message, DataWarning, stacklevel=2)
+        return Forecast(prediction, panel.series)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        storage.write(
+            path,
+            {
+                "versions": versions(),
+                "name": self.name,
+                "options": asdict(self._options),
+                "predictors": [predictor.get_state() for predictor in self._predictors],
+                "history": self._history.get_state(),
+                "validation": self.validation,
+                "stopped": self._stopped,
+            },
+        )
+
+    def _read(self, source: Any) -> Panel:
+        panel = read_like(source, self._history.schema)
+        check_bounds(panel, self._options)
+        return panel
+
+    def _resolve(
+        self, horizon: int | None, samples: int | None, seed: int | None, series: int
+    ) -> tuple[int, ...]:
+        horizon = self.horizon if horizon is None else horizon
+        samples = self._options.samples if samples is None else samples
+        seed = self._options.seed if seed is None else seed
+        check_size(samples, series, horizon)
+        check_seed(seed)
+        return int(horizon), int(samples), int(seed)
+
+    def _predict(
+        self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
+    ) -> Iterator[Prediction]:
+        """Chunks of rows, in the order of `origins`, which must be sorted by series."""
+        for predictor, part, own in self._groups(panel, origins):
+            yield from predictor.predict(part, own, horizon, samples, seed, paths)
+
+    def _groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
+        used, renumbered = np.unique(origins.series, return_inverse=True)
+        if not self._options.per_series or len(self._history) == 1:
+            yield self._predictors[0], panel.select(used.tolist()), Origins(renumbered, origins.seen)
+            return
+        owners = {name: predictor for predictor in self._predictors for name in predictor.pipeline.known}
+        for index in used.tolist():
+            name, seen = panel.series[index].id, origins.seen[origins.series == index]
+            if name not in owners:
+                raise DataError(
+                    f"There is one model for each training series, and none for {name!r}. Train with "
+                    "per_series=false to forecast new series."
+                )
+            yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
+
+
+def ending(panel: Panel, predictors: list[Predictor]) -> Panel:
+    """A copy of as much of each series' end as a forecast needs."""
+    keep = max([_KEPT_HISTORY, *(predictor.memory for predictor in predictors)])
+    tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
+    return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
+
+
+def check_bounds(panel: Panel, options: Options) -> None:
+    for name, bound, sign in (("lower", options.lower, 1), ("upper", options.upper, -1)):
+        for series in panel.series if bound is not None else ():
+            broken = np.flatnonzero(sign * (series.values - bound) < 0)
+            if len(broken):
+                raise DataError(
+                    f"Series {series.id!r} is {series.values[broken[0]]:g} at {series.clock.at(broken[:1])[0]}, "
+                    f"past {name}={bound:g}. Correct the value or move the bound."
+                )
+
+
+def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
+    content = storage.read(path)
+    with storage.interpreting(path):
+        return Forecaster(
+            content["name"],
+            Options(**content["options"]),
+            [Predictor.from_state(state) for state in content["predictors"]],
+            Panel.from_state(content["history"]),
+            content["validation"],
+            content["stopped"],
+        )
+
+
+def load(path: str | os.PathLike[str]) -> Forecaster:
+    """Open a checkpoint, or the one in a run folder. No code in the file is run."""
+    forecaster = open_checkpoint(path)
+    if forecaster._stopped is not None:
+        message = f"{path} is from a run that did not finish. `mordred train resume=RUN` completes it."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return forecaster

@@ -1,0 +1,89 @@
+"""The settings of a fit that do not belong to one model."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from mordred.data.scaler import TRANSFORMS
+from mordred.errors import ConfigError, check_choice, check_count, suggest
+
+LONGEST_HORIZON = 100_000
+MOST_VALUES = 300_000_000  # samples × series × horizon
+_TABLE_WIDTH = 300  # a binned forecast keeps this many numbers a step, however few its samples
+
+
+@dataclass(frozen=True)
+class Options:
+    horizon: int | None = None
+    lookback: int | None = None
+    strategy: str | None = None
+    samples: int = 100
+    seed: int = 0
+    season: int | None = None
+    transform: str | Sequence[str] | None = "auto"
+    calendar: bool = True
+    lower: float | None = None
+    upper: float | None = None
+    calibrate: bool | str = "auto"
+    per_series: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("horizon", "lookback", "season", "samples", "seed"):
+            if getattr(self, name) is not None or name in ("samples", "seed"):
+                check_count(name, getattr(self, name), least=0 if name == "seed" else 1)
+                object.__setattr__(self, name, int(getattr(self, name)))
+        check_seed(self.seed)
+        check_choice("calibrate", self.calibrate, ["auto", True, False])
+        for name in ("calendar", "per_series"):
+            check_choice(name, getattr(self, name), [True, False])
+        for name in ("lower", "upper"):
+            bound = getattr(self, name)
+            if bound is not None and (not isinstance(bound, numbers.Real) or math.isnan(bound)):
+                raise ConfigError(f"{name} must be a number, not {bound!r}.")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ConfigError(f"lower={self.lower} must be below upper={self.upper}.")
+        if self.transform != "auto":
+            object.__setattr__(self, "transform", _transforms(self.transform))
+
+    @staticmethod
+    def parse(given: dict[str, Any]) -> Options:
+        names = [field.name for field in fields(Options)]
+        for name in given:
+            if name not in names:
+                raise ConfigError(f"There is no setting {name!r}. {suggest(name, names)}")
+        return Options(**given)
+
+
+def _transforms(given: object) -> tuple[str, ...]:
+    names = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    names = [name for name in names if name not in (None, "none")]
+    for name in names:
+        check_choice("transform", name, [*TRANSFORMS, "none"])
+    if {"log", "asinh"} <= set(names):
+        raise ConfigError("transform takes log or asinh, not both.")
+    return tuple(name for name in TRANSFORMS if name in names)
+
+
+def check_seed(seed: int) -> None:
+    check_count("seed", seed, least=0)
+    if seed >= 2**63:
+        raise ConfigError(f"seed must be below 2**63, not {seed}.")
+
+
+def check_size(samples: int, series: int, horizon: int) -> None:
+    check_count("horizon", horizon)
+    check_count("samples", samples)
+    if horizon > LONGEST_HORIZON:
+        raise ConfigError(
+            f"horizon={horizon} is past the limit of {LONGEST_HORIZON:,} steps. Use a coarser dataset.freq."
+        )
+    if max(int(samples), _TABLE_WIDTH) * series * int(horizon) > MOST_VALUES:
+        raise ConfigError(
+            f"{samples:,} samples × {series:,} series × {horizon:,} steps is past the limit of "
+            f"{MOST_VALUES:,} values (samples count as at least {_TABLE_WIDTH}). Lower one of them, or "
+            "forecast the series in groups."
+        )

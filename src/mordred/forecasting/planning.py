@@ -1,0 +1,133 @@
+"""The choices that are made before training: what is supported, and each setting left open."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from mordred.data.inference import choose_transforms, exact_period, infer_seasons
+from mordred.data.panel import Panel
+from mordred.data.pipeline import Pipeline
+from mordred.data.splits import LEAST_TRAINING, Split
+from mordred.errors import ConfigError, DataError, UnsupportedError
+from mordred.forecasting.calibration import Calibration
+from mordred.forecasting.forecaster import Forecaster
+from mordred.forecasting.options import Options, check_size
+from mordred.forecasting.predictor import Predictor
+from mordred.models.base import Model, Task
+
+
+def resolve(options: Options, model: Model, panel: Panel, start: Forecaster | None = None) -> Options:
+    """Settle the strategy and the horizon, which the split depends on."""
+    strategy = model.choose_strategy(options.strategy or (start.strategy if start else None))
+    horizon = options.horizon or (start.horizon if start else None)
+    if strategy == "one_step":
+        horizon = 1
+    elif horizon is None:
+        seasons = panel.series[0].clock.seasons
+        horizon = int(np.clip(panel.lengths.max() // 10, 1, max(seasons[0], 12) if seasons else 100))
+    check_size(options.samples, len(panel), horizon)
+    return replace(options, strategy=strategy, horizon=horizon)
+
+
+def check_support(model: Model, name: str, panel: Panel, options: Options) -> None:
+    able, first = model.capabilities, panel.series[0]
+    for kind, columns in (("past", first.past), ("future", first.future), ("static", first.static)):
+        if columns and kind not in able.covariates:
+            raise UnsupportedError(
+                f"{name} does not take {kind} covariates ({', '.join(map(repr, columns))}). Leave them out, "
+                "or choose a model that does: see `mordred list`."
+            )
+    if len(panel) > 1 and not (able.several_series or options.per_series):
+        raise UnsupportedError(f"{name} fits one series at a time. Set per_series=true.")
+    if isinstance(options.transform, tuple) and "window" in options.transform and not able.window_scaling:
+        raise UnsupportedError(f"{name} does not support transform=window. Try transform=difference.")
+
+
+def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predictor:
+    """An unfitted predictor. `panel` ends where validation ends."""
+    assert options.horizon and options.strategy
+    if split.final:
+        raise DataError(
+            f"Series {panel.ids[0]!r} is too short for a model of its own: it needs {LEAST_TRAINING} "
+            "training values and a validation part. Leave it out, or set per_series=false."
+        )
+    able = model.capabilities
+    seasons = infer_seasons(panel, split)
+    if options.season:
+        seasons = (options.season, *(n for n in seasons if n > options.season and n % options.season == 0))
+    period = exact_period(panel.series[0].clock, seasons[0]) if seasons else 1.0
+
+    if isinstance(options.transform, tuple):
+        transforms = options.transform
+        if "season" in transforms and not 1 < period <= split.train_end.max() / 2:
+            raise ConfigError(
+                "transform=season needs two whole seasons of training data, and none was found. Set season."
+            )
+    else:
+        transforms = model.adapt_transforms(choose_transforms(panel, split, period)) if able.scaled else ()
+
+    longest = int(split.train_end.max())
+    lookback = options.lookback or min(model.default_lookback(options.horizon, seasons), longest // 3)
+    if options.lookback and lookback >= longest:
+        raise DataError(
+            f"lookback={lookback} needs at least {lookback + 1} training values, and the longest series has "
+            f"{longest}. Lower the lookback or give more data."
+        )
+    model.task = Task(
+        options.horizon,
+        lookback,
+        options.strategy,
+        seasons,
+        options.samples,
+        options.seed,
+        "window" in transforms,
+    )
+    pipeline = Pipeline.fit(panel, split, transforms, period, able.scaled, options.calendar and able.calendar)
+    return Predictor(
+        model, pipeline, options.lower, options.upper, _never_negative(panel, transforms, options)
+    )
+
+
+def _never_negative(panel: Panel, transforms: tuple[str, ...], options: Options) -> bool:
+    """Counts, sales and rain touch zero and never cross it."""
+    if options.upper is not None and options.upper <= 0:
+        return False
+    if any((series.values < 0).any() for series in panel.series):
+        return False
+    zeros = sum(int((series.values == 0).sum()) for series in panel.series)
+    return "asinh" in transforms or bool(zeros >= max(3, 0.01 * panel.lengths.sum()))
+
+
+def continued(start: Forecaster, wanted: Model, panel: Panel, split: Split, options: Options) -> Predictor:
+    """A copy of a trained predictor, ready for fine-tuning on `panel`."""
+    assert options.horizon
+    owners = [one for one in start._predictors if panel.ids[0] in one.pipeline.known]
+    old = (owners or start._predictors)[0]
+    task = old.model.task
+    if type(wanted) is not type(old.model) or not hasattr(wanted, "training_step"):
+        raise ConfigError(
+            f"init_from needs a neural model of the same kind, and the checkpoint holds {start.name}."
+        )
+    fixed = {
+        "strategy": task.strategy,
+        "horizon": task.horizon if task.strategy == "mimo" else options.horizon,
+    }
+    fixed |= {"lookback": task.lookback} if options.lookback else {}
+    fixed |= {"transform": old.pipeline.transforms} if options.transform != "auto" else {}
+    for name, value in fixed.items():
+        if getattr(options, name) != value:
+            raise ConfigError(f"init_from keeps the checkpoint's {name}, {value}. Leave {name} unset.")
+    model = copy.deepcopy(old.model)
+    model.settings = wanted.settings
+    model.task = replace(task, horizon=options.horizon, samples=options.samples, seed=options.seed)
+    return Predictor(
+        model,
+        old.pipeline.adapted(panel, split),
+        old.lower if options.lower is None else options.lower,
+        old.upper if options.upper is None else options.upper,
+        _never_negative(panel, old.pipeline.transforms, options),
+        Calibration(),
+    )

@@ -1,0 +1,93 @@
+"""The checkpoint file: tensors and plain values only, so that opening one runs no code."""
+
+from __future__ import annotations
+
+import io
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from mordred.errors import CheckpointError, MordredError
+from mordred.files import replacing
+
+FORMAT_VERSION = 1
+_ARRAY = "__array__"
+
+
+def pack(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: torch.from_numpy(np.array(value, order="C"))}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, torch.Tensor):
+        return value.detach().cpu()
+    if isinstance(value, dict):
+        return {pack(key): pack(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(pack(item) for item in value)
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise CheckpointError(f"A checkpoint holds arrays and plain values only, not a {type(value).__name__}.")
+
+
+def unpack(value: Any) -> Any:
+    if isinstance(value, dict):
+        if len(value) == 1 and isinstance(value.get(_ARRAY), torch.Tensor):
+            return value[_ARRAY].numpy()
+        return {key: unpack(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(unpack(item) for item in value)
+    return value
+
+
+def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    buffer = io.BytesIO()
+    torch.save(pack({"mordred_format": FORMAT_VERSION, **content}), buffer)
+    try:
+        with replacing(Path(path).expanduser()) as temporary:
+            temporary.write_bytes(buffer.getbuffer())
+    except OSError as error:
+        raise CheckpointError(f"Cannot write {path}: {error.strerror}. Save it somewhere else.") from error
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    file = Path(path).expanduser()
+    if file.is_dir():
+        file /= "model.ckpt"
+    if not file.is_file():
+        raise CheckpointError(f"There is no checkpoint at {file}. A run folder holds it as model.ckpt.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            content = torch.load(file, map_location="cpu", weights_only=True)
+    except Exception as error:
+        raise CheckpointError(
+            f"{file} cannot be opened: it is truncated, damaged or not a mordred checkpoint. Copy it again."
+        ) from error
+    version = content.get("mordred_format") if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise CheckpointError(f"{file} is a PyTorch file, but not a mordred checkpoint.")
+    if version > FORMAT_VERSION:
+        raise CheckpointError(
+            f"{file} has format {version}, and this mordred reads up to {FORMAT_VERSION}. Upgrade mordred."
+        )
+    return unpack(content)
+
+
+@contextmanager
+def interpreting(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Report whatever goes wrong while objects are rebuilt as a fault of the file."""
+    try:
+        yield
+    except CheckpointError:
+        raise
+    except MordredError as error:
+        raise CheckpointError(f"{path} cannot be loaded. {error}") from error
+    except (LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+        raise CheckpointError(f"{path} is incomplete or damaged ({error!r}). Copy it again.") from error
