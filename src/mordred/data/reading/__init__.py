@@ -1,17 +1,88 @@
-"""Turning a user's file, frame or array into a Panel."""
+"""Turning a user's file, frame or array into a Panel.
 
+`sources` loads a Table, `roles` gives its columns their parts, `rows` converts and sorts them,
+`grid` puts them on a regular clock, and `assembly` builds the Panel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+from mordred.data.panel import Panel, Schema
+from mordred.errors import ConfigError
 
-from mordred.data.panel import Panel, Schema, Series
+__all__ = ["read", "read_like"]
+
+Columns = str | int | Sequence[str | int] | None
 
 
-def read(source: Any) -> Panel:
-    if isinstance(source, Panel):
-        return source
-    return Panel((Series("y", np.asarray(source, dtype=np.float64)),))
+def read(
+    source: Any,
+    time: Columns = None,
+    target: Columns = None,
+    id: Columns = None,
+    covariates: Columns = None,
+    freq: str | float | None = None,
+    *,
+    future: Columns = None,
+    static: Columns = None,
+    aggregate: str | None = None,
+    timezone: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | int | None = None,
+    sheet: str | int | None = None,
+) -> Panel:
+    """Read a path, DataFrame, Series, array or list. What is left as None is inferred.
+
+    Args:
+        source: A CSV, text, Parquet, Feather, xlsx or npy file, or data in memory. Time runs down the rows.
+        time: The column of times, or several that make one, such as a date and a time of day.
+        target: The column to forecast, several, or "all".
+        id: The column or columns that name the series of a long table.
+        covariates: Other columns to use. Each is static, known in advance or past, as its values show.
+        freq: The step of the grid to put the rows on, such as "5min", "B" or "MS".
+        future: Covariates that are known in advance, even if the data has no future rows.
+        static: Covariates with one value a series.
+        aggregate: How rows in one step combine: mean, sum, median, min, max, first or last.
+        timezone: The zone that the times are in, or are to be shown in.
+        dayfirst: Whether 01/02/2024 is in February.
+        decimal: The decimal mark, "." or ",".
+        encoding: That of a text file without a byte-order mark.
+        header: Whether there is a header, or its row, counted from 1.
+        sheet: The name of a workbook's sheet, or its position from 0.
+    """
+    from mordred.data.reading.assembly import assemble
+    from mordred.data.reading.settings import Settings, as_names
+    from mordred.data.reading.sources import load
+
+    settings = Settings(
+        time=as_names(time),
+        target=as_names(target),
+        id=as_names(id),
+        covariates=as_names(covariates),
+        future=as_names(future),
+        static=as_names(static),
+        freq=None if freq is None else str(getattr(freq, "freqstr", freq)),
+        aggregate=aggregate,
+        timezone=None if timezone is None else str(timezone),
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+    )
+    if not isinstance(source, Panel):
+        return assemble(load(source, settings), settings)
+    if settings != Settings():
+        raise ConfigError("A Panel has been read already. Give the settings with the original file or frame.")
+    return source
 
 
 def read_like(source: Any, schema: Schema) -> Panel:
-    return read(source)
+    """Read newer data for a model that was trained on data with this schema."""
+    from mordred.data.reading.newer import conform, read_newer
+
+    return conform(source, schema) if isinstance(source, Panel) else read_newer(source, schema)

@@ -1,0 +1,193 @@
+"""From sorted rows to a Panel, with the account of what was read."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.clock import Clock
+from mordred.data.panel import Panel, Schema, Series
+from mordred.data.reading import limits
+from mordred.data.reading.grid import Placement, place_all
+from mordred.data.reading.rows import Rows, read_rows
+from mordred.data.reading.settings import Settings, listing, setting
+from mordred.data.reading.table import Table
+from mordred.errors import DataError
+
+_MANY_MISSING = 0.1
+_CARRIED = ("freq", "aggregate", "timezone", "dayfirst", "decimal", "encoding", "header", "sheet")
+
+
+def assemble(table: Table, settings: Settings) -> Panel:
+    rows = read_rows(table, settings)
+    if rows.line is None and settings.freq and not settings.inherited:
+        raise DataError(
+            f"freq={settings.freq} needs a column of times, and none was found in {table.name}. "
+            f"Name it with {setting('time')}, or leave dataset.freq out."
+        )
+    freq, placements = _place(rows, settings, table)
+    series = []
+    for index, (start, stop) in enumerate(pairwise(rows.bounds)):
+        placement = placements[index] if placements else None
+        columns = {
+            name: _on_grid(column[start:stop], placement, settings.aggregate or "mean")
+            for name, column in rows.columns.items()
+        }
+        targets = [columns.pop(name) for name in rows.targets]
+        static = {name: values[index] for name, values in rows.static.items()}
+        for target, values in zip(rows.targets, targets, strict=True):
+            name = _series_id(rows, index, target, table.named)
+            series.append(
+                Series(name, values, placement.clock if placement else Clock(), {}, columns, static)
+            )
+    del placements
+
+    empty = [one.id for one in series if np.isnan(one.values).all()]
+    if len(empty) == len(series):
+        raise DataError(
+            f"Every value of {listing(rows.targets)} in {table.name} is missing. Check dataset.target."
+        )
+    if empty:
+        table.warnings.append(f"Left out series with no values: {listing(empty)}.")
+        series = [one for one in series if not np.isnan(one.values).all()]
+    varying = list(series[0].future)
+    future = [x for x in varying if x in rows.future or (x not in rows.past and _is_known_ahead(x, series))]
+    series = _trim(series, future, table)
+
+    options = {name: value for name in _CARRIED if (value := getattr(settings, name)) is not None}
+    options |= table.options
+    if rows.line is not None and rows.line.zone and rows.line.zone[0] not in "+-":
+        options["timezone"] = rows.line.zone
+    options |= {part: names for part, names in (("time", rows.time), ("id", rows.id)) if len(names) > 1}
+    if len(rows.targets) > 1 and len(settings.target) > 1:
+        options["target"] = rows.targets
+    if text_static := [name for name, values in rows.static.items() if isinstance(values[0], str)]:
+        options["text_static"] = text_static
+    schema = Schema(
+        time=" + ".join(rows.time) or None,
+        target=tuple(rows.targets)
+        if table.named or len(rows.columns) > 1 or rows.time or rows.id
+        else ("y",),
+        id=" + ".join(rows.id) or None,
+        past=tuple(name for name in varying if name not in future),
+        future=tuple(future),
+        static=tuple(rows.static),
+        freq=freq,
+        options=options,
+    )
+    summary = _summarise(series, schema, rows, table)
+    return Panel(tuple(series), schema, summary, tuple(dict.fromkeys(table.warnings)))
+
+
+def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[Placement]]:
+    if rows.line is None:
+        return None, []
+    frequency, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
+    steps = sum(int(one.positions.max()) + 1 for one in placements)
+    limits.check_grid(steps, len(table), len(rows.columns), str(frequency))
+    merged = sum(int(np.count_nonzero(one.positions[1:] == one.positions[:-1])) for one in placements)
+    if moved := sum(one.moved for one in placements):
+        table.warnings.append(
+            f"{moved:,} of {len(table):,} rows were moved onto the grid of freq={frequency}."
+        )
+    if merged and settings.aggregate:
+        table.notes.append(f"{settings.aggregate} of the rows in each step")
+    elif merged:
+        table.warnings.append(
+            f"Rows in the same step were averaged. To add them instead, set {setting('aggregate', 'sum')}."
+        )
+    if absent := steps - len(table) + merged:
+        table.notes.append(f"{absent:,} steps without a row")
+    return str(frequency), placements
+
+
+def _on_grid(column: np.ndarray, placement: Placement | None, aggregate: str) -> np.ndarray:
+    if placement is None:
+        return column
+    positions = placement.positions
+    if not (positions[1:] > positions[:-1]).all():
+        groups = pd.Series(column).groupby(positions)
+        combined = groups.sum(min_count=1) if aggregate == "sum" else groups.agg(aggregate)
+        positions, column = combined.index.to_numpy(), combined.to_numpy(copy=True)
+        if np.isinf(column).any():
+            raise DataError(f"The {aggregate} of some rows is infinite. Rescale the values.")
+    if positions[-1] + 1 == len(column):
+        return column
+    values = np.full(positions[-1] + 1, np.nan)
+    values[positions] = column
+    return values
+
+
+def _series_id(rows: Rows, index: int, target: str, named: bool) -> str:
+    if rows.id:
+        return rows.ids[index] if len(rows.targets) == 1 else f"{rows.ids[index]}/{target}"
+    unnamed = not named or target == "0" or target.startswith("Unnamed: ")
+    return "y" if unnamed and len(rows.targets) == 1 else target
+
+
+def _end(values: np.ndarray) -> int:
+    """The position after the last value."""
+    return len(values) - int(np.isnan(values[::-1]).argmin())
+
+
+def _is_known_ahead(name: str, series: list[Series]) -> bool:
+    """A series that merely stops early must not turn a measured covariate into a known one."""
+    ends = [_end(one.values) for one in series]
+    ahead = [not np.isnan(one.future[name][end:]).all() for one, end in zip(series, ends, strict=True)]
+    if all(ahead) or not any(ahead):
+        return all(ahead)
+    lasts = [one.clock.start + end for one, end in zip(series, ends, strict=True)]
+    return any(runs_on and last == max(lasts) for runs_on, last in zip(ahead, lasts, strict=True))
+
+
+def _trim(series: list[Series], future: list[str], table: Table) -> list[Series]:
+    """Cut blank ends. Without times or future rows, a blank is a place in the order, and stays."""
+    trimmed, cut = [], 0
+    for one in series:
+        start = int(np.isnan(one.values).argmin()) if one.clock.timed and len(series) > 1 else 0
+        stop = _end(one.values) if one.clock.timed or future else len(one)
+        cut = max(cut, len(one) - stop)
+        past = {name: column for name, column in one.future.items() if name not in future}
+        whole = replace(one, past=past, future={name: one.future[name] for name in future})
+        trimmed.append(whole.cut(start, stop))
+    if cut and future:
+        table.notes.append(f"{cut:,} future rows")
+    elif cut:
+        table.warnings.append(
+            f"Up to {cut:,} rows at the end have no value and were left out. "
+            "The forecast of a series starts after its last value."
+        )
+    return trimmed
+
+
+def _summarise(series: list[Series], schema: Schema, rows: Rows, table: Table) -> str:
+    lengths = [len(one) for one in series]
+    size = f"{min(lengths):,}" + (f" to {max(lengths):,}" if max(lengths) > min(lengths) else "")
+    parts = [f"{len(series):,} series of {size} steps", f"target {listing(schema.target, 3)}"]
+    if schema.id:
+        parts.append(f"id {listing(rows.id)}")
+    if schema.time:
+        early = min(series, key=lambda one: one.clock.start)
+        late = max(series, key=lambda one: one.clock.start + len(one))
+        first, last = (
+            str(one.clock.at(np.array([position]))[0]).removesuffix(" 00:00:00")
+            for one, position in ((early, 0), (late, len(late) - 1))
+        )
+        parts.append(f"time {listing(rows.time)} from {first} to {last}, freq {schema.freq}")
+    else:
+        parts.append("no time column")
+    for label, names in (("past", schema.past), ("known-future", schema.future), ("static", schema.static)):
+        if names:
+            parts.append(f"{label} covariates {listing(names, 5)}")
+    missing = sum(int(np.isnan(one.values).sum()) for one in series)
+    if missing:
+        parts.append(f"{missing:,} missing")
+    if missing > _MANY_MISSING * sum(lengths):
+        table.warnings.append(f"{missing / sum(lengths):.0%} of the steps have no value ({missing:,}).")
+    parts += dict.fromkeys(table.notes)
+    if rows.ignored:
+        parts.append(f"ignored {listing(rows.ignored, 4)}")
+    return f"Read {table.name}: {'; '.join(parts)}"

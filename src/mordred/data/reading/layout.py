@@ -1,0 +1,188 @@
+"""Finding the table in a text file or a sheet: its header, and the rows that are not data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mordred.data.reading.cells import cell_kind, column_kind, usual_kind
+from mordred.data.reading.names import is_time_name
+from mordred.data.reading.settings import listing
+from mordred.data.reading.table import UNNAMED, Table, column_names
+from mordred.errors import DataError
+
+HEAD_ROWS = 400
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|```)")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|units?|[ymd/.-]{6,}.*", re.IGNORECASE)
+_TYPED = ("number", "date", "time")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    named: bool
+    start: int  # the first row of data
+    kinds: list[str]
+    skipped: int  # rows with text above the data, other than the header
+
+    def table(self, name: str, columns: list[pa.ChunkedArray], delimiter: str | None = None) -> Table:
+        table = Table(name, dict(zip(self.names, columns, strict=True)), self.named, True, delimiter)
+        table.first_row = self.start + 1
+        if not self.named:
+            table.notes.append("no header")
+        if self.skipped:
+            table.notes.append(f"skipped {self.skipped} title or comment row{'s' * (self.skipped > 1)}")
+        _drop_other_rows(table)
+        return table
+
+
+def find_layout(rows: list[list[str]], header: bool | int | None, name: str) -> Layout:
+    """The layout of a table, from its first rows."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    if not filled:
+        raise DataError(f"{name} is empty. It needs a column of numbers.")
+    plain = [index for index in filled if not COMMENT.match(rows[index][0])] or filled
+    body = [rows[index] for index in plain[len(plain) // 2 :][-30:]]
+    width = max(Counter(map(len, body)).items(), key=lambda item: (item[1], item[0]))[0]
+    kinds = [usual_kind([row[column] for row in body if column < len(row)]) for column in range(width)]
+
+    top: int | None
+    if header is None or header is True:
+        top, start = _find_header(rows, filled, kinds)
+        if top is None and header:
+            top, start = start, start + 1
+    elif header is False:
+        top, start = None, plain[0]
+    elif header > len(rows):
+        raise DataError(f"dataset.header={header} is past the first {len(rows)} rows of {name}.")
+    else:
+        top, start = header - 1, header
+
+    if top is None:
+        width = max(width, *(len(row) for row in body))
+        names = [str(column) for column in range(width)]
+    else:
+        cells = list(rows[top]) or [""]
+        cells[0] = re.sub(r"^[#%]\s+|^#(?=[a-z])", "", cells[0])
+        if len(cells) == width - 1 and kinds[-1] != "empty":
+            cells.insert(0, "")  # R writes no name above its row names
+        names = column_names(cells + [""] * (width - len(cells)))
+    skipped = sum(index < start and index != top for index in filled)
+    return Layout(names, top is not None, start, kinds + ["empty"] * (len(names) - width), skipped)
+
+
+def _is_data(row: list[str], kinds: list[str]) -> bool:
+    pairs = [(cell_kind(cell), kind) for cell, kind in zip(row[:200], kinds, strict=False) if kind in _TYPED]
+    if "date" in kinds[:200]:
+        return ("date", "date") in pairs
+    agreeing, empty = sum(a == b for a, b in pairs), sum(a == "empty" for a, _ in pairs)
+    if pairs and empty == len(pairs):
+        return len(row) == len(kinds) and all(row[: len(pairs)]) and "text" not in map(cell_kind, row)
+    return agreeing > (len(pairs) - empty) / 2
+
+
+def _is_names(row: list[str], kinds: list[str]) -> bool:
+    typed = [cell for cell, kind in zip(row[:200], kinds, strict=False) if kind in _TYPED]
+    return len(row) >= len(kinds) and bool(typed) and all(cell_kind(cell) == "text" for cell in typed)
+
+
+def _is_numbered_header(row: list[str], below: list[list[str]]) -> bool:
+    """The header that pandas writes for unnamed columns: 0,1,2 or, above an index, ,0,1."""
+    indexed = row[0] == "" and all(other[0] for other in below)
+    cells = row[indexed:]
+    if cells != [str(number) for number in range(len(cells))] or len(row) < 2:
+        return False
+    return indexed or any("." in cell for other in below for cell in other)
+
+
+def _find_header(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple[int | None, int]:
+    """The row of the header, if any, and the first row of data."""
+    width = sum(kind != "empty" for kind in kinds)
+    plain = [index for index in filled if not COMMENT.match(rows[index][0])]
+    data = [
+        index for index in filled if _is_data(rows[index], kinds) and not re.match("[#%] ", rows[index][0])
+    ]
+    if not data:
+        first = (plain or filled)[0]
+        return first, first + 1
+    start = data[0]
+    # A line such as "Exported,2024-01-05" passes for data, but the header is still to come.
+    later = next((index for index in plain[:30] if _is_names(rows[index], kinds)), 0)
+    early = [index for index in data if index < later]
+    if width > 1 and 0 < len(early) < min(6, len(data)):
+        set_apart = not any(rows[later - 1]) and any(map(is_time_name, rows[later]))
+        if set_apart or all(sum(map(bool, rows[index])) < width for index in early):
+            start = data[len(early)]
+    if _is_numbered_header(rows[start], [rows[index] for index in data[1:20]]):
+        return start, start + 1
+
+    above = [index for index in plain if index < start and sum(map(bool, rows[index])) * 2 >= width]
+    above = [index for index in above if len(rows[index]) > 1 or width == 1] or [
+        index for index in plain if index == start - 1 and len(rows[index]) >= len(kinds)
+    ]
+    if not above:
+        commented = start > 0 and width > 1 and len(rows[start - 1]) == len(kinds) and any(rows[start - 1])
+        return (start - 1 if commented else None), start
+    top = above[-1]
+    # Rows with numbers below a header are data with a bad cell, which must be reported and not skipped.
+    names = [index for index in above if _is_names(rows[index], kinds)]
+    if names and names[-1] != top and "number" in map(cell_kind, rows[top]) and top - names[-1] < 4:
+        return names[-1], names[-1] + 1
+    if top - 1 in above and _is_units(rows[top], rows[top - 1]):
+        return top - 1, start
+    return top, top + 1
+
+
+def _is_units(row: list[str], above: list[str]) -> bool:
+    if sum(map(bool, above)) > sum(map(bool, row)) or any(_UNIT.fullmatch(cell) for cell in row):
+        return True
+    named = [is_time_name(cell) for cell in above]
+    return len(above) == len(row) and all(above) and any(named) and not any(map(is_time_name, row))
+
+
+def _drop_other_rows(table: Table) -> None:
+    """Drop empty columns, and the rows that are empty, comments, totals or footnotes."""
+    for name, column in list(table.columns.items()):
+        if column.null_count == len(column) and (not table.named or UNNAMED.fullmatch(name)):
+            del table.columns[name]
+    if not table.named:
+        table.columns = {str(number): column for number, column in enumerate(table.columns.values())}
+    if not len(table):
+        return
+    columns = list(table.columns.values())
+    blank = np.ones(len(table), dtype=bool)
+    for column in columns:
+        blank &= column.is_null().to_numpy()
+    drop = np.zeros_like(blank)
+    if pa.types.is_string(columns[0].type):
+        drop |= pc.match_substring_regex(columns[0], "^([#%] |#$|```)").fill_null(False).to_numpy()
+    filled = np.flatnonzero(~(blank | drop))
+    if not len(filled):
+        table.keep(drop & blank)
+        return
+    end = int(filled[-1]) + 1
+    dated = [column for column in columns[:20] if column_kind(column) == "date"]
+    for row in filled[:-10:-1] if len(columns) > 1 else ():
+        cells = [str(cell) for column in columns if (cell := column[int(row)].as_py()) is not None]
+        lone = len(cells) == 1 and columns[0][int(row)].is_valid
+        undated = all(cell_kind(str(column[int(row)].as_py())) != "date" for column in dated)
+        total = _TOTAL.match(cells[0]) and undated and (dated or column_kind(columns[0]) == "number")
+        if not (total or (lone and cell_kind(cells[0]) == "text")):
+            break
+        end = int(row)
+        table.warnings.append(f"Left out {table.row(row)}, a total or a footnote: {listing(cells, 3)}.")
+    inner = blank[filled[0] : end]
+    # In a lone column, a blank line is a missing value, unless the whole file is double-spaced.
+    if len(columns) > 1 or inner[1::2].all():
+        drop |= blank
+        if len(columns) > 1 and not dated and inner.any():
+            table.notes.append(f"skipped {int(inner.sum()):,} empty rows")
+    drop[: filled[0]] = drop[end:] = True
+    if drop.any():
+        table.keep(~drop)

@@ -1,0 +1,243 @@
+"""Deciding which columns are the time, the id and the targets."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.reading import dates, names
+from mordred.data.reading.cells import cell_kind, column_kind, labels, numbers
+from mordred.data.reading.settings import Settings, listing, setting
+from mordred.data.reading.table import UNNAMED, Table, key
+from mordred.data.reading.timeline import Timeline
+from mordred.errors import DataError
+
+
+class Roles:
+    """The columns of a table that have no part yet, and the rules that give them one."""
+
+    def __init__(self, table: Table, settings: Settings) -> None:
+        self.table, self.settings = table, settings
+        self.everything = [key(name) for name in settings.target] == ["all"] and not table.match("all")
+        self.given = {
+            part: [] if part == "target" and self.everything else table.find(getattr(settings, part), part)
+            for part in ("time", "id", "target", "covariates", "future", "static", "past")
+        }
+        self.kinds = {name: column_kind(column) for name, column in table.columns.items()}
+        taken: dict[str, str] = {}
+        for part, columns in self.given.items():
+            for name in columns:
+                if taken.get(name) not in (None, "covariates"):
+                    raise DataError(
+                        f"The column {name!r} is in dataset.{taken[name]} and dataset.{part}. Keep one."
+                    )
+                taken[name] = part
+        self.free = [name for name in table.columns if name not in taken]
+        if sum(cell_kind(name) == "date" for name in list(table.columns)[:50]) > max(
+            2, min(len(self.kinds), 50) / 2
+        ):
+            raise DataError(
+                f"The dates of {table.name} run along its header. Transpose it to one time a row."
+            )
+
+    def time(self) -> list[str]:
+        return self.given["time"] or self._take(self._find_time())
+
+    def id(self, line: Timeline | None) -> list[str]:
+        return self.given["id"] or self._take(self._find_id(line))
+
+    def targets(self, long: bool) -> list[str]:
+        targets = self.given["target"] or self._take(self._find_targets(long))
+        if long and len(targets) > 1:
+            self.table.notes.append("one series for each id and target")
+        return targets
+
+    def _take(self, columns: list[str]) -> list[str]:
+        taken = set(columns)
+        self.free = [name for name in self.free if name not in taken]
+        return columns
+
+    def _of_kind(self, *kinds: str) -> list[str]:
+        return [name for name in self.free if self.kinds[name] in kinds]
+
+    def _head(self, name: str) -> np.ndarray:
+        head = Table(self.table.name, {name: self.table.columns[name][:1000]})
+        try:
+            values = numbers(head, name, self.settings)
+        except DataError:  # reported later, if the column is used
+            return np.empty(0)
+        return values[~np.isnan(values)]
+
+    def _find_time(self) -> list[str]:
+        dated, clocks, numeric = self._of_kind("date"), self._of_kind("time"), self._of_kind("number")
+        by_key = {key(name): name for name in numeric}
+        if len(dated) > 1:
+            usual = [name for name in dated if key(name) in names.TIMES]
+            usual = [name for name in usual if name == "ds"] or usual
+            if len(usual) != 1:
+                also = ""
+                if len(numeric) > 1 and not self.settings.target:
+                    also = f" Name the column to forecast too, with {setting('target')}."
+                raise DataError(
+                    f"{self.table.name} has several columns of dates: {listing(dated)}. "
+                    f"Choose one with {setting('time', dated[0])}.{also}"
+                )
+            dated = usual
+        if dated:
+            hours = (
+                [by_key["hour"]] if "hour" in by_key and len(numeric) + len(self.given["target"]) > 1 else []
+            )
+            cells = map(str, self.table.columns[dated[0]][:200].to_pylist())
+            dates_only = not any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d|00:00:(?!00)", cell) for cell in cells)
+            return dated + ((clocks or hours)[:1] if dates_only else [])
+        spare = len(numeric) + len(self.given["target"]) > 1
+        if spare and "year" in by_key and "month" in by_key:
+            count = next((i for i, part in enumerate(names.DATE_PARTS) if part not in by_key), 6)
+            return [by_key[part] for part in names.DATE_PARTS[:count]]
+        named = [
+            name for name in numeric if spare and names.is_time_name(name) and self._looks_like_time(name)
+        ]
+        named = [name for name in named if key(name) in names.TIMES] or named
+        if len(named) > 1:
+            raise DataError(
+                f"Any of {listing(named)} could be the time. Choose with {setting('time', named[0])}."
+            )
+        if named:
+            return named + clocks[:1]
+        if spare and not self.table.named and self.table.typed_by_hand and numeric:
+            head = self._head(numeric[0])
+            gaps = np.diff(head)
+            if len(gaps) > 3 and gaps.min() > 0 and np.ptp(gaps) <= gaps.min() / 2:
+                counter = head[0] in (0, 1) and (gaps == 1).all()
+                if counter or np.ptp(gaps) <= 1e-6 * gaps.min() or dates.parse_numbers(head, ""):
+                    return numeric[:1]
+            if len(gaps) > 3 and gaps.min() >= 0 and (form := dates.parse_numbers(head, "")):
+                return numeric[:1] if not form[1].startswith("epoch") or np.median(gaps) == gaps.min() else []
+        unread = [name for name in self._of_kind("text") if key(name) in (*names.TIMES, "month", "datum")]
+        return (self._of_kind("duration") or clocks or unread)[:1]
+
+    def _looks_like_time(self, name: str) -> bool:
+        """ "T" may be a temperature and "response time" a measurement, so their values have to agree."""
+        head = self._head(name)
+        if key(name) in (*names.TIMES, "year") or not len(head):
+            return True
+        gaps, distinct = np.diff(head), np.diff(np.unique(head))
+        if len(distinct) < 1:
+            return len(head) == 1
+        ordered = max((gaps >= 0).mean(), (gaps <= 0).mean()) == 1
+        even = np.ptp(distinct) <= 1e-6 * distinct.min()
+        grouped = self.given["id"] or self._of_kind("text") or any(map(names.is_id_name, self.free))
+        return bool(
+            ordered or dates.parse_numbers(head, name) or (even and (grouped or len(distinct) == len(gaps)))
+        )
+
+    def _find_id(self, line: Timeline | None) -> list[str]:
+        for name in self.free:
+            if key(name) == "uniqueid":
+                return [name]
+        spare = len(self._of_kind("number")) + len(self.given["target"]) > 1
+        options = [name for name in self._of_kind("number") if spare and names.is_id_name(name)]
+        options += self._of_kind("text")
+        if not options:
+            return []
+        rows = len(self.table)
+        codes = {name: labels(self.table.columns[name])[0] for name in options}
+        # A label on each row is a note or a row's own key, not a series.
+        repeating = [name for name in options if codes[name].max() < max(rows / 2, 1)]
+        named = [name for name in repeating if names.is_id_name(name)]
+        if line is not None:
+            moments = pd.factorize(line.times, use_na_sentinel=False)[0]
+            repeats = rows - moments.max() - 1
+            if repeats:
+                left = {name: _repeats(moments, codes[name]) for name in repeating or options}
+                best = [
+                    name for name in left if left[name] == min(left.values()) and left[name] < repeats / 2
+                ]
+                best = [name for name in best if name in named] or best
+                if len(left) > 1 and min(left.values()) > rows / 4:
+                    raise DataError(
+                        f"Times repeat, and no single one of {listing(left)} tells the series apart. Name the "
+                        f"columns that do with {setting('id', list(left)[:3])}, or set dataset.aggregate."
+                    )
+                if len(best) > 1:
+                    raise DataError(
+                        f"Any of {listing(best)} could name the series. Choose with {setting('id', best[0])}."
+                    )
+                if best:
+                    return best
+        complete = [name for name in repeating if self.kinds[name] == "text" and codes[name].min() >= 0]
+        named = [
+            name for name in named if self.kinds[name] == "text" or line is None or not codes[name].any()
+        ]
+        found = named or [name for name in complete if not codes[name].any()]
+        if line is None and not named and (varying := [name for name in complete if codes[name].any()]):
+            if len(varying) > 1:
+                raise DataError(
+                    f"Any of {listing(varying)} could name the series. Choose with {setting('id')}."
+                )
+            return varying
+        return found if len(found) == 1 else []
+
+    def _find_targets(self, long: bool) -> list[str]:
+        table = self.table
+        options = self._of_kind("number") or self._of_kind("boolean")
+        values = [name for name in options if not self._is_row_number(name)]
+        options = values or options
+        if self.everything and options:
+            return options
+        usual = [name for name in self.free if key(name) in names.TARGETS]
+        usual = [name for name in usual if key(name) == "y"] or usual
+        if len(usual) == 1 and not (key(usual[0]) == "y" and not long and "x" in map(key, options)):
+            return usual
+        if len(options) == 1:
+            return options
+        if not options:
+            text = self._of_kind("text")
+            if len(text) == 1:  # its first bad cell says more than a general message
+                return text
+            raise DataError(
+                f"{table.name} has no column of numbers to forecast. Its columns are {listing(table.columns)}. "
+                f"If one of them is the target, name it with {setting('target')}."
+            )
+        alike = names.are_alike(options)
+        if long or names.are_different_quantities(options) or (self.settings.features and not alike):
+            raise DataError(
+                f"{table.name} has several columns of numbers: {listing(options, 20)}. Name the one to forecast "
+                f"with {setting('target', options[-1])}, or forecast each of them with dataset.target=all."
+            )
+        return options
+
+    def _is_row_number(self, name: str) -> bool:
+        if not (names.is_index_name(name) or names.is_id_name(name)):
+            return False
+        head = self._head(name)
+        whole = bool((head == np.rint(head)).all())
+        return whole and (
+            bool(UNNAMED.fullmatch(name)) or (len(head) > 1 and bool((np.diff(head) == 1).all()))
+        )
+
+
+def series_codes(table: Table, columns: list[str]) -> tuple[np.ndarray, list[str]]:
+    """Each row's series, or -1, and the sorted ids. Several columns make ids such as "north/42"."""
+    codes, ids = labels(table.columns[columns[0]])
+    for name in columns[1:]:
+        more, suffixes = labels(table.columns[name])
+        filled = (codes >= 0) & (more >= 0)
+        pairs, inverse = np.unique(
+            codes[filled].astype(np.int64) * len(suffixes) + more[filled], return_inverse=True
+        )
+        ids = [f"{ids[pair // len(suffixes)]}/{suffixes[pair % len(suffixes)]}" for pair in pairs]
+        if len(set(ids)) < len(ids):
+            raise DataError(f"Joining {listing(columns)} with '/' gives two series one id. Add an id column.")
+        codes = np.full(len(codes), -1, np.int32)
+        codes[filled] = inverse
+    return codes, ids
+
+
+def _repeats(moments: np.ndarray, codes: np.ndarray) -> int:
+    pairs = moments * (int(codes.max()) + 2)
+    pairs += codes
+    pairs.sort()
+    return int(np.count_nonzero(pairs[1:] == pairs[:-1]))

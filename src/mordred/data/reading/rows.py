@@ -1,0 +1,196 @@
+"""A table's useful columns as arrays, sorted by series and time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from mordred.data.clock import HOUR
+from mordred.data.reading import limits, zones
+from mordred.data.reading.cells import labels, numbers
+from mordred.data.reading.roles import Roles, series_codes
+from mordred.data.reading.settings import Settings, listing, setting
+from mordred.data.reading.table import Table
+from mordred.data.reading.timeline import Timeline, read_times
+from mordred.errors import DataError
+
+
+@dataclass
+class Rows:
+    time: list[str]
+    id: list[str]
+    targets: list[str]
+    line: Timeline | None
+    ids: list[str]  # one empty id if there is no id column
+    bounds: np.ndarray  # series i has the rows from bounds[i] to bounds[i + 1]
+    columns: dict[str, np.ndarray]  # the targets and the covariates that vary in time
+    static: dict[str, list[str | float]]  # one value a series
+    past: list[str]  # those that must be past covariates
+    future: list[str]  # those that must be known in advance
+    ignored: list[str]
+
+
+def read_rows(table: Table, settings: Settings) -> Rows:
+    roles = Roles(table, settings)
+    time = roles.time()
+    line = read_times(table, time, settings) if time else None
+    for name in time:
+        table.columns[name] = pa.chunked_array([pa.nulls(len(table))])  # frees the text
+    pa.default_memory_pool().release_unused()
+    id_columns = roles.id(line)
+    targets = roles.targets(long=bool(id_columns))
+    codes, ids = series_codes(table, id_columns) if id_columns else (None, [""])
+    limits.check_series(len(ids) * len(targets))
+
+    given = roles.given
+    columns = {name: numbers(table, name, settings) for name in targets}
+    texts: dict[str, list[str]] = {}
+    features = list(dict.fromkeys(given["covariates"] + given["future"] + given["past"] + given["static"]))
+    for name in features:
+        textual = roles.kinds[name] in ("text", "date", "time") or name in settings.text_static
+        try:
+            if not textual:
+                columns[name] = numbers(table, name, settings)
+        except DataError:  # labels such as 1, 2 and 2b
+            if (
+                name not in given["static"]
+                or settings.inherited
+                or not pa.types.is_string(table.columns[name].type)
+            ):
+                raise
+            textual = True
+        if textual:
+            positions, texts[name] = labels(table.columns[name])
+            columns[name] = np.where(positions < 0, np.nan, positions)
+
+    keep = _usable_rows(table, line, codes, [columns[name] for name in targets])
+    table.columns = {"": pa.chunked_array([pa.nulls(len(table))])}
+    pa.default_memory_pool().release_unused()
+    if keep is not None:
+        table.keep(keep)
+        codes = _select(keep, line, codes, columns)
+    if line is not None and settings.timezone:
+        _set_zone(line, settings, codes, table)
+    order = _order(line, codes)
+    if order is not None:
+        codes = _select(order, line, codes, columns)
+    starts = np.zeros(1, np.int64) if codes is None else np.flatnonzero(np.diff(codes, prepend=-1))
+    ids = ids if codes is None else [ids[code] for code in codes[starts]]
+    bounds = np.append(starts, len(table))
+    if line is not None and not settings.aggregate:
+        _check_repeats(line, bounds, ids, order, table)
+
+    static: dict[str, list[str | float]] = {}
+    for name in features:
+        low, high = np.fmin.reduceat(columns[name], starts), np.fmax.reduceat(columns[name], starts)
+        forced = name in given["future"] or name in given["past"]
+        if np.isnan(low).all() and not settings.inherited:
+            raise DataError(f"The covariate {name!r} has no values. Fill it in, or leave it out.")
+        if name in given["static"] and (low < high).any():
+            where = f" in the series {ids[(low < high).argmax()]!r}" if id_columns else ""
+            raise DataError(
+                f"The static feature {name!r} changes{where}. List it in dataset.covariates instead."
+            )
+        if name in given["static"] or (
+            not forced and not (low < high).any() and (len(ids) > 1 or name in texts)
+        ):
+            del columns[name]
+            static[name] = low.tolist()
+            if name in texts:
+                static[name] = ["" if np.isnan(code) else texts[name][int(code)] for code in low]
+        elif name in texts:
+            raise DataError(
+                f"The covariate {name!r} holds text ({listing(texts[name], 3)}), and a covariate that changes "
+                "in time must be numbers. Make a 0/1 column for each label, or leave it out."
+            )
+    return Rows(
+        time,
+        id_columns,
+        targets,
+        line,
+        ids,
+        bounds,
+        columns,
+        static,
+        given["past"],
+        given["future"],
+        roles.free,
+    )
+
+
+def _usable_rows(
+    table: Table, line: Timeline | None, codes: np.ndarray | None, targets: list[np.ndarray]
+) -> np.ndarray | None:
+    """The rows that have their time and id, or None if all do."""
+    keep = None
+    for part, blank in (("time", line and line.blank), ("id", None if codes is None else codes < 0)):
+        if not isinstance(blank, np.ndarray) or not blank.any():
+            continue
+        for values in targets:
+            lost = blank & ~np.isnan(values)
+            if lost.any():
+                raise DataError(
+                    f"In {table.name}, {table.row(lost.argmax())} has a value but no {part}. "
+                    f"Fill in the {part}, or delete the row."
+                )
+        keep = ~blank if keep is None else keep & ~blank
+    if keep is not None and not keep.any():
+        raise DataError(f"There are no rows with a time and a value in {table.name}. Fill them in.")
+    return keep
+
+
+def _select(
+    rows: np.ndarray, line: Timeline | None, codes: np.ndarray | None, columns: dict[str, np.ndarray]
+) -> np.ndarray | None:
+    if line is not None:
+        line.times = line.times[rows]
+    for name in columns:
+        columns[name] = columns[name][rows]
+    return None if codes is None else codes[rows]
+
+
+def _set_zone(line: Timeline, settings: Settings, codes: np.ndarray | None, table: Table) -> None:
+    if not line.calendar:
+        if settings.inherited:
+            return
+        raise DataError("dataset.timezone needs dates, but the times are plain numbers. Leave it out.")
+    if line.zone is None:
+        line.times = zones.localize(line.times, str(settings.timezone), codes, table)
+    line.zone = settings.timezone
+
+
+def _order(line: Timeline | None, codes: np.ndarray | None) -> np.ndarray | None:
+    """The order that sorts the rows, or None if they are sorted. Equal times keep their order."""
+    order = None
+    if line is not None and (line.times[1:] < line.times[:-1]).any():
+        order = np.argsort(line.times, kind="stable")
+    if codes is None:
+        return order
+    if order is not None:
+        return order[np.argsort(codes[order], kind="stable")]
+    return np.argsort(codes, kind="stable") if (codes[1:] < codes[:-1]).any() else None
+
+
+def _check_repeats(
+    line: Timeline, bounds: np.ndarray, ids: list[str], order: np.ndarray | None, table: Table
+) -> None:
+    same = line.times[1:] == line.times[:-1]
+    same[bounds[1:-1] - 1] = False
+    if not same.any():
+        return
+    row, count = int(same.argmax()), int(same.sum())
+    first, second = (table.row(index if order is None else order[index]) for index in (row, row + 1))
+    name = ids[np.searchsorted(bounds, row, side="right") - 1]
+    advice = f"Combine such rows with {setting('aggregate', 'mean')}, or with sum, first or last."
+    if count > len(same) / 4:
+        advice += (
+            f" If they belong to different series, name the column that says which with {setting('id')}."
+        )
+    elif line.calendar and line.zone is None and line.times[row] // HOUR % 24 in (0, 1, 2, 3, 23):
+        advice += f" If the clocks went back, name the zone with {setting('timezone', 'Europe/London')}."
+    raise DataError(
+        f"The time {line.show(row)} is repeated{f' in the series {name!r}' if name else ''}: {first} and "
+        f"{second} of {table.name}. In all, {count:,} of the rows repeat a time. {advice}"
+    )

@@ -1,0 +1,90 @@
+"""The arguments of `read`, checked."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mordred.errors import ConfigError, check_choice, check_count
+
+AGGREGATES = ("mean", "sum", "median", "min", "max", "first", "last")
+
+
+@dataclass(frozen=True)
+class Settings:
+    time: tuple[str, ...] = ()
+    target: tuple[str, ...] = ()
+    id: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    future: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    freq: str | None = None
+    aggregate: str | None = None
+    timezone: str | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | int | None = None
+    sheet: str | int | None = None
+    # The rest is for newer data. There, the spelling options only settle what the data leaves open.
+    inherited: bool = False
+    past: tuple[str, ...] = ()
+    text_static: tuple[str, ...] = ()
+    expected_freq: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.aggregate is not None:
+            check_choice("dataset.aggregate", self.aggregate, AGGREGATES)
+        if self.decimal is not None:
+            check_choice("dataset.decimal", self.decimal, (".", ","))
+        if self.dayfirst is not None and not isinstance(self.dayfirst, bool):
+            raise ConfigError(f"dataset.dayfirst must be true or false, not {self.dayfirst!r}.")
+        if self.header is not None and not isinstance(self.header, bool):
+            check_count("dataset.header (true, false or the header's row, counted from 1)", self.header)
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise ConfigError(
+                    f"dataset.encoding={self.encoding!r} is not known. Examples: utf-8, cp1252, gbk."
+                ) from None
+        if self.timezone is not None:
+            try:
+                pd.Timestamp(0, tz=self.timezone)
+            except (LookupError, TypeError, ValueError, OSError):
+                raise ConfigError(
+                    f"dataset.timezone={self.timezone!r} is not known. Examples: UTC, Europe/London."
+                ) from None
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return (*self.covariates, *self.future, *self.static, *self.past)
+
+
+def as_names(value: Any) -> tuple[str, ...]:
+    """One column name or several, as a tuple."""
+    if value is None:
+        return ()
+    if isinstance(value, str) or not hasattr(value, "__iter__"):
+        return (str(value),)
+    return tuple(str(name) for name in value)
+
+
+def setting(name: str, value: object = "...") -> str:
+    """How to give a setting, on the command line and in Python."""
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, list):
+        text = f'"[{",".join(value)}]"'
+    elif not re.fullmatch(r"[\w./+-]+", text, re.ASCII):
+        text = f"\"'{text}'\""  # one pair of quotes for the shell and one for Hydra
+    return f"dataset.{name}={text} ({name}={'...' if value == '...' else repr(value)} in mordred.read)"
+
+
+def listing(names: Any, most: int = 8) -> str:
+    shown = [repr(name if len(name) <= 60 else f"{name[:57]}...") for name in map(str, list(names)[:most])]
+    return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,0 +1,81 @@
+"""Time zones and clock changes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.clock import DAY, SECOND
+from mordred.data.reading.settings import setting
+from mordred.data.reading.table import Table
+from mordred.errors import DataError
+
+# One zone for each common set of clock changes.
+_ZONES = [
+    "Europe/London",
+    "Europe/Berlin",
+    "Europe/Athens",
+    "America/New_York",
+    "America/Chicago",
+    "America/Denver",
+    "America/Los_Angeles",
+    "America/Anchorage",
+    "America/Halifax",
+    "America/St_Johns",
+    "America/Mexico_City",
+    "America/Santiago",
+    "America/Sao_Paulo",
+    "Australia/Sydney",
+    "Australia/Adelaide",
+    "Pacific/Auckland",
+    "Asia/Jerusalem",
+    "Africa/Cairo",
+    "Europe/Moscow",
+    "Atlantic/Azores",
+]
+
+
+def wall_times(instants: np.ndarray, zone: str | None) -> np.ndarray:
+    """What the zone's clocks showed."""
+    if zone in (None, "UTC"):
+        return instants
+    index = pd.DatetimeIndex(instants.view("M8[us]")).tz_localize("UTC")
+    return index.tz_convert(zone).tz_localize(None).asi8
+
+
+def zone_of_offsets(instants: np.ndarray, offsets: np.ndarray, table: Table) -> str:
+    """A zone that explains the UTC offsets written in the data."""
+    last = int(offsets[instants.argmax()]) // (60 * SECOND)
+    fixed = f"{'-' if last < 0 else '+'}{abs(last) // 60:02}:{abs(last) % 60:02}" if last else "UTC"
+    if offsets.min() == offsets.max():
+        return fixed
+    some = slice(None, None, max(1, len(instants) // 20_000))
+    for zone in _ZONES:
+        if np.array_equal(wall_times(instants[some], zone) - instants[some], offsets[some]):
+            table.notes.append(f"clock changes as in {zone}")
+            return zone
+    table.warnings.append(
+        f"The UTC offsets vary and fit no common zone, so times are shown in {fixed}. "
+        f"Name the zone with {setting('timezone')}."
+    )
+    return fixed
+
+
+def localize(times: np.ndarray, zone: str, series: np.ndarray | None, table: Table) -> np.ndarray:
+    """Wall-clock times as UTC. Of two rows in the hour that autumn repeats, the first is summer time."""
+    index = pd.DatetimeIndex(times.view("M8[us]"))
+    summer = np.ones(len(times), dtype=bool)
+    unclear = np.flatnonzero(index.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna())
+    if len(unclear):
+        rows = pd.DataFrame({"time": times[unclear], "series": 0 if series is None else series[unclear]})
+        newest_first = np.sum(times[1:] < times[:-1]) > np.sum(times[1:] > times[:-1])
+        summer[unclear] = ~rows.duplicated(keep="last" if newest_first else "first").to_numpy()
+    dates_only = not (times % DAY).any()  # a few zones skip midnight
+    placed = index.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward" if dates_only else "NaT")
+    if placed.hasnans:
+        row = placed.isna().argmax()
+        raise DataError(
+            f"{index[row]} in {table.row(row)} does not exist in {zone}, where the clocks went forward. "
+            "If the data ignores clock changes, leave dataset.timezone out or give a fixed offset."
+        )
+    return placed.asi8
