@@ -4,5 +4,5 @@ defaults: [_catalogue, _self_]
 credit: Pérez Orozco, Abbati and Roberts, ordinal_tsf (MIT)
 horizon: 1000
 source:
-  kind: feather
+  kind: columns
   length: 30000

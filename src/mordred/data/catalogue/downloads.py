@@ -78,4 +78,5 @@ class RemoteFile:
             if folder
             else f"save it as FOLDER/{self.path} and set {DATA_DIR_VARIABLE}=FOLDER"
         )
-        return f"Could not download {Path(self.path).name} ({cause}). Try again, or fetch {self.url} yourself, {place}"
+        name = Path(self.path).name
+        return f"Could not download {name} ({cause}). Try again, or fetch {self.url} yourself, {place}"

@@ -1,26 +1,106 @@
+"""One function for each `source.kind`. Its parameters are the other keys of `source`."""
+
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mordred.data.catalogue.downloads import RemoteFile
-from mordred.data.panel import Panel, Series
+from mordred.data.catalogue.generators import generate
+from mordred.data.panel import Panel, Schema, Series
+from mordred.data.reading import read
+from mordred.errors import DataError, check_choice, check_count
+
+_BUNDLED = Path(__file__).with_name("bundled")
+_ECG_HERTZ = 360
+_ECG_UNITS_PER_MILLIVOLT = 200
+_ECG_DECIMATION = 4
+
+
+def bundled(name: str, start: str | None = None, freq: str | None = None) -> Panel:
+    """A series that ships in the package, with timestamps if it has a `start`."""
+    values = _bundled_values(name)
+    if start is None:
+        return _numbered({name: values})
+    frame = pd.DataFrame({"time": pd.date_range(start, periods=len(values), freq=freq), name: values})
+    return read(frame, time="time", target=name, freq=freq)
 
 
 def ecg() -> Panel:
+    return _numbered({"ecg": clean_ecg(_bundled_values("ecg") / _ECG_UNITS_PER_MILLIVOLT)})
+
+
+def clean_ecg(millivolts: np.ndarray) -> np.ndarray:
+    """Remove baseline wander and go from 360 Hz to 90 Hz. No value depends on a later one."""
     from scipy import signal
 
-    millivolts = np.loadtxt(Path(__file__).with_name("bundled") / "ecg.txt.gz") / 200
-    sections = np.vstack(
-        [signal.butter(2, 0.5, "highpass", fs=360, output="sos"), signal.butter(8, 36, fs=360, output="sos")]
-    )
+    wander = signal.butter(2, 0.5, "highpass", fs=_ECG_HERTZ, output="sos")
+    anti_alias = signal.butter(8, 36, "lowpass", fs=_ECG_HERTZ, output="sos")
+    sections = np.vstack([wander, anti_alias])
     filtered, _ = signal.sosfilt(sections, millivolts, zi=signal.sosfilt_zi(sections) * millivolts[0])
-    return Panel((Series("ecg", filtered[::4].copy()),))
+    return filtered[::_ECG_DECIMATION]
 
 
-def feather(path: str, url: str, sha256: str, length: int) -> Panel:
-    values = pd.read_feather(RemoteFile(path, url, sha256).locate()).iloc[:length, 0]
-    return Panel((Series("y", values.to_numpy(np.float64, copy=True)),))
+def co2() -> Panel:
+    from statsmodels.datasets import co2 as mauna_loa
+
+    return read(mauna_loa.load_pandas().data.rename_axis("time").reset_index(), time="time", target="co2")
 
 
-KINDS: dict = {"ecg": ecg, "feather": feather}
+def generated(
+    system: str, length: int = 10_000, seed: int = 0, burn_in: int = 1000, step: float | None = None
+) -> Panel:
+    values = generate(system, length, seed=seed, burn_in=burn_in, step=step)
+    return _numbered({system: values})
+
+
+def columns(
+    path: str, url: str, sha256: str | None = None, names: Sequence[str] = ("y",), length: int | None = None
+) -> Panel:
+    """A Feather file, or text with no header: one series a column, cut to its first `length` rows."""
+    if length is not None:
+        check_count("dataset.source.length", length)
+    file = RemoteFile(path, url, sha256).locate()
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Feather V1")  # the format that the authors published
+            frame = pd.read_feather(file) if file.suffix == ".feather" else pd.read_csv(file, header=None)
+        return _numbered(dict(zip(names, frame.to_numpy(np.float64)[:length].T, strict=True)))
+    except (ValueError, OSError, EOFError) as error:
+        raise DataError(
+            f"{file} does not hold {len(names)} column(s) of numbers ({error}). "
+            "Delete it to download it again, or correct dataset.source.names."
+        ) from error
+
+
+def table(
+    path: str,
+    url: str,
+    time: str,
+    target: str,
+    sha256: str | None = None,
+    id: str | None = None,
+    names: Sequence[str] | None = None,
+) -> Panel:
+    """A long CSV table with timestamps. `names` stands in for a header that the file lacks."""
+    file = RemoteFile(path, url, sha256).locate()
+    try:
+        frame = pd.read_csv(file, names=names, parse_dates=[time])
+    except (ValueError, OSError, EOFError) as error:
+        raise DataError(
+            f"{file} is not the expected table ({error}). Delete it to download it again."
+        ) from error
+    return read(frame, time=time, target=target, id=id)
+
+
+def _bundled_values(name: str) -> np.ndarray:
+    files = {path.name.removesuffix(".txt.gz"): path for path in sorted(_BUNDLED.glob("*.txt.gz"))}
+    check_choice("dataset.source.name", name, files)
+    return np.loadtxt(files[name])
+
+
+def _numbered(values: dict[str, np.ndarray]) -> Panel:
+    series = tuple(Series(name, np.array(column, dtype=np.float64)) for name, column in values.items())
+    return Panel(series, Schema(target=tuple(values)))
