@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mordred.data.panel import Series
 from mordred.distributions import Distribution, Joined
-from mordred.errors import ConfigError, DataError, suggest
+from mordred.errors import DataError, check_count, suggest
+from mordred.events import questions
+from mordred.events.levels import check_probabilities
+from mordred.events.rhythm import Overrides
+from mordred.events.timing import Timing
 from mordred.models.base import Prediction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LEVELS = tuple(step / 20 for step in range(1, 20))
 
@@ -72,12 +79,12 @@ class Forecast:
 
     def quantile(self, level: float | Sequence[float]) -> np.ndarray:
         """Several levels add a leading axis."""
-        levels = _probabilities("A quantile's level", level)
+        levels = check_probabilities("A quantile's level", level)
         values = self._distribution.quantiles(levels.ravel())
         return values.reshape(*levels.shape, *self._shaped(values[0]).shape)
 
     def interval(self, coverage: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
-        outside = (1 - float(_probabilities("An interval's coverage", coverage))) / 2
+        outside = (1 - float(check_probabilities("An interval's coverage", coverage))) / 2
         return self.quantile(round(outside, 15)), self.quantile(round(1 - outside, 15))
 
     def log_prob(self, y: Any) -> np.ndarray:
@@ -91,7 +98,7 @@ class Forecast:
         return self._shaped(self._distribution.crps(self._truth(y)))
 
     def to_frame(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
-        levels = _probabilities("A quantile's level", quantiles).ravel()
+        levels = check_probabilities("A quantile's level", quantiles).ravel()
         times = [self._times(row) for row in range(len(self._histories))]
         columns = {
             "unique_id": np.repeat(np.array(self.ids, dtype=object), self.horizon),
@@ -100,6 +107,35 @@ class Forecast:
         }
         values = self._distribution.quantiles(levels).reshape(len(levels), -1)
         return pd.DataFrame(columns | dict(zip(map(quantile_column, levels), values, strict=True)))
+
+    def events(self, kind: str = "max", *, paper: bool = False, seed: int = 0, **overrides: Any) -> Timing:
+        """When the paths have their peaks ("max") or troughs ("min").
+
+        `period`, `spacing`, `height`, `smoothing` and `bandwidth` override what is read from the history.
+        `paper=True` draws each step on its own, with `seed`, and scales the density to sum to 1.
+        """
+        given, paths = Overrides.parse(overrides), self._paths
+        rhythms = [questions.rhythm_of(history, kind, given) for history in self._histories]
+        if paper:
+            check_count("seed", seed, 0)
+            levels = np.random.default_rng(seed).random((paths.shape[1], *self._distribution.shape))
+            paths = self._distribution.icdf(np.clip(levels, 1e-12, 1 - 1e-12)).transpose(1, 0, 2)
+        return questions.extremes(paths, self._histories, kind, rhythms, normalised=paper)
+
+    def first_crossing(self, *, above: Any = None, below: Any = None) -> Timing:
+        """The first step strictly beyond a threshold: a number, or one for each series."""
+        return questions.first_crossing(self._paths, self._histories, above, below)
+
+    def plot(self, truth: Any = None, *, history: int | None = None) -> Figure:
+        """A fan chart of the first few series, after `history` past steps and under the `truth` if given."""
+        from mordred.plots import fan_chart
+
+        return fan_chart(self, truth, history=history)
+
+    def _repr_png_(self) -> bytes:
+        from mordred.plots.canvas import as_png
+
+        return as_png(self.plot())
 
     def _times(self, row: int) -> pd.Index:
         history = self._histories[row]
@@ -130,10 +166,3 @@ def join(predictions: Sequence[Prediction]) -> Prediction:
         if sources
         else None,
     )
-
-
-def _probabilities(what: str, given: Any) -> np.ndarray:
-    values = np.asarray(given)
-    if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
-        raise ConfigError(f"{what} must lie between 0 and 1, such as 0.9, not {given!r}.")
-    return values.astype(np.float64)

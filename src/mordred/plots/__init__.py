@@ -1,1 +1,16 @@
-"""Figures of forecasts, timings and scores."""
+"""Figures of forecasts, timings and scores. Each function returns a matplotlib figure, without pyplot."""
+
+from mordred.plots.forecasts import density_map, fan_chart, sampling_probabilities
+from mordred.plots.scores import error_by_step, pit_histogram, reliability, training_curves
+from mordred.plots.timings import event_timing
+
+__all__ = [
+    "density_map",
+    "error_by_step",
+    "event_timing",
+    "fan_chart",
+    "pit_histogram",
+    "reliability",
+    "sampling_probabilities",
+    "training_curves",
+]

@@ -1,0 +1,84 @@
+"""Scoring a model's timing densities against the peaks that really came."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mordred.events.questions import rhythm_of
+from mordred.events.rhythm import HISTORY, Overrides, Rhythm, sign_of
+from mordred.events.timing import Timing
+from mordred.events.truth import true_peaks
+
+if TYPE_CHECKING:
+    from mordred.evaluation.backtest import Backtest
+
+_POINTS = 4000  # origins × steps: each origin's paths are drawn again
+_UNIFORM_SHARE = 0.01  # so that an event which no path foresaw costs much, and not infinitely much
+
+
+@dataclass(frozen=True, eq=False)
+class TimedOrigin:
+    row: int  # of the backtest
+    rhythm: Rhythm
+    timing: Timing
+    true_steps: np.ndarray  # 0-based
+    nll: float
+
+
+@dataclass(frozen=True, eq=False)
+class TimingScore:
+    kind: str
+    origins: tuple[TimedOrigin, ...]
+    scores: dict[str, float]
+
+
+def score_timing(
+    backtest: Backtest, kind: str = "max", *, paper: bool = False, mode: int | None = None, **overrides: Any
+) -> TimingScore | None:
+    """The timing NLL, summed over a horizon's true events and averaged over a few origins.
+
+    None if most histories have no quasi-period, or no horizon holds an event. `mode` takes the true
+    events from that EMD mode alone; the other settings are those of `Forecast.events`.
+    """
+    sign, given, origins = sign_of(kind), Overrides.parse(overrides), backtest._origins
+    rows = _choose_rows(backtest)
+    histories = {row: backtest._panel.series[origins.series[row]].cut(0, origins.seen[row]) for row in rows}
+    rhythms = {row: rhythm_of(history, kind, given) for row, history in histories.items()}
+    periodic = [row for row in rows if rhythms[row].periodic]
+    if 2 * len(periodic) < len(rows):
+        return None
+    timed = []
+    for row in periodic:
+        past, truth = sign * histories[row].values[-HISTORY:], sign * backtest._outcomes.y[row]
+        steps = true_peaks(past, truth, rhythms[row].rule, mode)
+        if len(steps):
+            timing = backtest._forecast(row).events(kind, paper=paper, **overrides)
+            timed.append(TimedOrigin(row, rhythms[row], timing, steps, timing_nll(timing.density, steps)))
+    if not timed:
+        return None
+    events = sum(len(origin.true_steps) for origin in timed)
+    scores = {
+        "timing_nll": float(np.mean([origin.nll for origin in timed])),
+        "timing_nll_uniform": float(events / len(timed) * np.log(backtest.horizon)),
+        "timing_events": float(events),
+    }
+    return TimingScore(kind, tuple(timed), scores)
+
+
+def timing_nll(density: np.ndarray, true_steps: np.ndarray) -> float:
+    """Under the density scaled to sum to 1. Paths with no event at all score as a uniform density."""
+    uniform = np.full(len(density), 1 / len(density))
+    shares = density / density.sum() if density.any() else uniform
+    return float(-np.log((1 - _UNIFORM_SHARE) * shares + _UNIFORM_SHARE * uniform)[true_steps].sum())
+
+
+def _choose_rows(backtest: Backtest) -> list[int]:
+    """Even origins among those that follow an observed value, which no model's backtest leaves out."""
+    origins, series = backtest._origins, backtest._panel.series
+    last = np.array([series[i].values[n - 1] for i, n in zip(origins.series, origins.seen, strict=True)])
+    rows = np.flatnonzero(np.isfinite(last) & (np.isfinite(backtest._outcomes.y).mean(1) >= 0.8))
+    count = min(int(np.clip(_POINTS // backtest.horizon, 4, 20)), len(rows))
+    return rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)].tolist()

@@ -1,0 +1,116 @@
+"""The answer to "when?", from the events of each sample path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.panel import Series
+from mordred.events.levels import check_probabilities
+
+TIME_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Timing:
+    """Made by `Forecast.events` and `Forecast.first_crossing`. Several series add a leading axis."""
+
+    kind: str  # "max", "min", "above", "below" or "outside"
+    _marks: np.ndarray  # [series, samples, horizon]: whether the path has an event at the step
+    _histories: tuple[Series, ...]
+    _bandwidths: np.ndarray  # [series], in steps
+    _normalised: bool = False
+
+    def __repr__(self) -> str:
+        if len(self._histories) > 1:
+            return f"Timing({self.kind}, {len(self._histories)} series)"
+        return f"Timing({self.kind}, probability={self.probability:.3g}, count={self.expected_count:.3g})"
+
+    @cached_property
+    def density(self) -> np.ndarray:
+        """The chance of an event at each step. It sums to `expected_count`, or to 1 with `paper=True`."""
+        rates = np.array(list(map(_smoothed, self._marks.mean(1), self._bandwidths)))
+        if self._normalised:
+            totals = rates.sum(-1, keepdims=True)
+            rates = rates / np.where(totals > 0, totals, 1)
+        return self._shaped(rates)
+
+    @property
+    def probability(self) -> np.ndarray:
+        """The chance of at least one event within the horizon."""
+        return self._shaped((self._counts > 0).mean(1))
+
+    @property
+    def expected_count(self) -> np.ndarray:
+        return self._shaped(self._counts.mean(1))
+
+    @property
+    def count_probabilities(self) -> np.ndarray:
+        """The chance of exactly 0, 1, 2, ... events within the horizon."""
+        size = self._counts.max() + 1
+        return self._shaped(np.array([np.bincount(row, minlength=size) / len(row) for row in self._counts]))
+
+    def to_frame(self, quantiles: Sequence[float] = TIME_LEVELS) -> pd.DataFrame:
+        """For each k-th event, the chance that it comes within the horizon, and its time if it does."""
+        levels = check_probabilities("A quantile's level", quantiles).ravel()
+        orders, chances, times = [], [], []
+        for marks, history in zip(self._marks, self._histories, strict=True):
+            chance, steps = _kth_steps(marks, levels)
+            orders.append(np.arange(1, len(chance) + 1))
+            chances.append(chance)
+            times.append(history.clock.at(len(history) + steps.ravel()))
+        ids = np.array([history.id for history in self._histories], dtype=object)
+        frame = pd.DataFrame(
+            {
+                "unique_id": ids.repeat([len(order) for order in orders]),
+                "kind": self.kind,
+                "k": np.concatenate(orders),
+                "probability": np.concatenate(chances),
+            }
+        )
+        joined = times[0].append(times[1:])
+        # Whole-number times stay whole beside the missing time of an event that never comes.
+        joined = joined.astype("Int64") if joined.dtype.kind == "i" else joined
+        for index, level in enumerate(levels):
+            frame[f"q{level:g}"] = pd.Series(joined[index :: len(levels)]).where(frame["probability"] > 0)
+        return frame
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return self._marks.sum(-1)
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        return values[0] if len(self._histories) == 1 else values
+
+
+def _kth_steps(marks: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of each k-th event, and the [k, levels] quantiles of its step. There is always a first."""
+    samples, horizon = marks.shape
+    paths, steps = np.nonzero(marks)
+    order = np.arange(len(paths)) - np.searchsorted(paths, paths)
+    table = np.full((order.max(initial=0) + 1, samples), horizon)
+    table[order, paths] = steps
+    table.sort(axis=1)
+    reached = (table < horizon).sum(1)
+    ranks = np.ceil(reached[:, None] * levels - 1e-9).astype(np.int64) - 1
+    return reached / samples, np.take_along_axis(table, np.maximum(ranks, 0), axis=1)
+
+
+def _smoothed(rates: np.ndarray, bandwidth: float) -> np.ndarray:
+    """A Gaussian kernel estimate in which events near the horizon's ends keep their whole weight."""
+    steps = np.flatnonzero(rates)
+    if bandwidth == 0 or not len(steps):
+        return rates
+    from sklearn.neighbors import KernelDensity
+
+    grid = np.arange(len(rates))
+    reach = np.cumsum(np.exp(-0.5 * (grid / bandwidth) ** 2))
+    inside = reach[steps] + reach[len(rates) - 1 - steps] - 1
+    estimate = KernelDensity(bandwidth=bandwidth, atol=1e-12)
+    estimate.fit(steps[:, None], sample_weight=rates[steps] / inside)
+    density = np.exp(estimate.score_samples(grid[:, None]))
+    return density * rates.sum() / density.sum()

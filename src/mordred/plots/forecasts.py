@@ -1,0 +1,141 @@
+"""Figures of a forecast's distribution through time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
+
+from mordred.data.panel import Series
+from mordred.distributions import Distribution
+from mordred.errors import ConfigError, check_count
+from mordred.plots import canvas
+
+if TYPE_CHECKING:
+    from mordred.forecasting.forecast import Forecast
+
+FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+MOST_SERIES = 4
+_CELLS = 140  # of the heat map, from bottom to top
+_SHADES = LinearSegmentedColormap.from_list("density", ["#ffffff", "#bcd8ef", "#4f97d0", "#123f73"])
+
+
+def fan_chart(forecast: Forecast, truth: Any = None, *, history: int | None = None) -> Figure:
+    """The median and the central 50% and 90% intervals of the first four series."""
+    figure, panels = _stacked(forecast)
+    for axes, (series, distribution, actual) in zip(panels, _rows(forecast, truth), strict=False):
+        draw_fan(axes, series, distribution.quantiles(FAN_LEVELS)[:, 0], actual, history)
+    canvas.add_legend(figure, 5)
+    return figure
+
+
+def density_map(forecast: Forecast, truth: Any = None, *, history: int | None = None) -> Figure:
+    """Each step's whole distribution, darkest at its likeliest value, so that several modes show."""
+    figure, panels = _stacked(forecast)
+    for axes, (series, distribution, actual) in zip(panels, _rows(forecast, truth), strict=False):
+        _draw_density(axes, series, distribution, actual, history)
+    canvas.add_legend(figure)
+    return figure
+
+
+def sampling_probabilities(forecast: Forecast) -> Figure:
+    """For NPTS and DeepNPTS: the first series' past, and the chance that the first step copies each value."""
+    if forecast._sources is None:
+        raise ConfigError("Only NPTS and DeepNPTS copy past values. Use `fan_chart` for this forecast.")
+    series = forecast._histories[0]
+    chances = forecast._sources[0][-len(series) :].astype(np.float64)
+    # Leave out a distant past that has almost no weight.
+    shown = min(max(int((np.cumsum(chances) > 0.005).sum()), 30), len(chances))
+    chances, values = chances[-shown:], series.values[-shown:]
+    figure, (top, bottom) = canvas.new_figure(canvas.WIDE, 3.6, 2, sharex=True, height_ratios=(3, 2))
+    x = canvas.time_axis(bottom, series, np.arange(-shown, 1))
+    canvas.draw_values(top, x[:-1], values, canvas.INK, "history")
+    likeliest = np.argsort(-chances, kind="stable")[:10]
+    likeliest = likeliest[chances[likeliest] > np.median(chances)]
+    if len(likeliest):
+        top.plot(
+            x[likeliest], values[likeliest], "o", color=canvas.BLUE, markersize=5, label="most often copied"
+        )
+    bottom.stairs(
+        chances, canvas.edges(x)[:-1], fill=True, color=canvas.BLUE, linewidth=0.6, edgecolor=canvas.BLUE
+    )
+    bottom.set_ylabel("chance")
+    canvas.add_legend(figure)
+    return figure
+
+
+def draw_fan(
+    axes: Axes, series: Series, quantiles: np.ndarray, truth: np.ndarray | None, history: int | None = None
+) -> np.ndarray:
+    """quantiles: [FAN_LEVELS, horizon]. Returns the bounds of the forecast's steps on the x axis."""
+    x, bounds = _draw_context(axes, series, quantiles.shape[1], truth, history)
+    if len(x) == 1:  # a band needs a width
+        x, quantiles = bounds, quantiles.repeat(2, axis=1)
+    for outer, shade, label in ((0, "#d3e5f5", "90%"), (1, "#9cc4e6", "50%")):
+        axes.fill_between(x, quantiles[outer], quantiles[-1 - outer], color=shade, linewidth=0.4, label=label)
+    axes.plot(x, quantiles[2], color=canvas.BLUE, linewidth=1.3, label="median", zorder=1.9)
+    return bounds
+
+
+def _draw_density(
+    axes: Axes, series: Series, distribution: Distribution, truth: np.ndarray | None, history: int | None
+) -> None:
+    from scipy.ndimage import gaussian_filter1d
+
+    _, bounds = _draw_context(axes, series, distribution.shape[1], truth, history)
+    tails = distribution.quantiles([0.02, 0.98])
+    drawn = np.concatenate([tails.ravel(), *(np.asarray(line.get_ydata()) for line in axes.lines[1:])])
+    low, high = np.nanmin(drawn), np.nanmax(drawn)
+    margin = max(0.05 * (high - low), 1e-11 * abs(high)) or 1.0
+    levels = np.linspace(low - margin, high + margin, _CELLS + 1)
+    below = np.concatenate(
+        [distribution.cdf(part[:, None, None])[:, 0] for part in np.array_split(levels, 8)]
+    )
+    mass = gaussian_filter1d(np.maximum(np.diff(below, axis=0), 0), 1.2, axis=0, mode="constant")
+    shares = mass / np.maximum(mass.max(0), 1e-300)
+    axes.pcolorfast(bounds, levels, shares, cmap=_SHADES, norm=PowerNorm(0.7, 0, 1))
+    axes.fill_between([], [], color=_SHADES(0.75), label="darker is likelier")
+    axes.set(
+        xlim=(min(axes.lines[1].get_xydata()[:1, 0], default=bounds[0]), bounds[-1]), ylim=levels[[0, -1]]
+    )
+    axes.grid(False)
+
+
+def _draw_context(
+    axes: Axes, series: Series, horizon: int, truth: np.ndarray | None, history: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw the past and the truth. Returns the centres and the bounds of the forecast's steps."""
+    if history is None:
+        history = max(min(2 * horizon, 150), horizon // 3, 30)
+    check_count("history", history, 1)
+    shown = min(history, len(series))
+    x = canvas.time_axis(axes, series, np.arange(-shown, horizon))
+    bounds = canvas.edges(x)
+    axes.axvline(bounds[shown], color=canvas.MUTED, linewidth=0.7, linestyle=":")
+    canvas.draw_values(axes, x[:shown], series.values[-shown:], canvas.INK, "history")
+    if truth is not None:
+        canvas.draw_values(axes, x[shown:], truth, canvas.ORANGE, "actual")
+    axes.set_xlim(x[0], bounds[-1])
+    return x[shown:], bounds[shown:]
+
+
+def _stacked(forecast: Forecast) -> tuple[Figure, list[Axes]]:
+    ids = forecast.ids
+    count = min(len(ids), MOST_SERIES)
+    figure, panels = canvas.new_figure(canvas.WIDE, 1.0 + 2.0 * count, count)
+    for position, axes in enumerate(panels if len(ids) > 1 else []):
+        canvas.name_series(axes, ids[position], position)
+    if len(ids) > count:
+        note = f"The first {count} of {len(ids):,} series. forecast[id] chooses another."
+        figure.supxlabel(note, fontsize=9, color=canvas.MUTED)
+    return figure, panels
+
+
+def _rows(forecast: Forecast, truth: Any) -> Iterator[tuple[Series, Distribution, np.ndarray | None]]:
+    actual = None if truth is None else forecast._truth(truth)
+    for row, series in enumerate(forecast._histories):
+        yield series, forecast._distribution.row(row), None if actual is None else actual[row]

@@ -1,0 +1,129 @@
+"""Figures of a backtest's errors and calibration, and of training."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from mordred.errors import ConfigError, check_choice
+from mordred.plots import canvas
+
+if TYPE_CHECKING:
+    from mordred.evaluation.backtest import Backtest
+    from mordred.forecasting.forecaster import Forecaster
+
+_BASELINE_STYLES = {
+    "climatology": (canvas.GREEN, "--"),
+    "naive": ("#8a93a0", "-"),
+    "seasonal_naive": (canvas.ORANGE, ":"),
+}
+_BAND_COLOURS = ("#123f73", "#3f8fd0", canvas.ORANGE)
+_MOST_POINTS = 100
+
+
+def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
+    """A column of `Backtest.by_step`, beside the simple baselines. Long horizons are averaged in blocks."""
+    size = -(-backtest.horizon // _MOST_POINTS)
+    starts = np.arange(0, backtest.horizon, size)
+    figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
+    curves = [(backtest, "this model", canvas.BLUE, "-")]
+    curves += [
+        (one, name.replace("_", " "), *_BASELINE_STYLES[name]) for name, one in backtest.baselines.items()
+    ]
+    for one, label, colour, dashes in curves:
+        values = _by_step(one, metric)
+        seen = np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            means = np.add.reduceat(np.where(seen, values, 0), starts) / np.add.reduceat(seen * 1, starts)
+        steps = (starts + 1 + np.minimum(starts + size, backtest.horizon)) / 2
+        width, marker = 2.0 if one is backtest else 1.3, "o" if len(steps) <= 12 else ""
+        axes.plot(steps, means, color=colour, linestyle=dashes, lw=width, marker=marker, ms=4, label=label)
+    if axes.dataLim.y0 >= 0:
+        axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
+    canvas.step_axis(axes, "steps ahead" if size == 1 else f"steps ahead (means of {size})")
+    axes.set_ylabel("CRPS" if metric == "crps" else metric)
+    canvas.add_legend(figure)
+    return figure
+
+
+def reliability(backtest: Backtest) -> Figure:
+    """How often central intervals held the truth, against how often they should, by part of the horizon."""
+    figure, (axes,) = canvas.new_figure(canvas.NARROW, 3.4)
+    promised = np.linspace(0, 1, 21)
+    axes.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, linestyle="--")
+    for (label, pit), colour in zip(_pit_bands(backtest).items(), _BAND_COLOURS, strict=False):
+        # The promise of 100% is left out: no interval is drawn for it.
+        held = [np.mean(np.abs(2 * pit - 1) <= share) for share in promised[1:-1]]
+        axes.plot(promised[1:-1], held, color=colour, linewidth=1.6, label=label)
+    axes.text(0.03, 0.95, "too wide", color=canvas.MUTED, fontsize=9, va="top")
+    axes.text(0.97, 0.04, "too narrow", color=canvas.MUTED, fontsize=9, ha="right")
+    axes.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="interval", ylabel="held the actual value")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    canvas.add_legend(figure)
+    return figure
+
+
+def pit_histogram(backtest: Backtest) -> Figure:
+    """Where truths fell in their forecast distributions, by part of the horizon. Level is right."""
+    bands = _pit_bands(backtest)
+    figure, panels = canvas.new_figure(canvas.NARROW, 3.4, len(bands), sharex=True, sharey=True)
+    for axes, (label, pit), colour in zip(panels, bands.items(), _BAND_COLOURS, strict=False):
+        counts, bounds = np.histogram(np.clip(pit, 0, 1), bins=10, range=(0, 1))
+        axes.bar(bounds[:-1] + 0.05, counts / len(pit), width=0.092, color=colour, label=label)
+        axes.axhline(0.1, color=canvas.INK, linewidth=0.8, linestyle="--")
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panels[-1].set(xlim=(0, 1), xlabel="forecast quantile of the actual value")
+    canvas.add_legend(figure)
+    return figure
+
+
+def training_curves(forecaster: Forecaster) -> Figure:
+    """A neural model's loss on the training and validation data. With per_series, the first model's."""
+    curves = forecaster._predictors[0].model.learnt.get("curves")
+    if not curves or not len(curves["step"]):
+        raise ConfigError(f"{forecaster.name} took no training steps, so it has no curves. Neural models do.")
+    figure, (axes,) = canvas.new_figure(canvas.WIDE, 2.6)
+    steps = np.asarray(curves["step"])
+    for key, label, colour in (
+        ("train_loss", "training", canvas.BLUE),
+        ("validation_loss", "validation", canvas.ORANGE),
+    ):
+        losses = np.asarray(curves[key], dtype=np.float64)
+        seen = np.flatnonzero(np.isfinite(losses))
+        if len(seen):
+            axes.plot(
+                steps[seen],
+                losses[seen],
+                color=colour,
+                marker="o" if len(seen) <= 30 else "",
+                ms=3,
+                label=label,
+            )
+    canvas.step_axis(axes, "training step")
+    axes.set_ylabel("loss")
+    canvas.add_legend(figure)
+    return figure
+
+
+def _by_step(backtest: Backtest, metric: str) -> np.ndarray:
+    if metric == "crps":  # without the cost of every other score
+        return backtest._outcomes.average(backtest._outcomes.crps, 0)
+    check_choice("metric", metric, backtest.by_step.columns)
+    return backtest.by_step[metric].to_numpy()
+
+
+def _pit_bands(backtest: Backtest) -> dict[str, np.ndarray]:
+    """The probability integral transforms of the near, middle and far steps."""
+    outcomes, horizon = backtest._outcomes, backtest.horizon
+    bounds = np.unique([0, -(-horizon // 6), -(-horizon // 2), horizon])
+    bands: dict[str, np.ndarray] = {}
+    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+        pit = outcomes.pit[:, start:stop][np.isfinite(outcomes.y[:, start:stop])]
+        if len(pit):
+            span = f"{stop}" if stop == start + 1 else f"{start + 1}–{stop}"
+            bands[span if bands else f"step{'s' * int(stop > start + 1)} {span}"] = pit
+    return bands

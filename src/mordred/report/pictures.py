@@ -1,0 +1,44 @@
+"""Figures as images inside the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from mordred.plots import canvas
+
+_PHONE_WIDTH = 4.4  # inches
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    image: str  # a data URL
+    phone_image: (
+        str | None
+    )  # a wide figure laid out again, because shrinking it would leave its text unreadable
+
+
+def picture(figure: Figure, caption: str) -> Picture:
+    width, height = figure.get_size_inches()
+    image = _encoded(figure, 160 if width > canvas.NARROW else 190)
+    if width <= canvas.NARROW:
+        return Picture(caption, image, None)
+    figure.set_size_inches(_PHONE_WIDTH, 0.9 * height)
+    return Picture(caption, image, _encoded(figure, 190))
+
+
+def _encoded(figure: Figure, dpi: int) -> str:
+    """WebP keeps a noisy heat map to a fraction of its size as a PNG."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    # `savefig` would draw everything twice.
+    figure.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    image = io.BytesIO()
+    Image.frombytes("RGBA", size, pixels).convert("RGB").save(image, "webp", quality=85, method=1)
+    return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"

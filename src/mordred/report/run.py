@@ -1,0 +1,97 @@
+"""`report.html`: one run's forecast, and how far to trust it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from mordred.evaluation.backtest import Backtest
+from mordred.evaluation.timing import TimingScore
+from mordred.files import write_text
+from mordred.forecasting.forecast import Forecast
+from mordred.report import findings, sections
+from mordred.report.examples import Example, choose_examples
+from mordred.report.pages import render
+from mordred.report.wording import counted, moment, span
+
+_MOST_WARNINGS = 20
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    backtest: Backtest,
+    forecast: Forecast | None,
+    *,
+    title: str,
+    command: str,
+    warnings: Sequence[str] = (),
+    timing: TimingScore | None = None,
+) -> None:
+    """`forecast` is the real future, if there is one, and `timing` comes from `score_timing`."""
+    examples = choose_examples(backtest)
+    futures = {} if forecast is None else _futures(forecast, backtest, examples)
+    name, ahead = next(iter(futures.items()), ("", None))
+    body = [sections.future(futures)] if futures else []
+    body += [
+        sections.backtests(backtest, examples),
+        sections.events(backtest, timing, name, ahead),
+        sections.accuracy(backtest),
+        sections.calibration(backtest),
+        sections.sources(backtest._forecast(examples[0].row) if ahead is None else ahead, name),
+        sections.training(backtest),
+    ]
+    verdicts = [findings.accuracy(backtest), findings.intervals(backtest)]
+    cautions = list(dict.fromkeys([*warnings, *backtest._panel.warnings, *findings.thin_evidence(backtest)]))
+    if len(cautions) > _MOST_WARNINGS:
+        cautions[_MOST_WARNINGS:] = [f"And {counted(len(cautions) - _MOST_WARNINGS, 'more warning')}."]
+    page = render(
+        "run.html",
+        title=title,
+        lead=_lead(backtest, forecast),
+        findings=verdicts + ([findings.event_times(timing)] if timing else []),
+        warnings=cautions,
+        data=backtest._panel.summary,
+        model=backtest._forecaster.summary,
+        sections=[section for section in body if section.parts],
+        command=command,
+    )
+    write_text(path, page)
+
+
+def _futures(forecast: Forecast, backtest: Backtest, examples: list[Example]) -> dict[str, Forecast]:
+    """The forecasts of the series that the backtests show, by the words that introduce them."""
+    ids = forecast.ids
+    if len(ids) == 1:
+        return {"": forecast}
+    ranks = {backtest._panel.series[backtest._origins.series[one.row]].id: one.rank for one in examples}
+    if len(ranks) == 1 or not set(ranks) <= set(ids):
+        return {f"Series {name}. ": forecast[name] for name in ids[:3]}
+    return {f"{rank} series: {name}. ": forecast[name] for name, rank in ranks.items()}
+
+
+def _lead(backtest: Backtest, forecast: Forecast | None) -> str:
+    panel, name = backtest._panel, backtest._forecaster.name
+    clock, past = panel.series[0].clock, counted(len(backtest._origins), "past forecast")
+    if forecast is None:
+        subject = (
+            counted(len(np.unique(backtest._origins.series)), "series")
+            if len(panel) > 1
+            else _named(backtest)
+        )
+        return f"A test of the {name} model on {subject}: {past}, each {span(backtest.horizon, clock)} ahead."
+    subject = counted(len(forecast.ids), "series") if len(panel) > 1 else _named(backtest)
+    first = forecast._histories[0]
+    start, end = moment(first.clock, len(first)), moment(first.clock, len(first) + forecast.horizon - 1)
+    aligned = len({one.clock.shifted(len(one)) for one in forecast._histories}) == 1
+    dates = "" if not aligned else f", for {start}" if forecast.horizon == 1 else f", from {start} to {end}"
+    return (
+        f"A forecast of {subject}, {span(forecast.horizon, clock)} ahead{dates}, by the {name} model. "
+        f"It was checked by comparing {past} with what happened."
+    )
+
+
+def _named(backtest: Backtest) -> str:
+    name = backtest._panel.series[0].id
+    return "one series" if name == "y" else f"“{name}”"

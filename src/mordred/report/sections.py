@@ -1,0 +1,208 @@
+"""The sections of a run's report, below its summary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mordred import plots
+from mordred.data.panel import Series
+from mordred.evaluation.backtest import Backtest
+from mordred.evaluation.timing import TimingScore
+from mordred.events.questions import rhythm_of
+from mordred.forecasting.forecast import Forecast
+from mordred.plots import canvas
+from mordred.plots.forecasts import FAN_LEVELS, draw_fan
+from mordred.report.examples import Example
+from mordred.report.findings import BASELINES, best_baseline
+from mordred.report.pictures import Picture, picture
+from mordred.report.wording import counted, moment, moments, number, percent, span
+
+_TABLE_ROWS = 6
+_HEAT_MAP = "Darker is likelier. Separate dark bands are separate possibilities, which intervals would hide."
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    bold_row: int | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its parts are shown in order: paragraphs, pictures, tables, and lists of pictures side by side."""
+
+    id: str
+    title: str
+    parts: list[str | Picture | Table | list[Picture]] = field(default_factory=list)
+
+
+def future(forecasts: dict[str, Forecast]) -> Section:
+    """`forecasts` hold one series each, by the words that introduce them."""
+    name, first = next(iter(forecasts.items()))
+    section = Section("forecast", "The forecast")
+    section.parts.append(
+        "The dark band should hold half of the coming values, and the light band nine in ten."
+    )
+    section.parts.append(picture(plots.fan_chart(first), f"{name}The median and its intervals."))
+    section.parts.append(picture(plots.density_map(first), f"{name}The whole distribution. {_HEAT_MAP}"))
+    steps = np.unique(np.linspace(0, first.horizon - 1, _TABLE_ROWS).round().astype(np.int64))
+    times = moments(first._times(0)[steps], first._histories[0].clock)
+    values = first.quantile([0.5, 0.05, 0.95])[:, steps].T
+    rows = [
+        [time, *(number(x, row[2] - row[1]) for x in row)] for time, row in zip(times, values, strict=True)
+    ]
+    section.parts.append(Table(["When", "Median", "Low (5%)", "High (95%)"], rows))
+    others = [picture(_narrow(plots.fan_chart(one)), label) for label, one in list(forecasts.items())[1:]]
+    section.parts.extend([others] if others else [])
+    return section
+
+
+def backtests(backtest: Backtest, examples: list[Example]) -> Section:
+    several = len(np.unique(backtest._origins.series)) > 1
+    introduction = (
+        "The model forecast from past moments, seeing nothing after them. Orange is what then happened."
+    )
+    if several:
+        rival = BASELINES[best_baseline(backtest)]
+        introduction += f" Series are ranked by their error (CRPS) as a multiple of that of {rival}."
+    captions = []
+    for example in examples:
+        history = _history(backtest, example.row)
+        cutoff = moment(history.clock, len(history) - 1)
+        if several:
+            error = f"Its error is {number(example.error)} times the baseline's."
+            captions.append(f"{example.rank} series: {history.id}, after {cutoff}. {error}")
+        else:
+            captions.append(
+                f"{example.rank} forecast: after {cutoff}, with a CRPS of {number(example.error)}."
+            )
+    fans = [_scored_fan(backtest, example.row) for example in examples]
+    row = examples[0].row
+    heat_map = plots.density_map(backtest._forecast(row), backtest._outcomes.y[row])
+    section = Section("backtests", "Past forecasts against what happened", [introduction])
+    section.parts.append(picture(fans[0], captions[0]))
+    section.parts.append(picture(heat_map, f"The same forecast as a distribution. {_HEAT_MAP}"))
+    others = [picture(_narrow(fan), caption) for fan, caption in zip(fans[1:], captions[1:], strict=True)]
+    section.parts.extend([others] if others else [])
+    return section
+
+
+def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: Forecast | None) -> Section:
+    kind = timing.kind if timing else "max"
+    noun = "peak" if kind == "max" else "trough"
+    section = Section("events", f"When the {noun}s come")
+    if ahead is not None and ahead.horizon > 2 and rhythm_of(ahead._histories[0], kind).periodic:
+        coming, clock = ahead.events(kind), ahead._histories[0].clock
+        chances = np.cumsum(coming.count_probabilities)
+        few, many = np.searchsorted(chances, [0.05, 0.95 - 1e-9])
+        count = counted(many, noun) if few == many else f"{few} to {counted(many, noun)}"
+        section.parts.append(
+            f"{name}The chance of a {noun} within the next {span(ahead.horizon, clock)} is "
+            f"{percent(float(coming.probability))}. Expect {count}."
+        )
+        section.parts.append(picture(plots.event_timing(ahead, coming), f"The coming {noun}s."))
+        frame = coming.to_frame().query("probability >= 0.05").head(_TABLE_ROWS)
+        columns = [moments(frame[level].tolist(), clock) for level in ("q0.5", "q0.05", "q0.95")]
+        rows = [
+            list(row)
+            for row in zip(map(str, frame.k), map(percent, frame.probability), *columns, strict=True)
+        ]
+        header = [noun.capitalize(), "Chance", "Median time", "Early (5%)", "Late (95%)"]
+        section.parts.extend([Table(header, rows)] if rows else [])
+    if timing is not None:
+        ranked = sorted(timing.origins, key=lambda origin: origin.nll / len(origin.true_steps))
+        shown, scores = ranked[len(ranked) // 2], timing.scores
+        forecast, truth = backtest._forecast(shown.row), backtest._outcomes.y[shown.row]
+        section.parts.append(
+            f"Over {counted(len(ranked), 'past forecast')}, the negative log-likelihood of the real {noun}s' times "
+            f"averaged {number(scores['timing_nll'])}, against {number(scores['timing_nll_uniform'])} for a blind "
+            "guess. Lower is better."
+        )
+        whose = f" of {forecast.ids[0]}" if len(backtest._panel) > 1 else ""
+        caption = f"A typical past forecast{whose}. Orange lines mark the real {noun}s."
+        section.parts.append(
+            picture(plots.event_timing(forecast, shown.timing, truth, shown.true_steps), caption)
+        )
+    return section
+
+
+def accuracy(backtest: Backtest) -> Section:
+    contenders = {f"This model ({backtest._forecaster.name})": backtest}
+    contenders |= {name.replace("_", " ").capitalize(): one for name, one in backtest.baselines.items()}
+    rows = [
+        [
+            name,
+            *(number(one.metrics[key]) for key in ("crps", "mae", "rmse")),
+            percent(one.metrics["coverage_90"]),
+        ]
+        for name, one in contenders.items()
+    ]
+    best = int(np.argmin([one.metrics["crps"] for one in contenders.values()]))
+    meanings = "; ".join(f"{name.replace('_', ' ')} is {BASELINES[name]}" for name in backtest.baselines)
+    return Section(
+        "accuracy",
+        "Error beside the baselines",
+        [
+            "CRPS is the error of the whole forecast distribution, in the data's units. Lower is better.",
+            picture(plots.error_by_step(backtest), f"Error by step. Of the baselines, {meanings}."),
+            Table(["Forecast", "CRPS", "MAE", "RMSE", "90% held"], rows, best),
+        ],
+    )
+
+
+def calibration(backtest: Backtest) -> Section:
+    adjusted = any(one.calibration.widening is not None for one in backtest._forecaster._predictors)
+    origin = (
+        "were recalibrated on the validation data" if adjusted else "are the model's own, not recalibrated"
+    )
+    pictures = [
+        picture(plots.reliability(backtest), "Honest intervals follow the diagonal."),
+        picture(
+            plots.pit_histogram(backtest),
+            "Honest forecasts give level bars. A U means too narrow, a hump too wide, and a slope biased.",
+        ),
+    ]
+    introduction = f"An interval should hold the actual value as often as it says. These intervals {origin}."
+    return Section("calibration", "How far to trust the intervals", [introduction, pictures])
+
+
+def sources(forecast: Forecast, name: str) -> Section:
+    section = Section("sources", "Which past values it used")
+    if forecast.sampling_probabilities is not None:
+        caption = f"{name}The chance that the forecast's first step copies each past value."
+        section.parts.append(picture(plots.sampling_probabilities(forecast), caption))
+    return section
+
+
+def training(backtest: Backtest) -> Section:
+    section, predictors = Section("training", "Training"), backtest._forecaster._predictors
+    curves = predictors[0].model.learnt.get("curves")
+    if curves and len(curves["step"]):
+        whose = " of the first series' model" if len(predictors) > 1 else ""
+        caption = (
+            f"The loss{whose}. If it still falls on validation data at the end, longer training may help."
+        )
+        section.parts.append(picture(plots.training_curves(backtest._forecaster), caption))
+    return section
+
+
+def _history(backtest: Backtest, row: int) -> Series:
+    return backtest._panel.series[backtest._origins.series[row]].cut(0, int(backtest._origins.seen[row]))
+
+
+def _scored_fan(backtest: Backtest, row: int) -> Figure:
+    """From the quantiles that scoring kept, so the model need not run again."""
+    figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
+    quantiles = np.array([backtest._outcomes.quantile(level)[row] for level in FAN_LEVELS])
+    draw_fan(axes, _history(backtest, row), quantiles, backtest._outcomes.y[row])
+    canvas.add_legend(figure, 5)
+    return figure
+
+
+def _narrow(figure: Figure) -> Figure:
+    figure.set_size_inches(canvas.NARROW, 2.7)
+    return figure

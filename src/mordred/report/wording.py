@@ -1,0 +1,57 @@
+"""Numbers, times and spans as a reader would write them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mordred.data.clock import Clock
+
+_UNITS = (("year", 31_556_952), ("month", 2_629_746), ("week", 604_800), ("day", 86_400))
+_UNITS_OF_A_DAY = (("hour", 3600), ("minute", 60), ("second", 1))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 or noun.endswith('s') else 's'}"
+
+
+def number(value: float, spread: float = 0.0) -> str:
+    """Three significant digits, or as many more as tell apart values that are `spread` apart."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    size = math.floor(math.log10(abs(value)))
+    digits = min(max(3, size - math.floor(math.log10(spread)) + 2), 12) if spread > 0 else 3
+    return f"{value:,.{max(digits - 1 - size, 0)}f}" if -5 < size < 13 else f"{value:.{digits - 1}e}"
+
+
+def percent(share: float) -> str:
+    """Never rounds to all or nothing."""
+    if not math.isfinite(share):
+        return "–"
+    return "over 99%" if 0.995 <= share < 1 else "under 1%" if 0 < share <= 0.005 else f"{share:,.0%}"
+
+
+def moments(times: Sequence[object] | pd.Index, clock: Clock) -> list[str]:
+    seconds = clock.step_seconds
+    if seconds is None:
+        return [str(time) if clock.timed else f"row {time:,}" for time in times]
+    index = pd.DatetimeIndex(times)
+    hours = "" if seconds >= 86_400 else " %H:%M" if seconds >= 60 else " %H:%M:%S" + ".%f" * (seconds < 1)
+    return [f"{time.day} {time.strftime('%b %Y' + hours)}" for time in index]
+
+
+def moment(clock: Clock, position: int) -> str:
+    return moments(clock.at(np.array([position])), clock)[0]
+
+
+def span(steps: int, clock: Clock) -> str:
+    """In the clock's unit where a step is exactly one of them: "48 hours"."""
+    for unit, seconds in (*_UNITS, *_UNITS_OF_A_DAY):
+        if clock.step_seconds and math.isclose(clock.step_seconds, seconds):
+            return counted(steps, unit)
+    return counted(steps, "step")
