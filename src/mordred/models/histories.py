@@ -1,0 +1,25 @@
+"""Histories without gaps, for models that cannot step over a missing value."""
+
+import numpy as np
+
+from mordred.data.scaler import fit_scaler
+
+
+def bridged(history: np.ndarray, season: int = 1) -> tuple[np.ndarray, int]:
+    """The stretch from the first observed value to the last, and the number of steps since then.
+
+    Gaps inside it are interpolated, along the seasonal profile if a season is given.
+    """
+    seen = np.flatnonzero(~np.isnan(history))
+    if not len(seen):
+        # Only differences can all be missing, and zero is no change.
+        return np.zeros(1), 0
+    values, waited = history[seen[0] : seen[-1] + 1], len(history) - 1 - int(seen[-1])
+    if len(seen) == len(values):
+        return values, waited
+    steps, seen = np.arange(len(values)), seen - seen[0]
+    profile = np.zeros(len(values))
+    if 1 < season <= len(seen) / 3:
+        profile = fit_scaler(values, ("season",), season, False).baseline(steps)
+    filled = profile + np.interp(steps, seen, (values - profile)[seen])
+    return np.where(np.isnan(values), filled, values), waited

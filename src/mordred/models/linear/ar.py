@@ -1,0 +1,53 @@
+"""Autoregression, fitted by least squares in statsmodels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mordred.errors import check_count
+from mordred.models.linear.base import Fitted, LinearModel
+
+ORDERS = (16, 32, 64)
+SMALL_ORDERS = (1, 2, 4, 8)
+_VALUES_PER_LAG = 5
+_FASTEST_GROWTH = 1.001  # a step
+
+
+class AR(LinearModel):
+    @dataclass(frozen=True)
+    class Settings(LinearModel.Settings):
+        context: int = 30_000
+        order: int | None = None  # chosen on validation unless it is set
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            if self.order is not None:
+                check_count("model.order", self.order)
+
+    def choices(self, count: int) -> list[int]:
+        if self.settings.order:
+            return [self.settings.order]
+        orders = ORDERS if count >= 1000 else SMALL_ORDERS + ORDERS
+        return [order for order in orders if order * _VALUES_PER_LAG <= count] or [1]
+
+    def estimate(self, values: np.ndarray, choice: int) -> Fitted:
+        from statsmodels.tsa.ar_model import AutoReg
+
+        order = min(choice, len(values) // 3)
+        lags = np.asarray(AutoReg(values, order, trend="c").fit().params[1:])
+        growth = np.abs(np.roots(np.r_[1, -lags])).max(initial=0.0)
+        if growth > _FASTEST_GROWTH:
+            # Least squares can find an explosive process in a trend. This scales all its roots alike.
+            lags = lags * (_FASTEST_GROWTH / growth) ** np.arange(1, order + 1)
+        errors = np.convolve(values, np.r_[1, -lags], mode="valid")
+        return {"lags": lags, "constant": float(errors.mean()), "sigma": float(errors.std())}
+
+    def project(self, fitted: Fitted, pasts: list[np.ndarray], steps: int) -> tuple[np.ndarray, np.ndarray]:
+        from scipy import linalg, signal
+
+        lags, order = fitted["lags"], len(fitted["lags"])
+        # A history shorter than the order is taken to have stood at its mean before it began.
+        newest_first = np.array([np.r_[past[::-1][:order], [past.mean()] * order][:order] for past in pasts])
+        drive = np.full((len(pasts), steps), fitted["constant"])
+        mean, _ = signal.lfilter([1.0], np.r_[1, -lags], drive, zi=newest_first @ linalg.hankel(lags))
+        return mean, signal.lfilter([1.0], np.r_[1, -lags], signal.unit_impulse(steps))

@@ -1,0 +1,92 @@
+"""NPTS (Rangapuram et al., 2023): each step copies a past value, drawn by a fixed kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.distributions import Empirical
+from mordred.distributions.base import count_up_to
+from mordred.errors import ConfigError, check_count, check_range
+from mordred.models.base import Capabilities, Model, Prediction
+from mordred.models.choosing import keep_best
+
+
+class NPTS(Model):
+    capabilities = Capabilities(observed_values=True)
+
+    @dataclass(frozen=True)
+    class Settings:
+        # λ: a value `context` steps back has exp(-λ) of the latest one's weight. Validation picks from a list.
+        decay: float | tuple[float, ...] = 1.0
+        seasonal: bool = False  # copy only from the same phase of the season
+        context: int = 1100
+
+        def __post_init__(self) -> None:
+            check_count("model.context", self.context)
+            if not self.decays:
+                raise ConfigError("model.decay is an empty list. Give a number, or several to choose from.")
+            for decay in self.decays:
+                check_range("model.decay", decay, 0, 1e6)
+
+        @property
+        def decays(self) -> tuple[float, ...]:
+            return self.decay if isinstance(self.decay, tuple) else (self.decay,)
+
+    @property
+    def period(self) -> int:
+        return self.task.season if self.settings.seasonal else 1
+
+    @property
+    def memory(self) -> int:
+        """Whole seasons, so that the first step has the phase of the oldest value."""
+        return -(-self.settings.context // self.period) * self.period
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        if not (split.final and self.learnt):
+            keep_best(self, [{"decay": float(decay)} for decay in self.settings.decays], data, split)
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        past, period = self.memory, self.period
+        history = data.history(origins, past)
+        # Only differences can all be missing, and zero is no change.
+        history[np.isnan(history).all(1), -1] = 0.0
+        ahead = -(-horizon // period) * period
+        allowed = np.pad(~np.isnan(history), ((0, 0), (0, ahead)), constant_values=True)
+        rate = self.learnt["decay"] / self.settings.context
+        logits = np.where(allowed, rate * np.arange(-past, ahead), -np.inf)
+
+        rng = np.random.default_rng(seed)
+        copied = _draw(logits, past, period, samples, rng)[..., :horizon]
+        # A phase that was never observed draws from every phase.
+        unseen = ~allowed[:, :past].reshape(len(origins), -1, period).any(1)
+        if unseen.any():
+            first = min(period, horizon)
+            anywhere = _draw(logits[:, : past + first], past, 1, samples, rng)
+            copied[..., :first] = np.where(unseen[:, None, :first], anywhere, copied[..., :first])
+        # A step may copy an earlier step of its own path. Each pass halves every such chain.
+        while (own := copied >= past).any():
+            copied = np.where(own, np.take_along_axis(copied, np.maximum(copied - past, 0), -1), copied)
+        paths = history[np.arange(len(origins))[:, None, None], copied]
+
+        first_logits = np.where((np.arange(past) % period == 0) | unseen[:, :1], logits[:, :past], -np.inf)
+        weights = np.exp(first_logits - first_logits.max(1, keepdims=True))
+        distribution = Empirical(paths, data.resolution[origins.series, None])
+        return Prediction(distribution, paths, weights / weights.sum(1, keepdims=True))
+
+
+def _draw(logits: np.ndarray, past: int, period: int, samples: int, rng: np.random.Generator) -> np.ndarray:
+    """For each position after `past`, an earlier one of the same phase: [rows, samples, steps].
+
+    An exponential kernel keeps the ratios of its weights as time moves on, so one running total serves
+    every step. It is kept in logarithms, which no decay or horizon overflows.
+    """
+    rows = len(logits)
+    totals = np.logaddexp.accumulate(logits.reshape(rows, -1, period), axis=1)
+    before = totals[:, past // period - 1 : -1].transpose(1, 0, 2)  # [cycles ahead, rows, period]
+    targets = before - rng.standard_exponential((samples, *before.shape))
+    # Stepping below the total keeps a draw of zero from reaching the step itself.
+    targets = np.minimum(targets, np.nextafter(before, -np.inf))
+    cycles = count_up_to(np.ascontiguousarray(totals.transpose(0, 2, 1)), targets)
+    return (cycles * period + np.arange(period)).transpose(2, 0, 1, 3).reshape(rows, samples, -1)
