@@ -66,11 +66,10 @@ def assemble(table: Table, settings: Settings) -> Panel:
         options["target"] = rows.targets
     if text_static := [name for name, values in rows.static.items() if isinstance(values[0], str)]:
         options["text_static"] = text_static
+    lone = len(rows.columns) == 1 and not (rows.time or rows.id or rows.static or rows.ignored)
     schema = Schema(
         time=" + ".join(rows.time) or None,
-        target=tuple(rows.targets)
-        if table.named or len(rows.columns) > 1 or rows.time or rows.id
-        else ("y",),
+        target=("y",) if lone and not table.named else tuple(rows.targets),
         id=" + ".join(rows.id) or None,
         past=tuple(name for name in varying if name not in future),
         future=tuple(future),
@@ -96,11 +95,12 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     if merged and settings.aggregate:
         table.notes.append(f"{settings.aggregate} of the rows in each step")
     elif merged:
+        table.options["aggregate"] = "mean"
         table.warnings.append(
             f"Rows in the same step were averaged. To add them instead, set {setting('aggregate', 'sum')}."
         )
     if absent := steps - len(table) + merged:
-        table.notes.append(f"{absent:,} steps without a row")
+        table.notes.append(f"no row for {absent:,} of the steps")
     return str(frequency), placements
 
 

@@ -16,53 +16,21 @@ from mordred.data.reading.settings import Settings, setting
 from mordred.data.reading.table import Table
 from mordred.errors import DataError
 
-MISSING = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "-nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "missing",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "?",
-        ".",
-        "..",
-        "...",
-        "\\n",
-        "<na>",
-        "<null>",
-        "(null)",
-        "(blank)",
-        "#n/a",
-        "#na",
-        "#nv",
-        "#div/0!",
-        "#value!",
-        "#ref!",
-        "#num!",
-        "#null!",
-        "#name?",
-    ]
-)
+MISSING = {
+    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "none", "nil", "missing", "-", "--",
+    "---", "–", "—", "?", ".", "..", "...", "\\n", "<na>", "<null>", "(null)", "(blank)", "#n/a", "#na",
+    "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?",
+}  # fmt: skip
 BOOLEANS = {"true": 1, "false": 0, "yes": 1, "no": 0}
-MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
 _DATE = re.compile(
-    r"(?:[a-z]{3,9},? )?(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|\d{8}(?=[t ]\d\d:?\d\d)"
-    rf"|\d{{1,4}}(?:st|nd|rd|th)?[-/ .]*{_MONTH}[-/ ,]*\d{{1,4}}|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+\d{{2,4}}"
+    r"(?:[a-z]{3,9},? )?(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)"
+    r"|\d{8}(?=[t ]\d\d:?\d\d)"
+    rf"|\d{{1,4}}(?:st|nd|rd|th)?[-/ .]*{_MONTH}[-/ ,]*\d{{1,4}}"
+    rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+\d{{2,4}}"
     r"|\d{4}年\d\d?月(?:\d\d?日)?)(?:[t ,_:]+\d[\d:., +/a-z-]*)?"
     rf"|\d{{4}}[-/m]\d\d?|\d\d?[-/]\d{{4}}|{_MONTH}[-/ ,]*(?:\d{{4}}|\d\d)|\d{{4}}[-/ ]?{_MONTH}"
     r"|\d{4}[-/ ]?q[1-4]|q[1-4][-/ ]?\d{4}|\d{4}-?w\d\d"
@@ -149,16 +117,19 @@ def numbers(table: Table, name: str, settings: Settings) -> np.ndarray:
         )
     textual = pa.types.is_string(column.type)
     mark = _decimal_mark(table, name, settings) if textual else "."
+    flags = textual and column_kind(column) == "boolean"
     values = np.empty(len(column))
     for start, piece in pieces(column):
+        for word, number in BOOLEANS.items() if flags else ():
+            piece = pc.replace_substring_regex(piece, rf"(?i)^\s*{word}\s*$", str(number))
         if textual:
             piece = _plain(piece, mark)
             wrong = pc.index(pc.match_substring_regex(piece, _PLAIN), False).as_py()
             if wrong >= 0:
                 raise DataError(
-                    f"The column {name!r} should hold numbers, but {table.row(start + wrong)} of {table.name} "
-                    f"has {column[start + wrong].as_py()[:60]!r}. Correct that cell, or leave it blank if the "
-                    f"value is missing. The decimal mark is taken to be {mark!r}; dataset.decimal sets it."
+                    f"The column {name!r} should hold numbers, but {table.row(start + wrong)} of "
+                    f"{table.name} has {column[start + wrong].as_py()[:60]!r}. Correct that cell, or leave "
+                    f"it blank if the value is missing. The decimal mark is {mark!r} (dataset.decimal)."
                 )
         values[start : start + len(piece)] = piece.cast(pa.float64(), safe=False).to_numpy(False)
     infinite = np.isinf(values)
@@ -197,7 +168,7 @@ def _bare(text: pa.Array) -> pa.Array:
     if pc.any(pc.match_substring_regex(text, r"[^\d.,e+-]")).as_py():
         rules = [(r"^\((.+)\)$", r"-\1"), (r"^([-+]?)[$€£¥] ?(.)", r"\1\2"), (r"(\d) ?[%$€£¥]$", r"\1")]
         rules += [(r"[ '’](\d{3})\b", r"\1"), ("∞", "inf")]
-        rules += [(f"^{word}$", str(number)) for word, number in BOOLEANS.items()]
+
         for pattern, replacement in rules:
             text = pc.replace_substring_regex(text, pattern, replacement)
     return text

@@ -15,7 +15,8 @@ WRONG = BLANK + 1
 TWO_WAY = r"^([a-z]{3,9},? )?\d\d?[-/.]\d\d?[-/.]\d\d"
 
 _CLOCK = (
-    r"(?:(?:t|[ ,_:]+)(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
+    r"(?:(?:t|[ ,_:]+)(?P<hour>\d\d?)"
+    r"(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r" ?(?P<half>am|pm)? ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
 )
 _NAME = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
@@ -136,7 +137,8 @@ def parse_numbers(values: np.ndarray, name: str) -> tuple[np.ndarray, str] | Non
             times *= SECOND // scale
             times += np.rint((values - whole) * (SECOND // scale)).astype(np.int64)
             return times, f"epoch {unit}"
-    if {"date", "datetime", "datum"} & set(words(name)) and 10_000 <= low <= high < 80_000:
+    dated = {"date", "datetime", "datum"} | ({"timestamp"} if low % 1 or high % 1 else set())
+    if dated.intersection(words(name)) and 10_000 <= low <= high < 80_000:
         return np.rint((values - 25_569) * 86_400).astype(np.int64) * SECOND, "spreadsheet serial dates"
     return None
 

@@ -43,7 +43,7 @@ class Frequency:
             if len(self.days) == 2:
                 return "SMS" if self.days[0] == 1 else "SME"
             size, letter = next(pair for pair in ((12, "Y"), (3, "Q"), (1, "M")) if step % pair[0] == 0)
-            end = {(1,): "S", (31,): "E"}.get(self.days, "")
+            end = "S" if self.days == (1,) else "E" if self.days == (31,) else ""
             return f"{step // size if step > size else ''}{'B' * abs(self.roll)}{letter}{end}"
         if self.weekdays == BUSINESS_DAYS and step == DAY:
             return "B"
@@ -143,7 +143,7 @@ def infer_calendar(instants: np.ndarray, wall: np.ndarray, bounds: np.ndarray) -
         step = max(step, _common_step(gaps_of(instants, bounds)))
     if shortest >= 13 * DAY and (monthly := _infer_months(wall, bounds, exact=step > 0 and step % WEEK == 0)):
         return monthly
-    if shortest >= DAY and len(wall) >= 12 and step != WEEK and not (np.ptp(wall % DAY)):
+    if shortest >= DAY and len(wall) >= 12 and step < WEEK and not np.ptp(wall % DAY):
         weekly = _open_times(wall, bounds, DAY)
         if weekly:
             return weekly
@@ -202,9 +202,8 @@ def _open_times(wall: np.ndarray, bounds: np.ndarray, step: int) -> Frequency | 
         return None
     used = np.bincount((wall // DAY - MONDAY) % 7, minlength=7) > 0
     weekdays = tuple(int(day) for day in np.flatnonzero(used))
-    if spans.max() < (1 if weekdays == BUSINESS_DAYS else 3) * WEEK and step == DAY:
-        return None
-    if spans.max() < WEEK and len(weekdays) < 7:
+    business = weekdays == BUSINESS_DAYS
+    if len(weekdays) < 7 and spans.max() < (1 if business else 3) * WEEK:  # one outage is no pattern
         return None
     clock = wall % DAY
     first, last = int(clock.min()), int(clock.max())
@@ -215,6 +214,6 @@ def _open_times(wall: np.ndarray, bounds: np.ndarray, step: int) -> Frequency | 
     if not all_day and (first % (60 * SECOND) or last % (60 * SECOND)):
         return None
     expected = (spans / WEEK * len(weekdays) * per_day).sum()
-    if len(wall) < (0.5 if spans.max() > 8 * WEEK else 0.8) * expected:
+    if len(wall) < (0.5 if business and spans.max() > 8 * WEEK else 0.8) * expected:
         return None
     return Frequency("fixed", step, weekdays, None if all_day else (first, last))

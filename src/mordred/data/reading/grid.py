@@ -15,27 +15,10 @@ from mordred.data.reading.timeline import Timeline
 from mordred.data.reading.zones import wall_times
 from mordred.errors import DataError
 
-_ROUND_STEPS = [
-    "1ms",
-    "10ms",
-    "100ms",
-    "1s",
-    "5s",
-    "10s",
-    "30s",
-    "1min",
-    "5min",
-    "10min",
-    "15min",
-    "30min",
-    "1h",
-    "2h",
-    "3h",
-    "6h",
-    "12h",
-    "1D",
-    "1W",
-]
+_ROUND_STEPS = (
+    "1ms", "10ms", "100ms", "1s", "5s", "10s", "30s", "1min", "5min", "10min", "15min", "30min", "1h", "2h",
+    "3h", "6h", "12h", "1D", "1W",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -80,12 +63,14 @@ def place_all(
             if frequency.unit != "months" or merged:
                 raise _other_frequency(line, wall, bounds, frequency) if given else _uneven(line, bounds)
 
-    if settings.inherited and given and len(times) > len(ids):
-        gaps = [gaps[gaps > 0] for one in placements if (gaps := np.diff(one.positions)).any()]
-        if gaps and min(one.min() for one in gaps) > 1:
-            own = _infer(line, wall, bounds)
-            if not settings.freq or (own is not None and sum(map(len, gaps)) > 2):
-                raise _other_frequency(line, wall, bounds, frequency)
+    if settings.inherited and given:
+        gaps = np.concatenate([np.diff(one.positions) for one in placements])
+        coarser = gaps.any() and not (gaps == 1).any()
+        finer = not gaps.all() and not settings.aggregate
+        # Uneven rows go on a grid that the user asked for, but another regular step is other data.
+        own = _infer(line, wall, bounds) if settings.freq and (coarser or finer) and len(gaps) > 2 else None
+        if (coarser and not settings.freq) or (own and not own.same_step(frequency)):
+            raise _other_frequency(line, wall, bounds, frequency)
     elif not given and len(ids) > 1:
         for name, one in zip(ids, placements, strict=True):
             if len(one.positions) > 10 and (stride := np.gcd.reduce(one.positions)) > 1:

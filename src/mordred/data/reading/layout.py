@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from mordred.data.reading.cells import cell_kind, column_kind, usual_kind
 from mordred.data.reading.names import is_time_name
-from mordred.data.reading.settings import listing
+from mordred.data.reading.settings import listing, setting
 from mordred.data.reading.table import UNNAMED, Table, column_names
 from mordred.errors import DataError
 
@@ -65,16 +65,27 @@ def find_layout(rows: list[list[str]], header: bool | int | None, name: str) -> 
         top, start = header - 1, header
 
     if top is None:
-        width = max(width, *(len(row) for row in body))
         names = [str(column) for column in range(width)]
     else:
         cells = list(rows[top]) or [""]
         cells[0] = re.sub(r"^[#%]\s+|^#(?=[a-z])", "", cells[0])
-        if len(cells) == width - 1 and kinds[-1] != "empty":
+        if _lacks_first_name(cells, rows[start : start + 1], kinds):
             cells.insert(0, "")  # R writes no name above its row names
+        if "number" in kinds[len(cells) :]:
+            raise DataError(
+                f"The header of {name}, row {top + 1}, has {len(cells)} names, but the rows have {width} "
+                "cells. Put quotes round numbers that hold a comma, name every column, or set "
+                f"{setting('header')}."
+            )
         names = column_names(cells + [""] * (width - len(cells)))
     skipped = sum(index < start and index != top for index in filled)
     return Layout(names, top is not None, start, kinds + ["empty"] * (len(names) - width), skipped)
+
+
+def _lacks_first_name(header: list[str], below: list[list[str]], kinds: list[str]) -> bool:
+    if len(header) != len(kinds) - 1 or kinds[-1] == "empty" or not below:
+        return False
+    return below[0][:1] == ["1"] or (kinds[0] == "date" and not any(map(is_time_name, header)))
 
 
 def _is_data(row: list[str], kinds: list[str]) -> bool:
@@ -124,7 +135,9 @@ def _find_header(rows: list[list[str]], filled: list[int], kinds: list[str]) -> 
 
     above = [index for index in plain if index < start and sum(map(bool, rows[index])) * 2 >= width]
     above = [index for index in above if len(rows[index]) > 1 or width == 1] or [
-        index for index in plain if index == start - 1 and len(rows[index]) >= len(kinds)
+        index
+        for index in plain
+        if index == start - 1 and len(rows[index]) + (rows[start][0] == "1") >= len(kinds)
     ]
     if not above:
         commented = start > 0 and width > 1 and len(rows[start - 1]) == len(kinds) and any(rows[start - 1])
@@ -134,6 +147,8 @@ def _find_header(rows: list[list[str]], filled: list[int], kinds: list[str]) -> 
     names = [index for index in above if _is_names(rows[index], kinds)]
     if names and names[-1] != top and "number" in map(cell_kind, rows[top]) and top - names[-1] < 4:
         return names[-1], names[-1] + 1
+    if width == 1 and top - 1 in above and "number" in map(cell_kind, rows[top][0].split()):
+        return top - 1, top
     if top - 1 in above and _is_units(rows[top], rows[top - 1]):
         return top - 1, start
     return top, top + 1
@@ -183,6 +198,11 @@ def _drop_other_rows(table: Table) -> None:
         drop |= blank
         if len(columns) > 1 and not dated and inner.any():
             table.notes.append(f"skipped {int(inner.sum()):,} empty rows")
+    elif inner.any():
+        table.warnings.append(
+            f"Empty lines in the lone column, the first in {table.row(filled[0] + inner.argmax())}, were "
+            "read as missing values. Delete them if they do not stand for steps in time."
+        )
     drop[: filled[0]] = drop[end:] = True
     if drop.any():
         table.keep(~drop)

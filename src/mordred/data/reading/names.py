@@ -12,69 +12,18 @@ DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 _TIME_WORDS = {*TIMES, "epoch", "unix", "unixtime", "datum", "zeit", "fecha"}
 _STEP_NAMES = {*DATE_PARTS, "t", "ts", "dt", "step", "timestep", "period", "week", "quarter", "seconds"}
-_ID_NAMES = set(
-    [
-        "id",
-        "uniqueid",
-        "itemid",
-        "series",
-        "seriesname",
-        "item",
-        "sku",
-        "store",
-        "client",
-        "customer",
-        "sensor",
-        "station",
-    ]
-)
-_ID_NAMES |= set(["symbol", "ticker", "product", "site", "meter", "device", "shop"])
-_QUANTITIES = set(
-    [
-        "temp",
-        "temperature",
-        "humidity",
-        "pressure",
-        "wind",
-        "rain",
-        "snow",
-        "price",
-        "sales",
-        "load",
-        "demand",
-        "volume",
-        "revenue",
-        "cost",
-        "profit",
-        "quantity",
-        "qty",
-        "units",
-        "count",
-        "open",
-        "high",
-        "low",
-        "close",
-        "promo",
-        "promotion",
-        "holiday",
-        "power",
-        "energy",
-        "consumption",
-        "speed",
-        "visits",
-        "visitors",
-        "orders",
-        "traffic",
-        "discount",
-        "rate",
-        "weight",
-        "height",
-        "voltage",
-        "current",
-        "flow",
-        "amount",
-    ]
-)
+_ID_NAMES = {
+    "id", "uniqueid", "itemid", "series", "seriesname", "item", "sku", "store", "client", "customer",
+    "sensor", "station",
+}  # fmt: skip
+_ID_NAMES |= {"symbol", "ticker", "product", "site", "meter", "device", "shop"}
+_QUANTITIES = {
+    "temp", "temperature", "humidity", "pressure", "wind", "rain", "snow", "price", "sales", "load",
+    "demand", "volume", "revenue", "cost", "profit", "quantity", "qty", "units", "count", "open", "high",
+    "low", "close", "promo", "promotion", "holiday", "power", "energy", "consumption", "speed", "visits",
+    "visitors", "orders", "traffic", "discount", "rate", "weight", "height", "voltage", "current", "flow",
+    "amount",
+}  # fmt: skip
 
 
 def words(name: str) -> list[str]:

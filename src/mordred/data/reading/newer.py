@@ -30,6 +30,7 @@ def read_newer(source: Any, schema: Schema) -> Panel:
         static=tuple(schema.static),
         text_static=as_names(options.get("text_static")),
         expected_freq=schema.freq,
+        expected_target=tuple(schema.target),
         inherited=True,
         **{name: options[name] for name in _SPELLING if name in options},
     )
@@ -39,39 +40,27 @@ def read_newer(source: Any, schema: Schema) -> Panel:
     if table.named:
         spelling = {found: name for name in trained if (found := table.match(name))}
         table.columns = {spelling.get(name, name): column for name, column in table.columns.items()}
-    elif not (time or ids or settings.features) or not table.typed_by_hand:
-        # A bare array has the trained series, if it is as wide. Its column numbers mean nothing else.
-        if len(table.columns) == len(schema.target) > 1:
-            table.columns = dict(zip(schema.target, table.columns.values(), strict=True))
-            table.named = True
+    elif not table.typed_by_hand and len(table.columns) == len(schema.target) > 1:
+        # A bare array as wide as the training data holds the same series.
+        table.columns = dict(zip(schema.target, table.columns.values(), strict=True))
+        table.named = True
     _check_covariates(settings.features, list(table.columns))
 
     def present(names: tuple[str, ...], *kinds: str) -> tuple[str, ...]:
-        if not all(name in table.columns for name in names):
+        """Column numbers, unlike names, count only if the column holds the same kind of thing."""
+        if not names or not all(name in table.columns for name in names):
             return ()
-        suits = not numbered or not names or column_kind(table.columns[names[0]]) in kinds
-        return names if suits else ()
+        return names if not numbered or column_kind(table.columns[names[0]]) in kinds else ()
 
     spare = len(table.columns) > len(time)
     time = present(time, "date", *["number"] * table.typed_by_hand) if spare else ()
     ids = present(ids, "text", *["number"] * bool(time))
     target = tuple(name for name in schema.target if present((name,), "number", "empty"))
+    if numbered and schema.time and not time:
+        target = ()
     if len(schema.target) > 1 and not ids and "target" not in options and target:
         target = ("all",)
-    settings = replace(settings, time=time, id=ids, target=target)
-    columns = listing(table.columns)
-    try:
-        panel = assemble(table, settings)
-    except DataError as error:
-        if target or "dataset.target=all" not in str(error):
-            raise
-        if len(schema.target) > 1:
-            return assemble(_load(source, schema, settings), replace(settings, target=("all",)))
-        raise DataError(
-            f"The model forecasts {listing(schema.target)}, but the columns of {table.name} are {columns}. "
-            "Rename the column to forecast, or leave the others out."
-        ) from None
-    return panel
+    return assemble(table, replace(settings, time=time, id=ids, target=target))
 
 
 def _load(source: Any, schema: Schema, settings: Settings) -> Table:
@@ -129,6 +118,6 @@ def _check_covariates(needed: tuple[str, ...], found: list[str]) -> None:
     keys = set(map(key, found))
     if missing := [name for name in needed if key(name) not in keys]:
         raise DataError(
-            f"The model was trained with covariates that this data lacks: {listing(missing, 40)}. "
+            f"The model was trained with covariates that this data lacks: {listing(sorted(missing), 40)}. "
             "Give a table that has these columns too."
         )

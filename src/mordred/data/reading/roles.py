@@ -89,7 +89,9 @@ class Roles:
             hours = (
                 [by_key["hour"]] if "hour" in by_key and len(numeric) + len(self.given["target"]) > 1 else []
             )
-            cells = map(str, self.table.columns[dated[0]][:200].to_pylist())
+            cells = [str(cell) for cell in self.table.columns[dated[0]][:200].to_pylist()]
+            if len(set(cells)) == len(cells):  # with one row a date, a time of day may be a measurement
+                clocks, hours = [name for name in clocks if key(name) == "time"], []
             dates_only = not any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d|00:00:(?!00)", cell) for cell in cells)
             return dated + ((clocks or hours)[:1] if dates_only else [])
         spare = len(numeric) + len(self.given["target"]) > 1
@@ -119,7 +121,7 @@ class Roles:
         return (self._of_kind("duration") or clocks or unread)[:1]
 
     def _looks_like_time(self, name: str) -> bool:
-        """ "T" may be a temperature and "response time" a measurement, so their values have to agree."""
+        """A column named T or "response time" may be a measurement, so the values have to agree."""
         head = self._head(name)
         if key(name) in (*names.TIMES, "year") or not len(head):
             return True
@@ -140,9 +142,13 @@ class Roles:
         spare = len(self._of_kind("number")) + len(self.given["target"]) > 1
         options = [name for name in self._of_kind("number") if spare and names.is_id_name(name)]
         options += self._of_kind("text")
+        rows = len(self.table)
+        if rows > 10_000:  # sorting a label for every row would be slow, and to no end
+            options = [
+                x for x in options if len(self.table.columns[x].unique()) <= rows / 2 or names.is_id_name(x)
+            ]
         if not options:
             return []
-        rows = len(self.table)
         codes = {name: labels(self.table.columns[name])[0] for name in options}
         # A label on each row is a note or a row's own key, not a series.
         repeating = [name for name in options if codes[name].max() < max(rows / 2, 1)]
@@ -156,29 +162,29 @@ class Roles:
                     name for name in left if left[name] == min(left.values()) and left[name] < repeats / 2
                 ]
                 best = [name for name in best if name in named] or best
-                if len(left) > 1 and min(left.values()) > rows / 4:
+                if len(left) > 1 and rows / 4 < min(left.values()) < repeats:
                     raise DataError(
-                        f"Times repeat, and no single one of {listing(left)} tells the series apart. Name the "
-                        f"columns that do with {setting('id', list(left)[:3])}, or set dataset.aggregate."
+                        f"Times repeat, and no single one of {listing(left)} tells the series apart. "
+                        f"Name the columns that do with {setting('id', list(left)[:3])}."
                     )
                 if len(best) > 1:
-                    raise DataError(
-                        f"Any of {listing(best)} could name the series. Choose with {setting('id', best[0])}."
-                    )
+                    raise _which_id(best)
                 if best:
                     return best
         complete = [name for name in repeating if self.kinds[name] == "text" and codes[name].min() >= 0]
         named = [
             name for name in named if self.kinds[name] == "text" or line is None or not codes[name].any()
         ]
-        found = named or [name for name in complete if not codes[name].any()]
+
         if line is None and not named and (varying := [name for name in complete if codes[name].any()]):
             if len(varying) > 1:
-                raise DataError(
-                    f"Any of {listing(varying)} could name the series. Choose with {setting('id')}."
-                )
+                raise _which_id(varying)
             return varying
-        return found if len(found) == 1 else []
+        if len(named) > 1 and any(codes[name].any() for name in named):
+            named = [name for name in named if codes[name].any()]
+            if len(named) > 1:
+                raise _which_id(named)
+        return named if len(named) == 1 else []
 
     def _find_targets(self, long: bool) -> list[str]:
         table = self.table
@@ -189,7 +195,8 @@ class Roles:
             return options
         usual = [name for name in self.free if key(name) in names.TARGETS]
         usual = [name for name in usual if key(name) == "y"] or usual
-        if len(usual) == 1 and not (key(usual[0]) == "y" and not long and "x" in map(key, options)):
+        axes = {"x", "y"} <= set(map(key, options)) and not long and not table.match("ds")
+        if len(usual) == 1 and not axes:
             return usual
         if len(options) == 1:
             return options
@@ -198,14 +205,22 @@ class Roles:
             if len(text) == 1:  # its first bad cell says more than a general message
                 return text
             raise DataError(
-                f"{table.name} has no column of numbers to forecast. Its columns are {listing(table.columns)}. "
+                f"{table.name} has no column of numbers to forecast, only {listing(table.columns)}. "
                 f"If one of them is the target, name it with {setting('target')}."
             )
         alike = names.are_alike(options)
         if long or names.are_different_quantities(options) or (self.settings.features and not alike):
+            trained = self.settings.expected_target
+            if len(trained) > 1:
+                return options
+            if trained:
+                raise DataError(
+                    f"The model forecasts {trained[0]!r}, but {table.name} has {listing(options)}. "
+                    "Rename the column to forecast, or leave the others out."
+                )
             raise DataError(
-                f"{table.name} has several columns of numbers: {listing(options, 20)}. Name the one to forecast "
-                f"with {setting('target', options[-1])}, or forecast each of them with dataset.target=all."
+                f"{table.name} has several columns of numbers: {listing(options, 20)}. Name the one to "
+                f"forecast with {setting('target', options[-1])}, or forecast each with dataset.target=all."
             )
         return options
 
@@ -234,6 +249,12 @@ def series_codes(table: Table, columns: list[str]) -> tuple[np.ndarray, list[str
         codes = np.full(len(codes), -1, np.int32)
         codes[filled] = inverse
     return codes, ids
+
+
+def _which_id(options: list[str]) -> DataError:
+    return DataError(
+        f"Any of {listing(options)} could name the series. Choose with {setting('id', options[0])}."
+    )
 
 
 def _repeats(moments: np.ndarray, codes: np.ndarray) -> int:

@@ -90,9 +90,7 @@ def read_rows(table: Table, settings: Settings) -> Rows:
             raise DataError(f"The covariate {name!r} has no values. Fill it in, or leave it out.")
         if name in given["static"] and (low < high).any():
             where = f" in the series {ids[(low < high).argmax()]!r}" if id_columns else ""
-            raise DataError(
-                f"The static feature {name!r} changes{where}. List it in dataset.covariates instead."
-            )
+            raise DataError(f"The static feature {name!r} changes{where}. List it in dataset.covariates.")
         if name in given["static"] or (
             not forced and not (low < high).any() and (len(ids) > 1 or name in texts)
         ):
@@ -102,7 +100,7 @@ def read_rows(table: Table, settings: Settings) -> Rows:
                 static[name] = ["" if np.isnan(code) else texts[name][int(code)] for code in low]
         elif name in texts:
             raise DataError(
-                f"The covariate {name!r} holds text ({listing(texts[name], 3)}), and a covariate that changes "
+                f"The covariate {name!r} holds text ({listing(texts[name], 3)}), and one that changes "
                 "in time must be numbers. Make a 0/1 column for each label, or leave it out."
             )
     return Rows(

@@ -35,6 +35,7 @@ class Settings:
     past: tuple[str, ...] = ()
     text_static: tuple[str, ...] = ()
     expected_freq: str | None = None
+    expected_target: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.aggregate is not None:

@@ -36,7 +36,7 @@ class Timeline:
     def show(self, row: int | np.integer) -> str:
         if not self.calendar:
             return f"{self.times[row]:.12g}"
-        return str(to_index(self.times[[row]], self.zone)[0]).removesuffix(" 00:00:00")
+        return str(to_index(self.times[row : row + 1], self.zone)[0]).removesuffix(" 00:00:00")
 
 
 def read_times(table: Table, names: list[str], settings: Settings) -> Timeline:

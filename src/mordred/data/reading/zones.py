@@ -11,28 +11,13 @@ from mordred.data.reading.table import Table
 from mordred.errors import DataError
 
 # One zone for each common set of clock changes.
-_ZONES = [
-    "Europe/London",
-    "Europe/Berlin",
-    "Europe/Athens",
-    "America/New_York",
-    "America/Chicago",
-    "America/Denver",
-    "America/Los_Angeles",
-    "America/Anchorage",
-    "America/Halifax",
-    "America/St_Johns",
-    "America/Mexico_City",
-    "America/Santiago",
-    "America/Sao_Paulo",
-    "Australia/Sydney",
-    "Australia/Adelaide",
-    "Pacific/Auckland",
-    "Asia/Jerusalem",
-    "Africa/Cairo",
-    "Europe/Moscow",
+_ZONES = (
+    "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago",
+    "America/Denver", "America/Los_Angeles", "America/Anchorage", "America/Halifax", "America/St_Johns",
+    "America/Mexico_City", "America/Santiago", "America/Sao_Paulo", "Australia/Sydney",
+    "Australia/Adelaide", "Pacific/Auckland", "Asia/Jerusalem", "Africa/Cairo", "Europe/Moscow",
     "Atlantic/Azores",
-]
+)  # fmt: skip
 
 
 def wall_times(instants: np.ndarray, zone: str | None) -> np.ndarray:

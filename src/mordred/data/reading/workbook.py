@@ -1,0 +1,78 @@
+"""A sheet of an xlsx workbook as a Table."""
+
+from __future__ import annotations
+
+import warnings
+import zipfile
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from mordred.data.reading import limits
+from mordred.data.reading.layout import HEAD_ROWS, find_layout
+from mordred.data.reading.memory import cell_text
+from mordred.data.reading.settings import Settings, listing, setting
+from mordred.data.reading.table import Table
+from mordred.errors import DataError, suggest
+
+
+def read_workbook(path: Path, settings: Settings) -> Table:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise DataError(f"{path.name} is an archive. Unpack it, and give the path of the file inside.")
+        limits.check_bytes(path.name, sum(entry.file_size for entry in archive.infolist()), workbook=True)
+    with warnings.catch_warnings(), path.open("rb") as file:
+        warnings.simplefilter("ignore")  # about styles and other things that hold no data
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheet = _choose_sheet(book, settings, path.name)
+        rows, width = [], 0
+        for cells in sheet.iter_rows(values_only=True):
+            rows.append([cell_text(cell) for cell in cells])
+            width = max(width, len(cells))
+            limits.check_shape(path.name, len(rows), width)
+    head = [row + [""] * (width - len(row)) for row in rows[:HEAD_ROWS]]
+    layout = find_layout(head, settings.header, path.name)
+    columns = [
+        pa.chunked_array(
+            [[(row[i] or None) if i < len(row) else None for row in rows[layout.start :]]], pa.string()
+        )
+        for i in range(len(layout.names))
+    ]
+    table = layout.table(path.name, columns)
+    if len(book.worksheets) > 1:
+        table.notes.append(f"sheet {sheet.title!r}")
+        table.options["sheet"] = sheet.title
+    return table
+
+
+def _choose_sheet(book: Any, settings: Settings, name: str) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    for sheet in sheets.values():
+        sheet.reset_dimensions()  # some programs record a wrong size
+    if settings.sheet is not None:
+        for title, sheet in sheets.items():
+            if title.casefold() == str(settings.sheet).casefold():
+                return sheet
+        if isinstance(settings.sheet, int) and 0 <= settings.sheet < len(sheets):
+            return book.worksheets[settings.sheet]
+        if not settings.inherited:
+            raise DataError(f"{name} has no sheet {settings.sheet!r}. {suggest(settings.sheet, sheets)}")
+    tables = [
+        title
+        for title, sheet in sheets.items()
+        if sheet.sheet_state == "visible"
+        and sum(
+            any(isinstance(cell, int | float | datetime) for cell in row)
+            for row in sheet.iter_rows(max_row=HEAD_ROWS, values_only=True)
+        )
+        > 1
+    ]
+    if len(tables) > 1:
+        raise DataError(
+            f"{name} has data on the sheets {listing(tables)}. Choose with {setting('sheet', tables[0])}."
+        )
+    return sheets[tables[0]] if tables else book.worksheets[0]
