@@ -7,6 +7,7 @@ from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning,
 
 if TYPE_CHECKING:
     from mordred import models, plots
+    from mordred.data.datamodule import DataModule
     from mordred.data.reading import read
     from mordred.evaluation.backtest import Backtest, backtest
     from mordred.forecasting.fitting import fit
@@ -18,6 +19,7 @@ __all__ = [
     "CheckpointError",
     "ConfigError",
     "DataError",
+    "DataModule",
     "DataWarning",
     "Forecast",
     "Forecaster",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "Backtest": "evaluation.backtest",
     "backtest": "evaluation.backtest",
+    "DataModule": "data.datamodule",
     "fit": "forecasting.fitting",
     "Forecast": "forecasting.forecast",
     "Forecaster": "forecasting.forecaster",

@@ -13,7 +13,7 @@ import numpy as np
 
 from mordred.data.panel import Panel
 from mordred.data.reading import read_like
-from mordred.data.splits import Origins
+from mordred.data.splits import Origins, split_panel
 from mordred.errors import ConfigError, DataError, DataWarning
 from mordred.forecasting.forecast import Forecast, join
 from mordred.forecasting.options import Options, check_seed, check_size
@@ -93,6 +93,15 @@ class Forecaster:
             for message in predictor.range_warnings(part):
                 warnings.warn(message, DataWarning, stacklevel=2)
         return Forecast(prediction, panel.series)
+
+    def datamodule(self, data: Any, validation: float = 0.15) -> Any:
+        """Windows of `data`, encoded as `module` expects, for a Lightning Trainer of your own."""
+        from mordred.data.datamodule import DataModule
+
+        task, pipeline, panel = self.module.task, self._predictors[0].pipeline, self._read(data)
+        split = split_panel(panel, task.horizon, validation)
+        encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
+        return DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         storage.write(

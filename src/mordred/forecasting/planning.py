@@ -84,6 +84,7 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
         options.samples,
         options.seed,
         "window" in transforms,
+        bool(options.season or set(seasons) & set(panel.series[0].clock.seasons)),
     )
     pipeline = Pipeline.fit(panel, split, transforms, period, able.scaled, options.calendar and able.calendar)
     return Predictor(

@@ -6,6 +6,8 @@ from typing import Any
 from mordred import configs
 
 _BASES = {
+    "Backbone": "mordred.nn.backbones",
+    "Head": "mordred.nn.heads",
     "Capabilities": "mordred.models.base",
     "Model": "mordred.models.base",
     "Prediction": "mordred.models.base",

@@ -7,7 +7,7 @@ import types
 import typing
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Task:
     samples: int = 100
     seed: int = 0
     window_scaling: bool = False
+    fixed_seasons: bool = False  # they come from the calendar or the user, and not from the values
 
     @property
     def season(self) -> int:
@@ -74,10 +75,14 @@ class FitControl:
     warm: bool = False  # keep the weights that the model has
 
 
+class Stopped(Exception):
+    """Training ended because `FitControl.should_stop` said so."""
+
+
 class Model:
     """Subclasses declare `capabilities` and `Settings`, and implement `learn` and `predict`."""
 
-    capabilities: ClassVar[Capabilities] = Capabilities()
+    capabilities: Capabilities = Capabilities()
 
     @dataclass(frozen=True)
     class Settings:

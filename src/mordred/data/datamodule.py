@@ -1,0 +1,130 @@
+"""The LightningDataModule of every neural model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from lightning.pytorch import LightningDataModule
+
+from mordred.data.encoded import Encoded
+from mordred.data.pipeline import Pipeline
+from mordred.data.reading import read
+from mordred.data.splits import Origins, Split, split_panel
+from mordred.data.windows import Batch, WindowIndex, WindowShape, cut
+from mordred.errors import check_count
+
+_VALIDATION_TARGETS = 40_000
+_UNSEEN_SHARE = 0.1  # of training windows hide their categories, so that a new series can be forecast
+
+
+class DataModule(LightningDataModule):
+    """Sliding windows over chronological splits, standardised on the training part.
+
+    The model sets the windows' shape and the batch size when Lightning sets it up.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        horizon: int = 1,
+        lookback: int = 100,
+        validation: float | Split = 0.15,
+        test: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        check_count("horizon", horizon)
+        check_count("lookback", lookback)
+        if isinstance(data, Encoded) and isinstance(validation, Split):
+            self.data, self.split = data, validation
+        else:
+            panel = read(data)
+            self.split = split_panel(panel, horizon, validation, test)  # type: ignore[arg-type]
+            pipeline = Pipeline.fit(panel, self.split, (), 1.0, standardise=True, calendar=False)
+            self.data = pipeline.encode(panel, pipeline.place(panel, self.split.train_end), horizon)
+        self.horizon, self.lookback, self.seed = horizon, lookback, seed
+        self.served, self.last_batch = 0, math.inf
+        self.configure(WindowShape(lookback, horizon), 64, None)
+
+    def configure(self, shape: WindowShape, batch_size: int, epoch_batches: int | None) -> None:
+        """`epoch_batches` caps an epoch, which otherwise passes once over all windows."""
+        self.shape, self.index = shape, WindowIndex(self.split.train_end, shape)
+        self.batch_size, self._most_batches = batch_size, epoch_batches
+
+    def epoch_batches(self, processes: int = 1) -> int:
+        whole = math.ceil(len(self.index) / (self.batch_size * processes))
+        return whole if self._most_batches is None else min(max(whole, 10), self._most_batches)
+
+    def training_batch(self, number: int, rank: int = 0, processes: int = 1) -> Batch:
+        """A function of its arguments and the seed alone, so a resumed run sees the same batches."""
+        epoch, place = divmod(number, self.epoch_batches(processes))
+        order = self._order(epoch, self.epoch_batches(processes) * self.batch_size * processes)
+        numbers = order[place * self.batch_size * processes :][: self.batch_size * processes]
+        own = numbers[rank::processes] if len(numbers) >= processes else numbers
+        batch = cut(self.data, self.index.origins(own), self.shape, self.shape.steps, self.split.train_end)
+        rng = np.random.default_rng([self.seed, number, rank])
+        batch["categories"].numpy()[rng.random(batch["categories"].shape) < _UNSEEN_SHARE] = 0
+        return batch
+
+    def _order(self, epoch: int, wanted: int) -> np.ndarray:
+        key = (epoch, wanted, len(self.index))
+        if getattr(self, "_order_key", None) != key:
+            rng, count = np.random.default_rng([self.seed, epoch]), len(self.index)
+            passes = 1 if self._most_batches is None else math.ceil(wanted / count)
+            self._shuffled = np.concatenate(
+                [rng.choice(count, min(wanted, count), False) for _ in range(passes)]
+            )
+            self._order_key = key
+        return self._shuffled
+
+    def train_dataloader(self) -> _Epochs:
+        return _Epochs(self)
+
+    def val_dataloader(self) -> _Windows:
+        most = int(np.clip(_VALIDATION_TARGETS // self.shape.steps, 64, 2048))
+        origins = self.split.validation_origins(self.shape.steps, most)
+        return _Windows(self, origins, self.shape.steps, self.split.validation_end)
+
+    def test_dataloader(self) -> _Windows:
+        origins = Split(self.split.validation_end, self.data.lengths).validation_origins(
+            self.shape.steps, 2048
+        )
+        return _Windows(self, origins, self.shape.steps, self.data.lengths)
+
+    def predict_dataloader(self) -> _Windows:
+        return _Windows(self, Origins(np.arange(len(self.data)), self.data.lengths), self.horizon, None)
+
+
+class _Epochs:
+    """Each pass serves the batches up to the end of the current epoch."""
+
+    def __init__(self, module: DataModule) -> None:
+        self.module = module
+        self.rank = module.trainer.global_rank if module.trainer else 0
+        self.processes = module.trainer.world_size if module.trainer else 1
+
+    def __len__(self) -> int:
+        module, size = self.module, self.module.epoch_batches(self.processes)
+        return int(min(size - module.served % size, module.last_batch - module.served))
+
+    def __iter__(self) -> Iterator[Batch]:
+        for _ in range(len(self)):
+            self.module.served += 1
+            yield self.module.training_batch(self.module.served - 1, self.rank, self.processes)
+
+
+class _Windows:
+    def __init__(self, module: DataModule, origins: Origins, steps: int, ends: np.ndarray | None) -> None:
+        self.module, self.steps, self.ends = module, steps, ends
+        self.chunks = list(origins.chunks(256))
+
+    def __len__(self) -> int:
+        return len(self.chunks)
+
+    def __iter__(self) -> Iterator[Batch]:
+        return (
+            cut(self.module.data, chunk, self.module.shape, self.steps, self.ends) for chunk in self.chunks
+        )

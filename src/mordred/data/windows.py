@@ -1,0 +1,102 @@
+"""Sliding windows, cut from the one encoded array a batch at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins
+from mordred.data.summaries import carry_forward
+
+# values, observed: [windows, back + steps]. Gaps hold the last observed value.
+# known: [windows, lookback + steps - 1, features], each for the step after a value.
+# past: [windows, lookback, features].  categories: [windows, features].
+# loc, scale: [windows, 1], which turn `values` back into encoded values.
+Batch = dict[str, Tensor]
+
+SCALINGS = ("none", "standard", "mean")
+_LIMIT = 100.0  # an outlier past this many spreads teaches nothing more
+
+
+@dataclass(frozen=True)
+class WindowShape:
+    lookback: int
+    steps: int  # target steps in a training window
+    reach: int = 0  # further values before the lookback, for lags
+    scaling: str = "none"
+    least_scale: float = 1e-3
+    # Fixed constants that bring values to unit size after mean scaling.
+    ratio_centre: float = 0.0
+    ratio_spread: float = 1.0
+    clip: bool = True
+
+    @property
+    def back(self) -> int:
+        return self.lookback + self.reach
+
+
+def window_scale(data: Encoded, origins: Origins, context: np.ndarray, shape: WindowShape) -> np.ndarray:
+    """Each window's loc and scale, [2, windows, 1], from its context alone."""
+    seen = np.isfinite(context)
+    count = np.maximum(seen.sum(1, keepdims=True), 1)
+    if shape.scaling == "standard":
+        context = np.clip(context, -_LIMIT, _LIMIT) if shape.clip else context
+        loc = np.nansum(context, 1, keepdims=True) / count
+        variance = np.nansum((context - loc) ** 2, 1, keepdims=True) / count
+        return np.stack([loc, np.sqrt(variance + shape.least_scale**2)])
+    if shape.scaling == "mean":
+        zero = np.array([[-data.scalers[i].centre / data.scalers[i].scale] for i in origins.series])
+        size = np.maximum(np.nansum(np.abs(context - zero), 1, keepdims=True) / count, shape.least_scale)
+        return np.stack([zero + size * shape.ratio_centre, size * shape.ratio_spread])
+    return np.stack([np.zeros(count.shape), np.ones(count.shape)])
+
+
+def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: np.ndarray | None) -> Batch:
+    """Targets from a series' entry in `ends` on are missing. With no `ends`, all of them are."""
+    raw = data.window(origins, shape.back, steps, ends)
+    if ends is None:
+        raw[:, shape.back :] = np.nan
+    loc, scale = window_scale(data, origins, raw[:, shape.reach : shape.back], shape)
+    observed = np.isfinite(raw)
+    values = (raw - loc) / scale
+    if not observed.all():
+        values = np.nan_to_num(carry_forward(values))
+    if shape.clip:
+        values = np.clip(values, -_LIMIT, _LIMIT)
+    rows, positions = data.rows(origins, shape.lookback, steps)
+    inside = (positions >= 0)[..., None]
+    arrays = {
+        "values": values.astype(np.float32),
+        "observed": observed,
+        "known": data.known[rows[:, 1:]] * inside[:, 1:],
+        "past": data.past[rows[:, : shape.lookback]] * inside[:, : shape.lookback],
+        "categories": data.categories[origins.series],
+        "loc": loc.astype(np.float32),
+        "scale": scale.astype(np.float32),
+    }
+    return {name: torch.from_numpy(array) for name, array in arrays.items()}
+
+
+class WindowIndex:
+    """Numbers the training windows of all series without listing them."""
+
+    def __init__(self, train_end: np.ndarray, shape: WindowShape) -> None:
+        # A long series gives its N - lookback - steps + 1 whole windows; a short one is padded.
+        whole = train_end >= 2 * (shape.lookback + shape.steps)
+        self.first = np.where(whole, shape.lookback, np.clip(train_end // 4, 1, shape.lookback))
+        last = np.where(whole, train_end - shape.steps, train_end - 1)
+        self.ends = np.cumsum(np.maximum(last - self.first + 1, 0))
+
+    def __len__(self) -> int:
+        return int(self.ends[-1])
+
+    def origins(self, numbers: np.ndarray) -> Origins:
+        series = np.searchsorted(self.ends, numbers, side="right")
+        return Origins(series, self.first[series] + numbers - np.append(0, self.ends)[series])
+
+    def even(self, most: int) -> Origins:
+        return self.origins(np.linspace(0, len(self) - 1, min(most, len(self))).astype(np.int64))

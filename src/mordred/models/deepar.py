@@ -1,0 +1,25 @@
+"""DeepAR (Salinas et al.), and SQF (Gasthaus et al.), which is DeepAR with a spline quantile head."""
+
+from dataclasses import dataclass, replace
+
+from mordred.models.lstm import LSTM
+
+
+class DeepAR(LSTM):
+    capabilities = replace(LSTM.capabilities, strategies=("autoregressive", "one_step"))
+
+    @dataclass(frozen=True)
+    class Settings(LSTM.Settings):
+        head: str = "student_t"
+        hidden_size: int = 40
+        layers: int = 2
+        dropout: float = 0.1
+        mean_scaling: bool = True
+        batch_size: int = 32
+
+    def choose_lags(self) -> list[int]:
+        """The last few values, and those around one and two of each season ago."""
+        around = {
+            n * season + shift for season in super().choose_lags() for n in (1, 2) for shift in (-1, 0, 1)
+        }
+        return sorted(around | set(range(2, 8)))

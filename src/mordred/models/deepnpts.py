@@ -1,0 +1,107 @@
+"""DeepNPTS (Rangapuram et al.): a network learns which past values to copy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.data.windows import Batch, WindowShape, cut
+from mordred.distributions import Empirical
+from mordred.errors import check_choice
+from mordred.models.base import Capabilities, Prediction
+from mordred.models.neural.module import TrainedModel, common_measures
+from mordred.nn.network import Categories
+from mordred.nn.noise import Noise
+from mordred.nn.past_sampler import PastSampler, Resampling, discrete_crps, ranked_probability_score
+from mordred.rollout.engine import Engine, Rollout
+
+_LOSSES = {"crps": discrete_crps, "rps": ranked_probability_score}
+
+
+class DeepNPTS(TrainedModel):
+    # Its values stay in the user's units, so that copies are exact.
+    capabilities = Capabilities(covariates=("future", "static"), calendar=True, observed_values=True)
+
+    @dataclass(frozen=True)
+    class Settings(TrainedModel.Settings):
+        hidden_size: int | None = 128  # null is the lookback, as in the paper
+        layers: int = 2
+        dropout: float = 0.0
+        loss: str = "crps"
+        normalisation: str = "softmax"
+        input_scaling: bool = True  # standardise each window
+        loss_scaling: bool = True  # divide each window's loss by its range
+        category_size: int = 8
+        as_published: bool = False
+        bfloat16: bool = True
+        learning_rate: float = 0.003
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            check_choice("model.loss", self.loss, _LOSSES)
+            check_choice("model.normalisation", self.normalisation, ["softmax", "sum"])
+
+    network: PastSampler
+
+    def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
+        return int(np.clip(max(10 * horizon, 2 * max(seasons, default=0)), 100, 840))
+
+    def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
+        scaling = "standard" if self.settings.input_scaling else "none"
+        least = max(float(data.resolution.min()), 1e-100)
+        return common_measures(data, WindowShape(self.task.lookback, 1, 0, scaling, least, clip=False))
+
+    def build(self) -> PastSampler:
+        own, length = self.settings, self.windows.lookback
+        return PastSampler(
+            length,
+            own.hidden_size or length,
+            own.layers,
+            self.learnt["feature_sizes"][0],
+            Categories(self.learnt["cardinalities"], own.category_size),
+            own.dropout,
+            softmax=own.normalisation == "softmax",
+            standardise=own.input_scaling,
+            as_published=own.as_published,
+        )
+
+    def losses(self, batch: Batch, noise: Noise) -> Tensor:
+        past, target = batch["values"][:, :-1], batch["values"][:, -1]
+        loss = _LOSSES[self.settings.loss](past, self.network(batch, noise.active), target)
+        if self.settings.loss_scaling:
+            # The target counts towards the range, or a jump after a flat window would swamp the rest.
+            low, high = batch["values"].aminmax(dim=1)
+            return (loss / (high - low).clamp(min=1e-30))[:, None]
+        return loss[:, None] * batch["scale"]
+
+    def _resample(self, batch: Batch, samples: int, generator: torch.Generator) -> Rollout:
+        def start(origins: slice, count: int) -> Resampling:
+            chosen = {name: tensor[origins] for name, tensor in batch.items()}
+            return Resampling(self.network, chosen, count, self.settings.bfloat16)
+
+        length, (origins, total) = self.network.length, batch["values"].shape
+        engine = Engine("sample", self.device, 6 * length + 3 * (total - length))
+        return engine.run(start, (origins, samples, total - length), generator)
+
+    def roll(
+        self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
+    ) -> Prediction:
+        history = batch["values"].cpu().double().numpy()
+        return _copied(history, self._resample(batch, samples, generator), resolution)
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        batch = self.transfer_batch_to_device(cut(data, origins, self.windows, horizon, None), self.device, 0)
+        with torch.inference_mode():
+            result = self._resample(batch, samples, torch.Generator().manual_seed(seed))
+        return _copied(data.history(origins, self.memory), result, data.resolution[origins.series, None])
+
+
+def _copied(history: np.ndarray, result: Rollout, resolution: np.ndarray) -> Prediction:
+    paths = history[np.arange(len(history))[:, None, None], result.paths.long().numpy()]
+    return Prediction(Empirical(paths, resolution), paths, result.raw[:, 0].numpy())

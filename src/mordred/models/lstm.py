@@ -1,0 +1,26 @@
+"""A plain LSTM. With a point, Gaussian or Laplace head it is one of the probabilistic-LSTM paper's three."""
+
+from dataclasses import dataclass
+
+from mordred.errors import check_choice
+from mordred.models.neural.model import NeuralModel
+from mordred.nn.backbones import Backbone, Stack
+from mordred.nn.recurrent import ACTIVATIONS
+
+
+class LSTM(NeuralModel):
+    recurrent = True
+    gated = True
+
+    @dataclass(frozen=True)
+    class Settings(NeuralModel.Settings):
+        layers: int = 1
+        activation: str = "tanh"
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            check_choice("model.activation", self.activation, ACTIVATIONS)
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        own = self.settings
+        return Stack(inputs, own.hidden_size, own.layers, own.dropout, own.activation, self.gated)

@@ -1,0 +1,86 @@
+"""The networks of Chandra, Goyal and Gupta's multi-step comparison. Each takes any head."""
+
+from dataclasses import dataclass, replace
+
+from mordred.errors import check_choice, check_count
+from mordred.models.lstm import LSTM
+from mordred.models.neural.model import NeuralModel
+from mordred.nn import window_backbones
+from mordred.nn.backbones import Backbone
+from mordred.nn.recurrent import ACTIVATIONS
+
+_MIMO_FIRST = replace(NeuralModel.capabilities, strategies=("mimo", "autoregressive", "one_step"))
+
+
+class FNN(NeuralModel):
+    capabilities = _MIMO_FIRST
+
+    @dataclass(frozen=True)
+    class Settings(NeuralModel.Settings):
+        head: str = "point"
+        layers: int = 2
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        own = self.settings
+        return window_backbones.FeedForward(inputs, length, own.hidden_size, own.layers, own.dropout)
+
+
+class RNN(LSTM):
+    """An Elman network."""
+
+    capabilities = _MIMO_FIRST
+    gated = False
+
+    @dataclass(frozen=True)
+    class Settings(LSTM.Settings):
+        head: str = "point"
+        learning_rate: float = 0.002
+
+
+class BiLSTM(NeuralModel):
+    capabilities = _MIMO_FIRST
+
+    @dataclass(frozen=True)
+    class Settings(NeuralModel.Settings):
+        head: str = "point"
+        hidden_size: int = 48
+        activation: str = "tanh"
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            check_choice("model.activation", self.activation, ACTIVATIONS)
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        own = self.settings
+        return window_backbones.Bidirectional(inputs, own.hidden_size, own.dropout, own.activation)
+
+
+class EDLSTM(BiLSTM):
+    """An encoder-decoder whose decoder reads the encoder's summary, and not its own outputs."""
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        own = self.settings
+        return window_backbones.RepeatedSummary(inputs, own.hidden_size, own.dropout, own.activation)
+
+
+class CNN(NeuralModel):
+    capabilities = _MIMO_FIRST
+
+    @dataclass(frozen=True)
+    class Settings(NeuralModel.Settings):
+        head: str = "point"
+        filters: int = 32
+        kernel: int = 3
+        pool: int = 2
+        learning_rate: float = 0.003
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            for name in ("filters", "kernel", "pool"):
+                check_count(f"model.{name}", getattr(self, name))
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        own = self.settings
+        return window_backbones.Convolutional(
+            inputs, length, own.hidden_size, own.filters, own.kernel, own.pool, own.dropout
+        )

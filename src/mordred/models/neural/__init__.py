@@ -1,0 +1,1 @@
+"""What all neural models share: settings, training, and backbone × head × strategy."""

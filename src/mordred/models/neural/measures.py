@@ -1,0 +1,76 @@
+"""What a network must know of the training data before it is built."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Split
+from mordred.data.summaries import observed, without_outliers
+from mordred.data.windows import WindowIndex, WindowShape, cut, window_scale
+from mordred.errors import UnsupportedError
+
+_SAMPLE_VALUES = 400_000
+
+
+def training_values(data: Encoded, split: Split, shape: WindowShape) -> np.ndarray:
+    """The values as the network will see them, with NaN between series or windows."""
+    if shape.scaling == "none":
+        return np.concatenate(
+            [np.append(data.series(i)[:end], np.nan) for i, end in enumerate(split.train_end)]
+        )
+    origins = WindowIndex(split.train_end, shape).even(_SAMPLE_VALUES // (shape.back + shape.steps))
+    batch = cut(data, origins, shape, shape.steps, split.train_end)
+    values = np.where(batch["observed"].numpy(), batch["values"].numpy(), np.nan)[:, shape.reach :]
+    return np.pad(values.astype(np.float64), ((0, 0), (0, 1)), constant_values=np.nan).ravel()
+
+
+def fit_scaling(data: Encoded, split: Split, shape: WindowShape, counts: bool) -> WindowShape:
+    """Set the constants of window scaling, so that a flat window does not blow its future up."""
+    if shape.scaling == "none":
+        return shape
+    if counts:
+        return replace(shape, least_scale=1.0, clip=False)
+    origins = WindowIndex(split.train_end, shape).even(_SAMPLE_VALUES // shape.lookback)
+    context = data.history(origins, shape.lookback)
+    scales = window_scale(data, origins, context, replace(shape, least_scale=0.0))[1]
+    typical = float(np.median(scales[scales > 0])) if scales.any() else 1.0
+    shape = replace(shape, least_scale=max(typical * (0.3 if shape.scaling == "standard" else 0.1), 1e-6))
+    if shape.scaling == "standard":
+        return shape
+    loc, scale = window_scale(data, origins, context, shape)
+    ratios = without_outliers(np.append(observed((context - loc) / scale), []))
+    return replace(shape, ratio_centre=float(ratios.mean()), ratio_spread=max(float(ratios.std()), 1e-12))
+
+
+def check_counts(data: Encoded) -> None:
+    seen = observed(data.values)
+    if (seen < 0).any() or (seen != np.round(seen)).any():
+        raise UnsupportedError(
+            "head=negative_binomial needs whole numbers from 0 up, with no transform. Use head=student_t."
+        )
+
+
+def error_spread(errors: np.ndarray, floor: float) -> np.ndarray:
+    """The root mean square of [origins, steps] errors by step, pooled over neighbours where origins are few."""
+    steps = errors.shape[1]
+    seen = np.isfinite(errors)
+    if not seen.any():
+        return np.ones(1)
+    totals = np.append(0, np.nansum(without_outliers(errors.ravel()).reshape(errors.shape) ** 2, 0).cumsum())
+    counts = np.append(0, seen.sum(0).cumsum())
+    step = np.arange(steps)
+    reach = np.maximum(step // 8, 10 // len(errors))
+    low, high = np.maximum(step - reach, 0), np.minimum(step + reach + 1, steps)
+    usable = counts[high] > counts[low]
+    spread = np.sqrt((totals[high] - totals[low])[usable] / (counts[high] - counts[low])[usable])
+    return np.maximum(np.interp(step[: step[usable][-1] + 1], step[usable], spread), floor)
+
+
+def extended(spread: np.ndarray, steps: int) -> np.ndarray:
+    """Past the validated steps, errors keep growing as they did, but no faster than a random walk's."""
+    known, half = len(spread), (len(spread) + 1) // 2
+    rate = np.clip(np.log(spread[-1] / spread[half - 1]) / np.log(known / half), 0, 0.5) if known > 1 else 0.5
+    return np.append(spread, spread[-1] * (np.arange(known + 1, steps + 1) / known) ** rate)[:steps]

@@ -1,0 +1,255 @@
+"""A neural model is a backbone × a head × a strategy."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mordred.data.bins import RULES, Bins, fit_bins
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.data.windows import Batch, WindowShape, cut
+from mordred.distributions import Empirical, Gaussian, Joined
+from mordred.errors import ConfigError, check_choice, check_count
+from mordred.models.base import STRATEGIES, Capabilities, Prediction
+from mordred.models.neural import measures
+from mordred.models.neural.module import TrainedModel, common_measures
+from mordred.nn import heads
+from mordred.nn.backbones import Backbone
+from mordred.nn.network import Autoregression, Categories, Network, OnePass
+from mordred.nn.noise import Noise
+from mordred.nn.ordinal import OrdinalHead
+from mordred.nn.window_backbones import DelayEmbedded
+from mordred.rollout.engine import FEEDBACKS, Engine, Process, Rollout
+
+_PLAIN_HEADS: dict[str, type[heads.Head]] = {
+    "point": heads.PointHead,
+    "gaussian": heads.GaussianHead,
+    "laplace": heads.LaplaceHead,
+    "student_t": heads.StudentTHead,
+    "negative_binomial": heads.NegativeBinomialHead,
+}
+HEADS = ("ordinal", "spline", *_PLAIN_HEADS)
+ALL_COVARIATES = ("past", "future", "static")
+
+
+class NeuralModel(TrainedModel):
+    """A subclass implements `make_backbone`, and may override `make_head`."""
+
+    capabilities = Capabilities(STRATEGIES, ALL_COVARIATES, calendar=True, scaled=True, window_scaling=True)
+    recurrent = False  # whether its backbone trains on many target steps in one pass
+
+    @dataclass(frozen=True)
+    class Settings(TrainedModel.Settings):
+        hidden_size: int = 64
+        dropout: float = 0.0
+        mc_dropout: bool = False  # keep dropout on in forecasts
+        head: str = "gaussian"
+        feedback: str = "sample"
+        teacher_forcing: bool = True
+        decoder_length: int | None = None  # target steps in an autoregressive training window
+        seasonal_lags: bool = True
+        mean_scaling: bool = False
+        category_size: int = 8  # of each static embedding; 0 leaves them out
+        embedding_dimension: int | None = None  # delay embedding: read this many values,
+        embedding_lag: int = 1  # this many steps apart
+        bfloat16: bool = False  # where the processor has it
+        # The ordinal head
+        bins: int | str = 300
+        margin: float = 0.05
+        basis: int = 32
+        blur: float = 0.75
+        # The spline head
+        pieces: int = 10
+        # The point head
+        validation_intervals: bool = True
+
+        def __post_init__(self) -> None:
+            super().__post_init__()
+            check_choice("model.head", self.head, HEADS)
+            check_choice("model.feedback", self.feedback, FEEDBACKS)
+            if isinstance(self.bins, str):
+                check_choice("model.bins", self.bins, RULES)
+            elif not 2 <= self.bins <= 4096:
+                raise ConfigError(f"model.bins must be between 2 and 4096, not {self.bins}.")
+            for name in ("decoder_length", "embedding_dimension", "embedding_lag", "pieces"):
+                if getattr(self, name) is not None:
+                    check_count(f"model.{name}", getattr(self, name))
+
+    network: Network
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        if self._counts:
+            self.capabilities = replace(
+                self.capabilities, scaled=False, window_scaling=False, observed_values=True
+            )
+
+    def make_backbone(self, inputs: int, length: int) -> Backbone:
+        """A backbone for windows of `length` tokens with `inputs` numbers each."""
+        raise NotImplementedError
+
+    def make_head(self) -> heads.Head:
+        settings = self.settings
+        if settings.head == "ordinal":
+            return OrdinalHead(Bins(**self.learnt["bins"]), settings.basis, settings.blur)
+        return (
+            heads.SplineHead(settings.pieces) if settings.head == "spline" else _PLAIN_HEADS[settings.head]()
+        )
+
+    def choose_lags(self) -> list[int]:
+        """Calendar seasons only: a signal's own period drifts, so a fixed lag would mislead."""
+        return list(self.task.seasons) if self.settings.seasonal_lags and self.task.fixed_seasons else []
+
+    def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
+        return self._embedding_span or super().default_lookback(horizon, seasons)
+
+    @property
+    def _embedding_span(self) -> int | None:
+        dimension = self.settings.embedding_dimension
+        return dimension and (dimension - 1) * self.settings.embedding_lag + 1
+
+    @property
+    def _counts(self) -> bool:
+        return self.settings.head == "negative_binomial"
+
+    def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
+        settings, task = self.settings, self.task
+        lags = [lag for lag in self.choose_lags() if 1 < lag <= split.train_end.max() // 3]
+        if task.strategy == "mimo" or not settings.teacher_forcing:
+            steps = task.horizon
+        elif self.recurrent and settings.embedding_lag == 1 and not settings.embedding_dimension:
+            steps = settings.decoder_length or int(
+                np.clip(task.horizon, 1 if task.window_scaling else 32, 128)
+            )
+        else:
+            steps = settings.decoder_length or 1
+        mean_scaling = self._counts or (settings.mean_scaling and not task.window_scaling)
+        scaling = "mean" if mean_scaling else "standard" if task.window_scaling else "none"
+        if self._counts:
+            measures.check_counts(data)
+        shape = WindowShape(self._embedding_span or task.lookback, steps, max(lags, default=1) - 1, scaling)
+        shape = measures.fit_scaling(data, split, shape, self._counts)
+        found = common_measures(data, shape) | {"lags": lags}
+        if settings.head == "ordinal":
+            values = measures.training_values(data, split, shape)
+            found["bins"] = asdict(fit_bins(values, settings.bins, settings.margin))
+        return found
+
+    def build(self) -> Network:
+        shape, lag = self.windows, self.settings.embedding_lag
+
+        def backbone(inputs: int) -> Backbone:
+            inner = self.make_backbone(inputs, (shape.lookback - 1) // lag + 1)
+            return DelayEmbedded(inner, lag) if lag > 1 or self.settings.embedding_dimension else inner
+
+        categories = Categories(self.learnt["cardinalities"], self.settings.category_size)
+        sizes, mimo = tuple(self.learnt["feature_sizes"]), self.task.strategy == "mimo"
+        lags, low = self.learnt["lags"], self.settings.bfloat16
+        return Network(backbone, self.make_head(), shape, lags, sizes, categories, mimo, low)
+
+    def losses(self, batch: Batch, noise: Noise) -> Tensor:
+        network = self.network
+        target = batch["values"][:, network.shape.back :]
+        if network.mimo or self.settings.teacher_forcing:
+            return network.head.loss(network(batch, noise), target)
+        process, emission, raws = Autoregression(network, batch, 1, noise), None, []
+        for step in range(target.shape[1]):
+            raws.append(process.step(step, emission))
+            emission = process.emit(raws[-1], torch.full_like(target[:, 0], 0.5), "soft")
+        return network.head.loss(torch.stack(raws, dim=1), target)
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        """A point model learns its intervals from its validation errors, step by step."""
+        if not isinstance(self.network.head, heads.PointHead) or not self.settings.validation_intervals:
+            return
+        steps = self.task.horizon
+        most = (
+            int(np.clip(5000 // steps, 10, 100))
+            if self._stochastic
+            else int(np.clip(10**5 // steps, 50, 1000))
+        )
+        origins = split.validation_origins(steps, most)
+        self.learnt.pop("spread", None)
+        batch = cut(data, origins, self.windows, steps, split.validation_end)
+        truth = torch.where(batch["observed"], batch["values"], torch.nan)[:, self.windows.back :].numpy()
+        blind = self.transfer_batch_to_device(cut(data, origins, self.windows, steps, None), self.device, 0)
+        made = self._roll(blind, min(self.task.samples, 30), self.task.seed, np.zeros((len(origins), 1)))
+        errors = truth - made.distribution.mean()
+        self.learnt["spread"] = measures.error_spread(errors, float(data.resolution.min()))
+
+    @property
+    def _stochastic(self) -> bool:
+        return bool(self.settings.mc_dropout and self.settings.dropout)
+
+    def roll(
+        self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
+    ) -> Prediction:
+        head = self.network.head
+        steps = batch["values"].shape[1] - self.network.shape.back
+        point = isinstance(head, heads.PointHead)
+        sampled = self.settings.feedback == "sample" and not self.network.mimo and not point and steps > 1
+        if not (sampled or self._stochastic):
+            # Every sample would follow the same course, so one is enough where it has an exact form.
+            one = self._run(batch, 1, generator, keep_raw=steps)
+            if point:
+                return self._around(one.paths.double().numpy(), resolution)
+            exact = head.distribution(one.raw) if one.summary is None else head.pooled(one.summary)
+            if exact is not None:
+                return Prediction(exact)
+        result = self._run(batch, samples, generator, keep_raw=1)
+        paths = result.paths.double().numpy()
+        if point:
+            return self._around(paths, resolution)
+        joint = paths if sampled or not self.network.mimo else None
+        if result.summary is not None:
+            return Prediction(head.pooled(result.summary), joint)
+        first = None if self._stochastic else head.distribution(result.raw)
+        if first is None:
+            return Prediction(Empirical(paths, resolution), joint)
+        return Prediction(Joined([first, Empirical(paths[..., 1:], resolution)], axis=1), joint)
+
+    def _run(self, batch: Batch, samples: int, generator: torch.Generator, keep_raw: int) -> Rollout:
+        network, noise = self.network, Noise(self._stochastic, generator)
+        steps = batch["values"].shape[1] - network.shape.back
+
+        def start(origins: slice, count: int) -> Process:
+            chosen = {name: tensor[origins] for name, tensor in batch.items()}
+            return (OnePass if network.mimo else Autoregression)(network, chosen, count, noise)
+
+        # The history is read once for each origin, unless each sample reads it with its own masks.
+        own_history = not network.backbone.recurrent or (self._stochastic and network.mimo) or samples == 1
+        held = network.shape.lookback if own_history else 2 + network.shape.lookback // samples
+        floats = held * (6 * network.backbone.size + network.head.input_size)
+        floats += steps * (network.head.size if network.mimo else 1)
+        engine = Engine(self.settings.feedback, self.device, floats)
+        return engine.run(start, (len(batch["values"]), samples, steps), generator, keep_raw)
+
+    def _around(self, paths: np.ndarray, resolution: np.ndarray) -> Prediction:
+        """A Gaussian about point forecasts, as wide as their dropout spread or their validation errors."""
+        mean, own = paths.mean(axis=1), paths.std(axis=1)
+        if "spread" in self.learnt:
+            wide = np.maximum(own, measures.extended(self.learnt["spread"], mean.shape[1]))
+            return Prediction(Gaussian(mean, wide))
+        return Prediction(Gaussian(mean, np.maximum(own, resolution)), paths if self._stochastic else None)
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        prediction = super().predict(data, origins, horizon, samples, seed)
+        if not self._counts:
+            return prediction
+        assert isinstance(prediction.distribution, Empirical)
+        counts = np.round(prediction.distribution.paths)
+        return Prediction(Empirical(counts, 0.25), None if prediction.paths is None else counts)
+
+    def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
+        if "bins" not in self.learnt:
+            return super().outside_range(data, origins)
+        bins, shape = Bins(**self.learnt["bins"]), self.windows
+        batch = cut(data, origins, shape, 0, None)
+        values, seen = (batch[name][:, shape.reach :].numpy() for name in ("values", "observed"))
+        outside = (values < bins.low - bins.width) | (values > bins.high + bins.width)
+        return (outside & seen).sum(1) / np.maximum(seen.sum(1), 1)

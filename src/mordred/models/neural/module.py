@@ -1,0 +1,237 @@
+"""The LightningModule that every trained model is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor, nn
+
+from mordred.data.datamodule import DataModule
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.data.windows import Batch, WindowShape, cut, window_scale
+from mordred.errors import CheckpointError, ConfigError, DataError, check_choice, check_count, check_range
+from mordred.models import registry, storage
+from mordred.models.base import FitControl, Model, Prediction, Task
+from mordred.models.neural.training import train
+from mordred.nn.noise import Noise
+
+_OPTIMIZERS = {"adam": torch.optim.Adam, "nadam": torch.optim.NAdam, "sgd": torch.optim.SGD}
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Seed torch's global generators for a while, and leave them as they were."""
+    gpus = [device] if device.type == "cuda" else []
+    with torch.random.fork_rng(gpus):
+        torch.default_generator.manual_seed(seed)
+        for gpu in gpus:
+            torch.cuda.default_generators[gpu.index or 0].manual_seed(seed)
+        yield
+
+
+class TrainedModel(Model, LightningModule):
+    """A subclass implements `measure`, `build`, `losses` and `roll`."""
+
+    @dataclass(frozen=True)
+    class Settings:
+        steps: int = 1500  # unless trainer.max_steps or trainer.max_epochs is set
+        batch_size: int = 64
+        epoch_batches: int | None = 50  # the most in an epoch; null passes over all windows
+        optimizer: str = "adam"
+        learning_rate: float = 0.005
+        momentum: float = 0.0  # for sgd
+        schedule: str = "one_cycle"
+        l2: float = 0.0
+        clip_norm: float | None = 1.0
+        averaging: float = 0.95  # the decay of the weights' moving average; 0 turns it off
+        patience: int | None = 8  # epochs
+        min_delta: float = 0.0
+
+        def __post_init__(self) -> None:
+            for name, value in vars(self).items():
+                if isinstance(value, int | float) and not isinstance(value, bool):
+                    check_range(
+                        f"model.{name}", value, 0, 1 if name in ("averaging", "dropout") else math.inf
+                    )
+            for name in ("steps", "batch_size", "epoch_batches", "patience", "hidden_size", "layers"):
+                if getattr(self, name, None) is not None:
+                    check_count(f"model.{name}", getattr(self, name))
+            check_choice("model.optimizer", self.optimizer, _OPTIMIZERS)
+            check_choice("model.schedule", self.schedule, ["one_cycle", "constant"])
+
+    network: Any
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.save_hyperparameters(self.resolved_settings(), logger=False)
+        self.steps_done, self.total_steps = 0, self.settings.steps
+
+    def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
+        """What `build` needs to know of the training data, with the windows' shape under "windows"."""
+        raise NotImplementedError
+
+    def build(self) -> nn.Module:
+        raise NotImplementedError
+
+    def losses(self, batch: Batch, noise: Noise) -> Tensor:
+        """[windows, steps]"""
+        raise NotImplementedError
+
+    def roll(
+        self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
+    ) -> Prediction:
+        """The forecast of the batch's target steps, in the units of its values."""
+        raise NotImplementedError
+
+    @property
+    def windows(self) -> WindowShape:
+        return WindowShape(**self.learnt["windows"])
+
+    @property
+    def memory(self) -> int:
+        return self.windows.back
+
+    def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
+        self.task = task
+        if control.warm:
+            self._build(self.network.state_dict())
+        else:
+            self.learnt |= self.measure(data, split)
+            self._build()
+        train(self, DataModule(data, task.horizon, task.lookback, split, seed=task.seed), control)
+        if not split.final:
+            self.learn(data, split)
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        shape = self.windows
+        loc, scale = window_scale(data, origins, data.history(origins, shape.lookback), shape)
+        batch = self.transfer_batch_to_device(cut(data, origins, shape, horizon, None), self.device, 0)
+        prediction = self._roll(batch, samples, seed, data.resolution[origins.series, None] / scale)
+        return prediction if shape.scaling == "none" else prediction.affine(loc, scale)
+
+    def _roll(self, batch: Batch, samples: int, seed: int, resolution: np.ndarray) -> Prediction:
+        was_training = self.network.training
+        self.network.eval()
+        with (
+            torch.inference_mode(),
+            seeded(seed + 1, self.device),
+            torch.autocast(self.device.type, enabled=False),
+        ):
+            prediction = self.roll(batch, samples, torch.Generator().manual_seed(seed), resolution)
+        self.network.train(was_training)
+        return prediction
+
+    def _build(self, weights: dict[str, Tensor] | None = None) -> None:
+        with seeded(self.task.seed, torch.device("cpu")):
+            self.network = self.build()
+        try:
+            if weights is not None:
+                self.network.load_state_dict(weights)
+        except RuntimeError as error:
+            raise ConfigError(
+                "The saved weights do not fit these settings. Keep the settings that shape the network "
+                f"(sizes, layers, head) as they were. {str(error).splitlines()[1].strip()}"
+            ) from error
+        self.network.to(self.device)
+
+    def get_state(self) -> dict[str, Any]:
+        return {**super().get_state(), "weights": dict(self.network.state_dict())}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self._build(state["weights"])
+
+    # Lightning's hooks
+
+    def setup(self, stage: str) -> None:
+        source = getattr(self.trainer, "datamodule", None)
+        if not isinstance(source, DataModule):
+            raise ConfigError("Give the trainer a mordred.DataModule, as in trainer.fit(module, datamodule).")
+        if not self.learnt:
+            self.task = Task(source.horizon, source.lookback, self.choose_strategy(None), seed=source.seed)
+            self.learnt = self.measure(source.data, source.split)
+            self._build()
+        if list(self.learnt["feature_sizes"]) != [source.data.known.shape[1], source.data.past.shape[1]]:
+            raise DataError("The module was built for other features. Use forecaster.datamodule(data).")
+        source.configure(self.windows, self.settings.batch_size, self.settings.epoch_batches)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        extra = {"momentum": self.settings.momentum} if self.settings.optimizer == "sgd" else {}
+        extra |= {"fused": True} if self.settings.optimizer == "adam" and self.device.type != "mps" else {}
+        return _OPTIMIZERS[self.settings.optimizer](self.parameters(), self.settings.learning_rate, **extra)
+
+    def on_train_start(self) -> None:
+        # `train` sets the count itself; a plain Trainer's limits are read here.
+        if not self.steps_done or self.steps_done >= self.total_steps:
+            planned = self.trainer.estimated_stepping_batches
+            self.steps_done = self.trainer.global_step
+            self.total_steps = int(planned) if 0 < planned < math.inf else self.settings.steps
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        self.steps_done += 1
+        share = 1.0
+        if self.settings.schedule == "one_cycle":
+            done = min(self.steps_done / (self.total_steps + 1), 1)
+            share = min(done / 0.05, 0.02 + 0.98 * (1 + math.cos(math.pi * done)) / 2)
+        for group in optimizer.param_groups:
+            group["lr"] = share * self.settings.learning_rate
+        if self.settings.clip_norm:
+            nn.utils.clip_grad_norm_(self.parameters(), self.settings.clip_norm, foreach=True)
+
+    def _mean_loss(self, batch: Batch, noise: Noise) -> tuple[Tensor, Tensor]:
+        observed = batch["observed"][
+            :, self.learnt["windows"]["lookback"] + self.learnt["windows"]["reach"] :
+        ]
+        count = observed.sum()
+        return (self.losses(batch, noise) * observed).sum() / count.clamp(min=1), count
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        loss, _ = self._mean_loss(batch, Noise(shared_state=getattr(self.settings, "shared_masks", False)))
+        if self.settings.l2:
+            loss = loss + self.settings.l2 * sum(w.square().sum() for w in self.parameters() if w.dim() > 1)
+        return loss
+
+    def validation_step(self, batch: Batch, index: int) -> None:
+        self._log_loss("val_loss", batch)
+
+    def test_step(self, batch: Batch, index: int) -> None:
+        self._log_loss("test_loss", batch)
+
+    def _log_loss(self, name: str, batch: Batch) -> None:
+        loss, count = self._mean_loss(batch, Noise(active=False))
+        if count:
+            self.log(name, loss, batch_size=int(count))
+
+    def predict_step(self, batch: Batch, index: int) -> Prediction:
+        """The forecast past each series' end, in standardised units."""
+        loc, scale = (batch[name].cpu().double().numpy() for name in ("loc", "scale"))
+        return self._roll(batch, self.task.samples, self.task.seed, np.zeros_like(loc)).affine(loc, scale)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        entry = storage.pack([{"model": registry.describe(self)}])
+        checkpoint |= {"mordred_format": storage.FORMAT_VERSION, "predictors": entry}
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, checkpoint_path: Any, map_location: Any = None, **_: Any
+    ) -> Self:
+        """Opens a run's model.ckpt or a Trainer's own checkpoint, and imports nothing that it names."""
+        content = storage.read(checkpoint_path)
+        with storage.interpreting(checkpoint_path):
+            model = registry.rebuild(content["predictors"][0]["model"])
+        if not isinstance(model, cls):
+            raise CheckpointError(f"{checkpoint_path} holds a {type(model).__name__}, not a {cls.__name__}.")
+        return model.to(map_location) if isinstance(map_location, str | torch.device) else model
+
+
+def common_measures(data: Encoded, shape: WindowShape) -> dict[str, Any]:
+    sizes = [data.known.shape[1], data.past.shape[1]]
+    return {"windows": asdict(shape), "feature_sizes": sizes, "cardinalities": list(data.cardinalities)}

@@ -1,0 +1,14 @@
+"""MOrdReD's regression twin: the same network with one output, trained on the squared error."""
+
+from dataclasses import dataclass
+
+from mordred.models.mordred import Mordred
+
+
+class Seq2Seq(Mordred):
+    @dataclass(frozen=True)
+    class Settings(Mordred.Settings):
+        head: str = "point"
+        bfloat16: bool = False  # eight bits are too few for a value that is fed back as a number
+        learning_rate: float = 0.005
+        steps: int = 1200

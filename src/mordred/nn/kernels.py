@@ -1,0 +1,70 @@
+"""The tuned kernels. Each has a plain twin that it is tested against and falls back to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import torch
+from torch import Tensor
+
+_SMALL_PRODUCT = 32_768  # below this many weights, packing costs more than it saves
+
+
+@cache
+def has_bfloat16() -> bool:
+    """Whether this processor multiplies bfloat16 in hardware. Emulation is slower than float32."""
+    checks = (
+        getattr(torch.cpu, name, None) for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
+    )
+    return torch.backends.mkldnn.is_available() and any(check and check() for check in checks)
+
+
+def frozen_linear(weight: Tensor, bias: Tensor | None, rows: int, low: bool) -> Callable[[Tensor], Tensor]:
+    """`x @ weight.T + bias` for weights that no longer change. `low` allows bfloat16 products."""
+    if weight.device.type == "cpu" and weight.numel() >= _SMALL_PRODUCT and type(weight) is Tensor:
+        dtype = torch.bfloat16 if low and has_bfloat16() else weight.dtype
+        try:
+            return _packed_linear(weight.to(dtype), None if bias is None else bias.to(dtype), rows)
+        except (AttributeError, RuntimeError, NotImplementedError):
+            pass
+    return lambda x: torch.nn.functional.linear(x, weight, bias)
+
+
+def _packed_linear(weight: Tensor, bias: Tensor | None, rows: int) -> Callable[[Tensor], Tensor]:
+    """oneDNN's product, with the weights put into its layout once instead of at every step."""
+    packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
+    product = torch.ops.mkldnn._linear_pointwise.default
+
+    def linear(x: Tensor) -> Tensor:
+        return product(x.to(weight.dtype), packed, bias, "none", [], "").to(x.dtype)
+
+    linear(torch.zeros(1, weight.shape[1]))
+    return linear
+
+
+class FrozenLSTM:
+    """An LSTM step without gradients: one product and two sigmoids, in place.
+
+    tanh(x) is 2 sigmoid(2x) - 1, and sigmoid is several times quicker, so the candidate's weights are
+    doubled and the memory is kept doubled.
+    """
+
+    def __init__(
+        self, weight: Tensor, bias: Tensor, state: tuple[Tensor, Tensor], mask: Tensor | None, low: bool
+    ) -> None:
+        """weight: [4 hidden, inputs + hidden] in torch's gate order. mask: [rows, inputs + hidden]."""
+        self.hidden, self.memory, self.mask = state[0], 2 * state[1], mask
+        size = self.hidden.shape[1]
+        doubling = torch.ones_like(bias)
+        doubling[2 * size : 3 * size] = 2
+        self.linear = frozen_linear(weight * doubling[:, None], bias * doubling, len(self.hidden), low)
+
+    def __call__(self, inputs: Tensor) -> Tensor:
+        joined = torch.cat([inputs, self.hidden], dim=1)
+        if self.mask is not None:
+            joined *= self.mask
+        enter, forget, candidate, leave = self.linear(joined).sigmoid_().chunk(4, dim=1)
+        self.memory.mul_(forget).addcmul_(enter, candidate, value=4).sub_(enter, alpha=2)
+        self.hidden = self.memory.sigmoid().mul_(2).sub_(1).mul_(leave)
+        return self.hidden

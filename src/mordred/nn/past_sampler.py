@@ -1,0 +1,147 @@
+"""DeepNPTS's network, which gives each past position a probability, and its losses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+
+from mordred.data.windows import Batch
+from mordred.nn.heads import Emission
+from mordred.nn.kernels import frozen_linear
+from mordred.nn.network import Categories
+
+_LEAST_VARIANCE = 1e-6
+
+
+def _sorted(values: Tensor, probabilities: Tensor) -> tuple[Tensor, Tensor]:
+    """The past values in order, and the CDF at each."""
+    ordered, order = values.sort(dim=-1)
+    return ordered, probabilities.gather(-1, order).cumsum(-1)
+
+
+def discrete_crps(values: Tensor, probabilities: Tensor, target: Tensor) -> Tensor:
+    """E|X - y| - E|X - X'| / 2, exactly. values, probabilities: [rows, past]"""
+    ordered, cdf = _sorted(values, probabilities)
+    spread = (cdf[:, :-1] * (1 - cdf[:, :-1]) * ordered.diff(dim=-1)).sum(-1)
+    return (probabilities * (values - target[:, None]).abs()).sum(-1) - spread
+
+
+def ranked_probability_score(values: Tensor, probabilities: Tensor, target: Tensor) -> Tensor:
+    """The paper's equation 4: over distinct past values, the pinball loss at each one's own level."""
+    ordered, cdf = _sorted(values, probabilities)
+    last_of_its_value = nn.functional.pad(ordered.diff(dim=-1) > 0, (0, 1), value=True)
+    errors = target[:, None] - ordered
+    return ((cdf - (errors < 0).to(cdf.dtype)) * errors * last_of_its_value).sum(-1)
+
+
+class PastSampler(nn.Module):
+    def __init__(
+        self,
+        length: int,
+        size: int,
+        layers: int,
+        known: int,
+        categories: Categories,
+        dropout: float,
+        softmax: bool,
+        standardise: bool,
+        as_published: bool,
+    ) -> None:
+        """`as_published` reads the features of every past step, and has no kernel or recency prior."""
+        super().__init__()
+        self.length, self.categories, self.dropout = length, categories, dropout
+        self.softmax, self.standardise, self.as_published = softmax, standardise, as_published
+        self.values = nn.Linear(length, size)
+        extras = known * (length if as_published else 1) + categories.size
+        self.extras = nn.Linear(extras, size, bias=False) if extras else None
+        self.hidden = nn.ModuleList(nn.Linear(size, size) for _ in range(layers - 1))
+        self.output = nn.Linear(size, length)
+        self.kernel = nn.Parameter(torch.zeros(known)) if known and not as_published else None
+        if not as_published:
+            with torch.no_grad():
+                self.output.bias.copy_(-torch.arange(length, 0, -1).log())
+
+    def shared(self, known: Tensor, codes: Tensor) -> tuple[Tensor | float, Tensor | None]:
+        """What the features add to the first layer and to the scores. known: [rows, length, features],
+        for the steps after each past value; the last is the step to forecast.
+        """
+        read = known.flatten(1) if self.as_published else known[:, -1]
+        first = 0.0 if self.extras is None else self.extras(torch.cat([read, self.categories(codes)], dim=1))
+        if self.kernel is None:
+            return first, None
+        # Past steps whose features are like the coming step's are favoured, as in seasonal NPTS.
+        distance = (known[:, :-1] - known[:, -1:]).abs() @ nn.functional.softplus(10 * self.kernel - 2)
+        return first, -torch.cat([distance.amax(1, keepdim=True), distance], dim=1)
+
+    def normalised(self, scores: Tensor, likeness: Tensor | None, usable: Tensor | None) -> Tensor:
+        logits = scores if self.softmax else (nn.functional.softplus(scores) + 1e-30).log()
+        logits = logits if likeness is None else logits + likeness
+        return (logits if usable is None else logits.masked_fill(~usable, -1e30)).softmax(-1)
+
+    def forward(self, batch: Batch, dropping: bool) -> Tensor:
+        values = batch["values"][:, : self.length]
+        if self.standardise:
+            variance, mean = torch.var_mean(values, dim=1, keepdim=True, correction=0)
+            values = (values - mean) * (variance + _LEAST_VARIANCE).rsqrt()
+        first, likeness = self.shared(batch["known"][:, : self.length], batch["categories"])
+        features = nn.functional.dropout((self.values(values) + first).relu(), self.dropout, dropping)
+        for layer in self.hidden:
+            features = nn.functional.dropout(layer(features).relu(), self.dropout, dropping)
+        return self.normalised(self.output(features), likeness, batch["observed"][:, : self.length])
+
+
+class Resampling:
+    """The engine's process. Draws are positions in the history, so that values are copied exactly.
+
+    The paths of an origin differ only in their newest values, so most of the first layer is shared.
+    """
+
+    def __init__(self, network: PastSampler, batch: Batch, samples: int, low_precision: bool) -> None:
+        self.network, self.batch, self.samples = network, batch, samples
+        length, (origins, total) = network.length, batch["values"].shape
+        self.history = batch["values"][:, :length]
+        if network.standardise:
+            # Standardising ignores a shift, and centred sums of squares keep their digits.
+            self.history = self.history - self.history.mean(1, keepdim=True)
+        self.drawn = self.history.new_zeros(origins, samples, total - length)
+        self.places = torch.zeros_like(self.drawn, dtype=torch.long)
+        self.usable = nn.functional.pad(batch["observed"][:, :length], (0, total - length), value=True)
+        self.weight_sum = network.values.weight.sum(1)
+        self.layers: list[Callable[[Tensor], Tensor]] = [
+            frozen_linear(layer.weight.data, layer.bias.data, origins * samples, low_precision)
+            for layer in (*network.hidden, network.output)
+            if isinstance(layer, nn.Linear)
+        ]
+        self.now = 0
+
+    def step(self, step: int, previous: Emission | None) -> Tensor:
+        network, length, self.now = self.network, self.network.length, step
+        old, new = self.history[:, step:], self.drawn[..., max(step - length, 0) : step]
+        weight, kept = network.values.weight, old.shape[1]
+        total = (old @ weight[:, :kept].T)[:, None] + new @ weight[:, kept:].T
+        if network.standardise:
+            mean = (old.sum(1)[:, None] + new.sum(2))[..., None] / length
+            squares = (old.square().sum(1)[:, None] + new.square().sum(2))[..., None] / length
+            total = total.addcmul_(mean, self.weight_sum, value=-1)
+            total *= ((squares - mean.square()).clamp(min=0) + _LEAST_VARIANCE).rsqrt()
+        first, likeness = network.shared(
+            self.batch["known"][:, step : step + length], self.batch["categories"]
+        )
+        features = total.add_((network.values.bias + first).view(-1, 1, len(weight))).flatten(0, 1)
+        for layer in self.layers:
+            features = layer(features.relu_())
+        likeness = None if likeness is None else likeness[:, None]
+        usable = self.usable[:, None, step : step + length]
+        return network.normalised(features.view(*self.drawn.shape[:2], -1), likeness, usable).flatten(0, 1)
+
+    def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
+        length, cumulative = self.network.length, raw.cumsum(-1)
+        index = torch.searchsorted(cumulative, uniform[:, None] * cumulative[:, -1:]).clamp_(max=length - 1)
+        index = index.view(-1, self.samples) + self.now
+        inherited = self.places.gather(2, (index - length).clamp(min=0)[..., None])[..., 0]
+        place = torch.where(index < length, index, inherited)
+        value = self.history.gather(1, place)
+        self.places[..., self.now], self.drawn[..., self.now] = place, value
+        return Emission(place.flatten(), value.flatten(), value.view(-1, 1))
