@@ -18,7 +18,7 @@ class NPTS(Model):
 
     @dataclass(frozen=True)
     class Settings:
-        # λ: a value `context` steps back has exp(-λ) of the latest one's weight. Validation picks from a list.
+        # λ: a value `context` steps back has exp(-λ) of the latest's weight. Validation picks from a list.
         decay: float | tuple[float, ...] = 1.0
         seasonal: bool = False  # copy only from the same phase of the season
         context: int = 1100

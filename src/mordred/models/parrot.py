@@ -78,7 +78,7 @@ class Parrot(Model):
 
 
 def _distances(values: np.ndarray, match: int, centred: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Squared distances from each earlier stretch to the latest, and the shifts in level that were allowed."""
+    """Squared distances from each earlier stretch to the latest, and the shifts in level allowed."""
     from scipy import signal
 
     values = values - values.mean()

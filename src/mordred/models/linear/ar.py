@@ -1,6 +1,7 @@
 """Autoregression, fitted by least squares in statsmodels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class AR(LinearModel):
             if self.order is not None:
                 check_count("model.order", self.order)
 
-    def choices(self, count: int) -> list[int]:
+    def choices(self, count: int) -> list[Any]:
         if self.settings.order:
             return [self.settings.order]
         orders = ORDERS if count >= 1000 else SMALL_ORDERS + ORDERS

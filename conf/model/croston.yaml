@@ -1,0 +1,7 @@
+name: croston
+_target_: mordred.models.croston.Croston
+about:
+  summary: Smoothed sizes and intervals, for intermittent demand
+  strategies: [autoregressive, one_step]
+  covariates: []
+  extra: baselines

@@ -1,0 +1,6 @@
+name: stl_ar
+_target_: mordred.models.linear.stl_ar.STLAR
+about:
+  summary: STL seasons, with autoregression on the rest
+  strategies: [autoregressive, one_step]
+  covariates: []

@@ -1,0 +1,7 @@
+name: tbats
+_target_: mordred.models.linear.tbats.TBATS
+about:
+  summary: Exponential smoothing with several trigonometric seasons
+  strategies: [autoregressive, one_step]
+  covariates: []
+  extra: baselines

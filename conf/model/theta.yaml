@@ -1,0 +1,6 @@
+name: theta
+_target_: mordred.models.linear.theta.Theta
+about:
+  summary: Exponential smoothing with half the linear trend
+  strategies: [autoregressive, one_step]
+  covariates: []

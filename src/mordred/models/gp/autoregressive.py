@@ -1,0 +1,80 @@
+"""A Gaussian process from the latest values to the next, with uncertainty carried forward by sample paths."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.distributions import Gaussian, Joined
+from mordred.errors import check_count
+from mordred.models.base import Prediction
+from mordred.models.gp.mixtures import fit_mixtures
+from mordred.models.gp.posterior import condition, predictive
+from mordred.models.lagged import LaggedModel
+
+_BATCH = 1000  # windows that one step of a sparse fit sees
+_INDUCING_RATE = 0.01
+_LEAST_SAMPLES = 10  # for a mixture
+
+
+class AutoregressiveGP(LaggedModel):
+    """Each step is the Gaussian with the mean and variance of all the paths' predictions."""
+
+    @dataclass(frozen=True)
+    class Settings:
+        points: int = 300  # exact up to this many windows; past that, sparse with this many inducing points
+        windows: int = 30_000  # the most training windows
+        steps: int = 60  # of the hyperparameters' optimiser
+
+        def __post_init__(self) -> None:
+            for name, value in vars(self).items():
+                check_count(f"model.{name}", value)
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        from mordred.models.gp.kernels import over_lags
+        from mordred.models.gp.training import Regression
+
+        windows, targets = self.examples(data, split, self.settings.windows)
+        rng = np.random.default_rng(self.task.seed)
+        inducing = windows[: self.settings.points] if len(targets) > self.settings.points else None
+        size = max(float(windows.std()), 1e-3)
+        kernel = over_lags(self.task.lookback, size)
+        regression = Regression(kernel, 0.1 * float(np.var(targets - windows[:, -1])), inducing)
+
+        def batch() -> tuple[np.ndarray, np.ndarray]:
+            chosen = rng.permutation(len(targets))[: max(_BATCH, self.settings.points)]
+            return windows[chosen], targets[chosen]
+
+        regression.optimise(batch, self.settings.steps, {"inducing_points": _INDUCING_RATE * size})
+        found = {
+            "lengthscales": kernel.base_kernel.lengthscale.detach().numpy()[0],
+            "signal": kernel.outputscale.item(),
+            "noise": regression.likelihood.noise.item(),
+        }
+        inducing = None if inducing is None else regression.kernel.inducing_points.detach().numpy()
+        self.learnt = condition(found, windows, targets, inducing)
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        history, rng = data.history(origins, self.memory), np.random.default_rng(seed)
+        paths, mean, variance = self.roll(partial(predictive, self.learnt), history, horizon, samples, rng)
+        return Prediction(Gaussian(mean, np.sqrt(variance)), paths)
+
+
+class MixtureGP(AutoregressiveGP):
+    """Each step after the first, which is Gaussian, is a variational mixture fitted to the paths."""
+
+    @dataclass(frozen=True)
+    class Settings(AutoregressiveGP.Settings):
+        components: int = 5
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        matched = super().predict(data, origins, horizon, samples, seed)
+        if horizon == 1 or samples < _LEAST_SAMPLES:
+            return matched
+        assert matched.paths is not None
+        later = fit_mixtures(
+            matched.paths[..., 1:], self.settings.components, data.resolution[origins.series]
+        )
+        return Prediction(Joined([matched.distribution.first_step(), later], axis=1), matched.paths)

@@ -1,0 +1,83 @@
+"""A quantile regression forest (Meinshausen, 2006) on past values, grown by the quantile-forest package."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.distributions import Empirical
+from mordred.errors import ConfigError, check_count
+from mordred.models.base import Prediction
+from mordred.models.lagged import LaggedModel
+from mordred.models.libraries import optional, quietly
+
+_WINDOWS_PER_TREE = 4000
+
+
+class QuantileForest(LaggedModel):
+    """Each leaf keeps one of its training targets, so a draw from the forest is the leaf of a random tree.
+
+    The trees are kept as arrays: they go into a checkpoint, and all paths walk them together.
+    """
+
+    @dataclass(frozen=True)
+    class Settings:
+        trees: int = 100
+        leaf_size: int = 5
+        feature_share: float = 0.33  # of the lags, tried at each split
+        windows: int = 20_000  # the most training windows
+
+        def __post_init__(self) -> None:
+            for name in ("trees", "leaf_size", "windows"):
+                check_count(f"model.{name}", getattr(self, name))
+            if not 0 < self.feature_share <= 1:
+                raise ConfigError(
+                    f"model.feature_share must be above 0 and at most 1, not {self.feature_share}."
+                )
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        windows, targets = self.examples(data, split, self.settings.windows)
+        forest = optional("quantile_forest").RandomForestQuantileRegressor(
+            self.settings.trees,
+            min_samples_leaf=self.settings.leaf_size,
+            max_features=self.settings.feature_share,
+            max_samples=min(len(targets), _WINDOWS_PER_TREE),
+            max_samples_leaf=1,
+            random_state=self.task.seed % 2**32,
+        )
+        with quietly():
+            forest.fit(windows, targets)
+        trees = [estimator.tree_ for estimator in forest.estimators_]
+        roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+        # Leaves number the sorted targets from 1; other nodes hold 0.
+        kept, ordered = np.asarray(forest.forest_.y_train_leaves), np.r_[0.0, forest.forest_.y_train[0]]
+        children = [np.c_[t.children_left, t.children_right] + at for t, at in zip(trees, roots, strict=True)]
+        self.learnt = {
+            "roots": roots,
+            "children": np.concatenate(children).astype(np.int32),
+            "lag": np.concatenate([tree.feature for tree in trees]).astype(np.int32),  # negative at a leaf
+            "threshold": np.concatenate([tree.threshold for tree in trees]),
+            "value": np.concatenate([ordered[kept[i, : t.node_count, 0, 0]] for i, t in enumerate(trees)]),
+        }
+
+    def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
+        rng, roots = np.random.default_rng(seed), self.learnt["roots"]
+
+        def step(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            # Every tree gets its equal share of a row's paths.
+            nodes = np.tile(np.resize(rng.permutation(roots), samples), len(origins))
+            return self._leaves(windows, nodes), np.zeros(len(windows))
+
+        paths, _, _ = self.roll(step, data.history(origins, self.memory), horizon, samples, rng)
+        return Prediction(Empirical(paths, data.resolution[origins.series, None]), paths)
+
+    def _leaves(self, windows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        lag, threshold, children = (self.learnt[name] for name in ("lag", "threshold", "children"))
+        moving = np.arange(len(nodes))
+        while len(moving := moving[lag[nodes[moving]] >= 0]):
+            at = nodes[moving]
+            # scikit-learn splits on single precision.
+            right = windows[moving, lag[at]].astype(np.float32) > threshold[at]
+            nodes[moving] = children[at, right.astype(np.int64)]
+        return self.learnt["value"][nodes]
