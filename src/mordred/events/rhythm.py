@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mordred.data.summaries import autocorrelation, dominant_period
+from mordred.data.summaries import autocorrelation, dominant_period, without_outliers
 from mordred.errors import ConfigError, check_choice, check_count, check_range, suggest
 from mordred.events.peaks import PeakRule, above_local_mean, bridged
 
@@ -56,6 +56,7 @@ def sign_of(kind: str) -> float:
 def read_rhythm(history: np.ndarray, overrides: Overrides | None = None) -> Rhythm:
     given = overrides or Overrides()
     values = bridged(history[-HISTORY:])
+    values = without_outliers(values) if len(values) else values
     values = values - values[:1]
     size = float(np.abs(values).max(initial=0))
     if len(values) < 4 or size == 0:
@@ -118,7 +119,7 @@ def _measure(values: np.ndarray, period: int, spacing: int) -> tuple[PeakRule, f
     noise = np.median(np.abs(np.diff(values, 4))) / 0.6745 / np.sqrt(70) if len(values) > 4 else 0.0
     # Broad peaks bear much smoothing and spikes none. The share of a cycle spent near the top tells which.
     width = period * np.mean(relief > max(typical - 2 * noise, typical / 2) / 2)
-    smoothing = round(float(width / 4 * min(noise / (0.05 * typical), 1) ** 0.4), 2)
+    smoothing = round(float(width / 4 * min(noise / (0.25 * typical), 1) ** 0.5), 2)
     if smoothing >= 0.5:
         rule = replace(rule, smoothing=smoothing)
         relief = ndimage.gaussian_filter1d(relief, smoothing, mode="nearest")

@@ -1,10 +1,12 @@
 """Figures of forecasts, timings and scores. Each function returns a matplotlib figure, without pyplot."""
 
+from mordred.plots.backtests import backtest_chart
 from mordred.plots.forecasts import density_map, fan_chart, sampling_probabilities
 from mordred.plots.scores import error_by_step, pit_histogram, reliability, training_curves
 from mordred.plots.timings import event_timing
 
 __all__ = [
+    "backtest_chart",
     "density_map",
     "error_by_step",
     "event_timing",

@@ -68,16 +68,17 @@ def name_series(axes: Axes, name: str, position: int) -> None:
 
 
 def time_axis(axes: Axes, history: Series, steps: np.ndarray) -> np.ndarray:
-    """Label the x axis in the data's own time, and return where `steps` lie on it. Step 0 is the first ahead."""
+    """Put the x axis in the data's own time, and return where `steps` lie on it. 0 is the first ahead."""
     seconds = history.clock.step_seconds
     times = history.clock.at(len(history) + steps)
     if seconds is not None and seconds >= 0.01:
-        locator = dates.AutoDateLocator(tz=times.tz, minticks=3, maxticks=8)
-        # matplotlib's own choices leave some spans with no interval that fits, and it then warns.
-        locator.maxticks = dict.fromkeys(locator.maxticks, 8) | {dates.YEARLY: 6}
-        locator.intervald[dates.YEARLY] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000]
+        # Few enough for a phone. With any fewer, some spans have no interval that fits.
+        locator = dates.AutoDateLocator(tz=times.tz, minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=times.tz))
+        formatter = dates.ConciseDateFormatter(locator, tz=times.tz)
+        formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"
+        formatter.offset_formats = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y %H:%M"]
+        axes.xaxis.set_major_formatter(formatter)
         return dates.date2num((times if times.tz is None else times.tz_convert(None)).to_numpy())
     if seconds is not None:  # finer than matplotlib's dates resolve
         step_axis(axes)

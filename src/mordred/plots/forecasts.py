@@ -73,12 +73,16 @@ def draw_fan(
 ) -> np.ndarray:
     """quantiles: [FAN_LEVELS, horizon]. Returns the bounds of the forecast's steps on the x axis."""
     x, bounds = _draw_context(axes, series, quantiles.shape[1], truth, history)
+    draw_bands(axes, x, bounds, quantiles)
+    return bounds
+
+
+def draw_bands(axes: Axes, x: np.ndarray, bounds: np.ndarray, quantiles: np.ndarray) -> None:
     if len(x) == 1:  # a band needs a width
         x, quantiles = bounds, quantiles.repeat(2, axis=1)
     for outer, shade, label in ((0, "#d3e5f5", "90%"), (1, "#9cc4e6", "50%")):
         axes.fill_between(x, quantiles[outer], quantiles[-1 - outer], color=shade, linewidth=0.4, label=label)
     axes.plot(x, quantiles[2], color=canvas.BLUE, linewidth=1.3, label="median", zorder=1.9)
-    return bounds
 
 
 def _draw_density(
@@ -88,8 +92,7 @@ def _draw_density(
 
     _, bounds = _draw_context(axes, series, distribution.shape[1], truth, history)
     tails = distribution.quantiles([0.02, 0.98])
-    drawn = np.concatenate([tails.ravel(), *(np.asarray(line.get_ydata()) for line in axes.lines[1:])])
-    low, high = np.nanmin(drawn), np.nanmax(drawn)
+    low, high = min(tails.min(), axes.dataLim.y0), max(tails.max(), axes.dataLim.y1)
     margin = max(0.05 * (high - low), 1e-11 * abs(high)) or 1.0
     levels = np.linspace(low - margin, high + margin, _CELLS + 1)
     below = np.concatenate(
@@ -97,11 +100,10 @@ def _draw_density(
     )
     mass = gaussian_filter1d(np.maximum(np.diff(below, axis=0), 0), 1.2, axis=0, mode="constant")
     shares = mass / np.maximum(mass.max(0), 1e-300)
+    span = axes.get_xlim()
     axes.pcolorfast(bounds, levels, shares, cmap=_SHADES, norm=PowerNorm(0.7, 0, 1))
     axes.fill_between([], [], color=_SHADES(0.75), label="darker is likelier")
-    axes.set(
-        xlim=(min(axes.lines[1].get_xydata()[:1, 0], default=bounds[0]), bounds[-1]), ylim=levels[[0, -1]]
-    )
+    axes.set(xlim=span, ylim=levels[[0, -1]])
     axes.grid(False)
 
 
@@ -110,7 +112,7 @@ def _draw_context(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the past and the truth. Returns the centres and the bounds of the forecast's steps."""
     if history is None:
-        history = max(min(2 * horizon, 150), horizon // 3, 30)
+        history = max(min(2 * horizon, 150), horizon // 3, min(12 * horizon, 30))
     check_count("history", history, 1)
     shown = min(history, len(series))
     x = canvas.time_axis(axes, series, np.arange(-shown, horizon))

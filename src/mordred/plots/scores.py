@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +30,7 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
     size = -(-backtest.horizon // _MOST_POINTS)
     starts = np.arange(0, backtest.horizon, size)
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
-    curves = [(backtest, "this model", canvas.BLUE, "-")]
+    curves = [(backtest, "model", canvas.BLUE, "-")]
     curves += [
         (one, name.replace("_", " "), *_BASELINE_STYLES[name]) for name, one in backtest.baselines.items()
     ]
@@ -121,7 +122,7 @@ def _pit_bands(backtest: Backtest) -> dict[str, np.ndarray]:
     outcomes, horizon = backtest._outcomes, backtest.horizon
     bounds = np.unique([0, -(-horizon // 6), -(-horizon // 2), horizon])
     bands: dict[str, np.ndarray] = {}
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, stop in pairwise(bounds):
         pit = outcomes.pit[:, start:stop][np.isfinite(outcomes.y[:, start:stop])]
         if len(pit):
             span = f"{stop}" if stop == start + 1 else f"{start + 1}–{stop}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mordred.evaluation.backtest import Backtest
-from mordred.report.findings import best_baseline, crps_by_origin
+from mordred.report.findings import best_baseline, crps_by_origin, crps_by_series
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,11 @@ class Example:
 
 
 def choose_examples(backtest: Backtest) -> list[Example]:
-    """Series if there are several, each at its latest origin, and otherwise origins. The typical comes first."""
+    """Several series each at their latest origin, or else origins. The typical one comes first."""
     series = backtest._origins.series
     if len(np.unique(series)) > 1:
         rows = np.flatnonzero(np.diff(series, append=-1))
-        own, other = _by_series(backtest), _by_series(backtest.baselines[best_baseline(backtest)])
+        own, other = crps_by_series(backtest), crps_by_series(backtest.baselines[best_baseline(backtest)])
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = np.where(own == other, 1.0, own / other)[series[rows]]
     else:
@@ -31,10 +31,3 @@ def choose_examples(backtest: Backtest) -> list[Example]:
     ranks = {order[len(order) // 2]: "Typical"} if len(order) != 2 else {}
     ranks |= {order[0]: "Best", order[-1]: "Worst"} if len(order) > 1 else {}
     return [Example(rank, int(rows[place]), float(errors[place])) for place, rank in ranks.items()]
-
-
-def _by_series(backtest: Backtest) -> np.ndarray:
-    series, size = backtest._origins.series, len(backtest._panel)
-    return np.bincount(series, crps_by_origin(backtest), size) / np.maximum(
-        np.bincount(series, None, size), 1
-    )

@@ -34,6 +34,13 @@ def crps_by_origin(backtest: Backtest) -> np.ndarray:
     return backtest._outcomes.average(backtest._outcomes.crps, 1)
 
 
+def crps_by_series(backtest: Backtest) -> np.ndarray:
+    series, size = backtest._origins.series, len(backtest._panel)
+    return np.bincount(series, crps_by_origin(backtest), size) / np.maximum(
+        np.bincount(series, None, size), 1
+    )
+
+
 def accuracy(backtest: Backtest) -> Finding:
     name = best_baseline(backtest)
     baseline = backtest.baselines[name]
@@ -55,7 +62,11 @@ def accuracy(backtest: Backtest) -> Finding:
         change = f"{percent(own / other - 1)} above" if own < 10 * other else "many times"
     detail = f"Its error is {change} that of {rival}."
     ours, theirs = crps_by_origin(backtest), crps_by_origin(baseline)
-    if len(ours) == len(theirs) > 1:
+    series = len(np.unique(backtest._origins.series))
+    if series > 1:  # the largest series weigh most in the error, so count them too
+        wins = (crps_by_series(backtest) < crps_by_series(baseline)).sum()
+        detail += f" It did better on {wins:,} of {series:,} series."
+    elif len(ours) == len(theirs) > 1:
         detail += f" It did better in {(ours < theirs).sum():,} of {len(ours):,} forecasts."
     return Finding(tone, headline, f"{detail} {miss}")
 
@@ -82,8 +93,8 @@ def event_times(timing: TimingScore) -> Finding:
     events = int(scores["timing_events"])
     odds = np.exp((scores["timing_nll_uniform"] - scores["timing_nll"]) * len(timing.origins) / events)
     detail = (
-        f"Over {counted(events, f'real {noun}')}, it typically gave the right moment {odds:.2g} times the chance "
-        "that a blind guess would."
+        f"Over {counted(events, f'real {noun}')}, it typically gave the right moment "
+        f"{odds:.{1 if odds >= 1 else 2}f} times the chance that a blind guess would."
     )
     if odds >= 1.1:
         return Finding("good", f"It timed the {noun}s better than chance", detail)

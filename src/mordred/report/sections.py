@@ -18,10 +18,11 @@ from mordred.plots.forecasts import FAN_LEVELS, draw_fan
 from mordred.report.examples import Example
 from mordred.report.findings import BASELINES, best_baseline
 from mordred.report.pictures import Picture, picture
-from mordred.report.wording import counted, moment, moments, number, percent, span
+from mordred.report.wording import chance, counted, moment, moments, number, percent, span
 
 _TABLE_ROWS = 6
-_HEAT_MAP = "Darker is likelier. Separate dark bands are separate possibilities, which intervals would hide."
+_SHORT_HORIZON = 14  # one forecast this short shows little
+_HEAT_MAP = "Where it splits into several dark bands, there are several likely outcomes."
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def future(forecasts: dict[str, Forecast]) -> Section:
     section.parts.append(picture(plots.fan_chart(first), f"{name}The median and its intervals."))
     section.parts.append(picture(plots.density_map(first), f"{name}The whole distribution. {_HEAT_MAP}"))
     steps = np.unique(np.linspace(0, first.horizon - 1, _TABLE_ROWS).round().astype(np.int64))
-    times = moments(first._times(0)[steps], first._histories[0].clock)
+    times = moments(first._times(0)[steps], first._histories[0].clock, brief=True)
     values = first.quantile([0.5, 0.05, 0.95])[:, steps].T
     rows = [
         [time, *(number(x, row[2] - row[1]) for x in row)] for time, row in zip(times, values, strict=True)
@@ -63,9 +64,7 @@ def future(forecasts: dict[str, Forecast]) -> Section:
 
 def backtests(backtest: Backtest, examples: list[Example]) -> Section:
     several = len(np.unique(backtest._origins.series)) > 1
-    introduction = (
-        "The model forecast from past moments, seeing nothing after them. Orange is what then happened."
-    )
+    introduction = "Each forecast starts from the data up to a past moment. Orange is what then happened."
     if several:
         rival = BASELINES[best_baseline(backtest)]
         introduction += f" Series are ranked by their error (CRPS) as a multiple of that of {rival}."
@@ -84,6 +83,10 @@ def backtests(backtest: Backtest, examples: list[Example]) -> Section:
     row = examples[0].row
     heat_map = plots.density_map(backtest._forecast(row), backtest._outcomes.y[row])
     section = Section("backtests", "Past forecasts against what happened", [introduction])
+    if backtest.horizon <= _SHORT_HORIZON:
+        name = _history(backtest, row).id
+        caption = f"The latest forecasts{f' of {name}' * several}, one after another."
+        section.parts.append(picture(plots.backtest_chart(backtest, name), caption))
     section.parts.append(picture(fans[0], captions[0]))
     section.parts.append(picture(heat_map, f"The same forecast as a distribution. {_HEAT_MAP}"))
     others = [picture(_narrow(fan), caption) for fan, caption in zip(fans[1:], captions[1:], strict=True)]
@@ -102,14 +105,13 @@ def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: For
         count = counted(many, noun) if few == many else f"{few} to {counted(many, noun)}"
         section.parts.append(
             f"{name}The chance of a {noun} within the next {span(ahead.horizon, clock)} is "
-            f"{percent(float(coming.probability))}. Expect {count}."
+            f"{chance(float(coming.probability))}. Expect {count}."
         )
         section.parts.append(picture(plots.event_timing(ahead, coming), f"The coming {noun}s."))
         frame = coming.to_frame().query("probability >= 0.05").head(_TABLE_ROWS)
-        columns = [moments(frame[level].tolist(), clock) for level in ("q0.5", "q0.05", "q0.95")]
+        columns = [moments(frame[level].tolist(), clock, brief=True) for level in ("q0.5", "q0.05", "q0.95")]
         rows = [
-            list(row)
-            for row in zip(map(str, frame.k), map(percent, frame.probability), *columns, strict=True)
+            list(row) for row in zip(map(str, frame.k), map(chance, frame.probability), *columns, strict=True)
         ]
         header = [noun.capitalize(), "Chance", "Median time", "Early (5%)", "Late (95%)"]
         section.parts.extend([Table(header, rows)] if rows else [])
@@ -118,9 +120,9 @@ def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: For
         shown, scores = ranked[len(ranked) // 2], timing.scores
         forecast, truth = backtest._forecast(shown.row), backtest._outcomes.y[shown.row]
         section.parts.append(
-            f"Over {counted(len(ranked), 'past forecast')}, the negative log-likelihood of the real {noun}s' times "
-            f"averaged {number(scores['timing_nll'])}, against {number(scores['timing_nll_uniform'])} for a blind "
-            "guess. Lower is better."
+            f"Over {counted(len(ranked), 'past forecast')}, the negative log-likelihood of the real {noun}s' "
+            f"times averaged {number(scores['timing_nll'])}, against {number(scores['timing_nll_uniform'])} "
+            "for a blind guess. Lower is better."
         )
         whose = f" of {forecast.ids[0]}" if len(backtest._panel) > 1 else ""
         caption = f"A typical past forecast{whose}. Orange lines mark the real {noun}s."

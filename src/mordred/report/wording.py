@@ -36,13 +36,20 @@ def percent(share: float) -> str:
     return "over 99%" if 0.995 <= share < 1 else "under 1%" if 0 < share <= 0.005 else f"{share:,.0%}"
 
 
-def moments(times: Sequence[object] | pd.Index, clock: Clock) -> list[str]:
+def chance(share: float) -> str:
+    """A share of sample paths, which cannot show that something is certain or impossible."""
+    return percent(min(max(share, 0.001), 0.999))
+
+
+def moments(times: Sequence[object] | pd.Index, clock: Clock, brief: bool = False) -> list[str]:
+    """`brief` leaves out the year where there is a time of day."""
     seconds = clock.step_seconds
     if seconds is None:
         return [str(time) if clock.timed else f"row {time:,}" for time in times]
     index = pd.DatetimeIndex(times)
     hours = "" if seconds >= 86_400 else " %H:%M" if seconds >= 60 else " %H:%M:%S" + ".%f" * (seconds < 1)
-    return [f"{time.day} {time.strftime('%b %Y' + hours)}" for time in index]
+    year = "" if brief and hours else " %Y"
+    return [f"{time.day}\N{NO-BREAK SPACE}{time.strftime('%b' + year + hours)}" for time in index]
 
 
 def moment(clock: Clock, position: int) -> str:
