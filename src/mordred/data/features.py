@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,19 +48,6 @@ class Features:
                 "timestamps, or train with calendar=false."
             )
 
-    def check_future(self, series: Series, stop: int) -> None:
-        """Known future covariates must cover every step that is forecast past the data."""
-        for name in self.future:
-            ahead = _padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
-            if np.isnan(ahead).any():
-                first = int(np.isnan(ahead).argmax())
-                when = series.clock.at(np.array([len(series) + first]))[0]
-                raise DataError(
-                    f"The future covariate {name!r} of series {series.id!r} has no value for {when}, step "
-                    f"{first + 1} of {len(ahead)}. Add rows for those dates with the target left empty, "
-                    "or lower the horizon."
-                )
-
     def fill_known(self, series: Series, out: np.ndarray) -> None:
         for start in range(0, len(out) if self.cycles else 0, _BLOCK):
             rows = np.arange(start, min(start + _BLOCK, len(out)))
@@ -81,6 +69,20 @@ class Features:
         """Counted from 1; a label that training did not see is 0."""
         found = [(str(series.static[name]), labels) for name, labels in self.labels.items()]
         return [labels.index(label) + 1 if label in labels else 0 for label, labels in found]
+
+
+def check_known_ahead(series: Series, names: Iterable[str], stop: int) -> None:
+    """Known future covariates must cover every step that is forecast past the data."""
+    for name in names:
+        ahead = _padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
+        if np.isnan(ahead).any():
+            first = int(np.isnan(ahead).argmax())
+            when = series.clock.at(np.array([len(series) + first]))[0]
+            raise DataError(
+                f"The future covariate {name!r} of series {series.id!r} has no value for {when}, step "
+                f"{first + 1} of {len(ahead)}. Add rows for those dates with the target left empty, "
+                "or lower the horizon."
+            )
 
 
 def fit_features(panel: Panel, split: Split, calendar: bool) -> Features:

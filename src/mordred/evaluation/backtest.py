@@ -129,7 +129,8 @@ class Backtest:
 def choose_origins(panel: Panel, first: np.ndarray, horizon: int, count: int | str | None) -> Origins:
     """`count` even origins in each series, from `first` on. "all" takes every one."""
     if count is None:
-        count = int(np.clip(min(20_000 // horizon, 1000 // len(panel)), 3 if len(panel) > 1 else 10, 100))
+        affordable = min(20_000 // horizon, 1000 // len(panel), max(100, 1000 // horizon))
+        count = max(affordable, 3 if len(panel) > 1 else 10)
     elif count == "all":
         count = int(panel.lengths.max())
     check_count("origins", count)

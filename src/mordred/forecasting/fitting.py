@@ -36,9 +36,10 @@ class Fitter:
     name: str
     options: Options
     control: FitControl = field(default_factory=FitControl)
-    start: Forecaster | None = None  # to fine-tune, or to go on with if it is unfinished and `resume` is set
-    resume: bool = False
-    on_snapshot: Callable[[Forecaster], None] | None = None
+    start: Forecaster | None = None  # to fine-tune
+    stopped: Forecaster | None = None  # to go on with
+    # Now and then during training it is given a function that makes a resumable Forecaster.
+    on_snapshot: Callable[[Callable[[], Forecaster]], None] | None = None
     announce: Callable[[str], None] | None = None
 
     def run(self) -> Forecaster:
@@ -79,11 +80,11 @@ class Fitter:
 
     def _prepare(self, index: int, panel: Panel, split: Split) -> tuple[Predictor, FitControl | None]:
         """The predictor to train and how, or None for one that a resumed run had finished."""
-        earlier = self.start._predictors if self.start else []
-        if self.start and self.resume and index < len(earlier):
-            stopped = self.start._stopped if index == len(earlier) - 1 else None
-            return earlier[index], replace(self.control, resume=stopped, warm=True) if stopped else None
-        if self.start and not self.resume:
+        earlier = self.stopped._predictors if self.stopped else []
+        if self.stopped and index < len(earlier):
+            state = self.stopped._stopped if index == len(earlier) - 1 else None
+            return earlier[index], replace(self.control, resume=state, warm=True) if state else None
+        if self.start:
             tuned = planning.continued(self.start, self.model, panel, split, self.options)
             return tuned, replace(self.control, warm=True)
         return planning.plan(copy.deepcopy(self.model), panel, split, self.options), self.control
@@ -95,7 +96,7 @@ class Fitter:
 
     def _saver(self, predictors: list[Predictor]) -> Callable[[dict[str, Any]], None] | None:
         save = self.on_snapshot
-        return save and (lambda state: save(replace(self._forecaster(predictors), _stopped=state)))
+        return save and (lambda state: save(lambda: replace(self._forecaster(predictors), _stopped=state)))
 
     def _forecaster(self, predictors: list[Predictor]) -> Forecaster:
         return Forecaster(self.name, self.options, predictors, ending(self.panel, predictors))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from mordred.data.features import check_known_ahead
 from mordred.data.inference import choose_transforms, exact_period, infer_seasons
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
-from mordred.errors import ConfigError, DataError, UnsupportedError
+from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError
 from mordred.forecasting.calibration import Calibration
 from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.options import Options, check_size
@@ -24,6 +26,9 @@ def resolve(options: Options, model: Model, panel: Panel, start: Forecaster | No
     strategy = model.choose_strategy(options.strategy or (start.strategy if start else None))
     horizon = options.horizon or (start.horizon if start else None)
     if strategy == "one_step":
+        if (options.horizon or 1) > 1:
+            message = f"strategy=one_step forecasts one step, so the horizon is 1 and not {options.horizon}."
+            warnings.warn(message, DataWarning, stacklevel=3)
         horizon = 1
     elif horizon is None:
         seasons = panel.series[0].clock.seasons
@@ -44,6 +49,12 @@ def check_support(model: Model, name: str, panel: Panel, options: Options) -> No
         raise UnsupportedError(f"{name} fits one series at a time. Set per_series=true.")
     if isinstance(options.transform, tuple) and "window" in options.transform and not able.window_scaling:
         raise UnsupportedError(f"{name} does not support transform=window. Try transform=difference.")
+
+
+def check_future(panel: Panel, horizon: int) -> None:
+    """A run ends with a forecast past the data, so find out now if covariates do not reach that far."""
+    for series in panel.series:
+        check_known_ahead(series, series.future, len(series) + horizon)
 
 
 def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predictor:

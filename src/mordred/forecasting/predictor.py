@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mordred.data.encoded import Encoded
+from mordred.data.features import check_known_ahead
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline, Placement
 from mordred.data.splits import Origins
@@ -113,7 +114,7 @@ class _View:
         skipped = np.maximum(first - predictor.memory, 0)
         placements = predictor.pipeline.place(panel, first)
         for series, seen in zip(panel.series, last, strict=True):
-            predictor.pipeline.features.check_future(series, int(seen) + horizon)
+            check_known_ahead(series, predictor.pipeline.features.future, int(seen) + horizon)
         cuts = zip(panel.series, skipped.tolist(), last.tolist(), strict=True)
         self.panel = replace(panel, series=tuple(series.cut(a, b) for series, a, b in cuts))
         self.placements: list[Placement] = [

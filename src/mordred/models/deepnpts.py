@@ -50,7 +50,8 @@ class DeepNPTS(TrainedModel):
     network: PastSampler
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
-        return int(np.clip(max(10 * horizon, 2 * max(seasons, default=0)), 100, 840))
+        chosen = horizon * (self.settings.context_horizons or 0)
+        return chosen or int(np.clip(max(10 * horizon, 2 * max(seasons, default=0)), 100, 840))
 
     def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
         scaling = "standard" if self.settings.input_scaling else "none"

@@ -15,7 +15,11 @@ _NOT_SETTINGS = ("_target_", "name", "about")
 def from_config(config: dict[str, Any]) -> Model:
     """`config` is a `model` node from a config folder or the command line, never from a checkpoint."""
     settings = {key: value for key, value in config.items() if key not in _NOT_SETTINGS}
-    return _import(str(config.get("_target_")))(**settings)
+    return class_of(config)(**settings)
+
+
+def class_of(config: dict[str, Any]) -> type[Model]:
+    return _import(str(config.get("_target_")))
 
 
 def _import(target: str) -> type[Model]:

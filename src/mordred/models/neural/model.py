@@ -106,7 +106,8 @@ class NeuralModel(TrainedModel):
         return list(self.task.seasons) if self.settings.seasonal_lags and self.task.fixed_seasons else []
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
-        return self._embedding_span or super().default_lookback(horizon, seasons)
+        chosen = self._embedding_span or horizon * (self.settings.context_horizons or 0)
+        return chosen or super().default_lookback(horizon, seasons)
 
     @property
     def _embedding_span(self) -> int | None:

@@ -52,8 +52,9 @@ class TrainedModel(Model, LightningModule):
         l2: float = 0.0
         clip_norm: float | None = 1.0
         averaging: float = 0.95  # the decay of the weights' moving average; 0 turns it off
-        patience: int | None = 8  # epochs
+        patience: int | None = 8  # epochs; null never stops early, and keeps the last weights
         min_delta: float = 0.0
+        context_horizons: int | None = None  # makes the default lookback this many horizons
 
         def __post_init__(self) -> None:
             for name, value in vars(self).items():

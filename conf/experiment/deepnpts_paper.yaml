@@ -1,0 +1,27 @@
+# @package _global_
+defaults:
+  - override /model: deepnpts
+  - override /dataset: exchange_rate_nips
+  - _self_
+
+about: The DeepNPTS paper's protocol, for deepnpts, deepar and sqf
+
+transform: none
+calibrate: false
+
+presets:
+  deepnpts:
+    <<: &recipe
+      learning_rate: 0.001
+      schedule: constant
+      averaging: 0.0
+      batch_size: 32
+      steps: 10000
+      patience: null
+    as_published: true
+    loss: rps
+    hidden_size: null
+    context_horizons: 28
+    bfloat16: false
+  deepar: {<<: *recipe, context_horizons: 1}
+  sqf: {<<: *recipe, context_horizons: 1}

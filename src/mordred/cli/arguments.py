@@ -1,0 +1,62 @@
+"""`key=value` arguments of the commands that need no config groups."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mordred.configs import CONFIG_DIR_VARIABLE
+from mordred.errors import ConfigError, suggest
+
+
+def take_config_dirs(arguments: list[str]) -> list[str]:
+    """Move `--config-dir DIR` into the environment, where checkpoints and workers find it too."""
+    rest, words = [], iter(arguments)
+    for word in words:
+        flag, _, folder = word.partition("=")
+        if flag not in ("--config-dir", "-cd"):
+            rest.append(word)
+            continue
+        path = Path(folder or next(words, "")).expanduser().resolve()
+        if not path.is_dir():
+            raise ConfigError(f"The config folder {path} does not exist.")
+        listed = [str(path), os.environ.get(CONFIG_DIR_VARIABLE, "")]
+        os.environ[CONFIG_DIR_VARIABLE] = os.pathsep.join(filter(None, listed))
+    return rest
+
+
+def flag(text: str) -> bool:
+    return bool(("false", "true").index(text.lower()))
+
+
+def count_or_all(text: str) -> int | str:
+    return text if text == "all" else int(text)
+
+
+def parse(
+    arguments: list[str], kinds: dict[str, Callable[[str], Any]], required: tuple[str, ...]
+) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for argument in take_config_dirs(arguments):
+        key, equals, text = argument.lstrip("+").partition("=")
+        if not equals:
+            raise ConfigError(f"{argument!r} is not a setting. Write key=value, such as {required[0]}=...")
+        if key not in kinds:
+            raise ConfigError(f"There is no setting {key!r}. {suggest(key.lstrip('-'), kinds)}")
+        try:
+            if text not in ("", "null"):
+                values[key] = kinds[key](unquoted(text))
+        except ValueError:
+            wanted = {flag: "true or false", float: "a number"}.get(kinds[key], "a whole number")
+            raise ConfigError(f"{key} must be {wanted}, not {text!r}.") from None
+    for key in required:
+        if key not in values:
+            raise ConfigError(f"{key} is missing. Add {key}=PATH.")
+    return values
+
+
+def unquoted(text: str) -> str:
+    """Hydra users quote values with odd characters. That is allowed, and never needed."""
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" and text[0] not in text[1:-1]:
+        return text[1:-1]
+    return text

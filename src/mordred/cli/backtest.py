@@ -1,0 +1,61 @@
+"""`mordred backtest`: score a checkpoint on a file, from many origins."""
+
+import shlex
+import warnings
+from pathlib import Path
+
+from mordred.cli import folders
+from mordred.cli.arguments import count_or_all, flag, parse
+from mordred.cli.console import collecting_warnings, print_scores
+from mordred.errors import DataWarning
+
+USAGE = """\
+mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
+
+  origins       how many forecasts in each series, or all
+  horizon, samples, seed   by default as in training
+  output_dir    for backtest.csv, metrics.json and report.html; by default a new folder under outputs/
+  overwrite     true replaces an earlier backtest in output_dir"""
+
+
+def run(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(USAGE)
+        return 0
+    paths, counts = ("checkpoint", "data", "output_dir"), ("horizon", "samples", "seed")
+    kinds = {
+        **dict.fromkeys(paths, str),
+        **dict.fromkeys(counts, int),
+        "origins": count_or_all,
+        "overwrite": flag,
+    }
+    given = parse(arguments, kinds, required=("checkpoint", "data"))
+
+    from mordred.cli.results import write_results
+    from mordred.evaluation.backtest import backtest
+    from mordred.forecasting.forecaster import load
+
+    with collecting_warnings() as messages:
+        forecaster, name = load(given["checkpoint"]), Path(given["data"]).name
+        panel = forecaster._read(given["data"])
+        for message in panel.warnings:
+            warnings.warn(message, DataWarning, stacklevel=1)
+        chosen = given.get("output_dir")
+        folder = Path(chosen).expanduser() if chosen else folders.new_folder("backtest", forecaster.name)
+        with folders.locked(folder):
+            # Its scores would no longer be those of the run that the folder describes.
+            if (folder / "model.ckpt").exists():
+                folders.check_free(folder, "Choose another output_dir.")
+            elif not given.get("overwrite"):
+                folders.check_free(folder, "Choose another output_dir, or add overwrite=true.")
+            result = backtest(forecaster, panel, **{key: given.get(key) for key in (*counts, "origins")})
+            command = shlex.join(
+                ["mordred", "backtest", *(a for a in arguments if not a.startswith("output_dir="))]
+            )
+            settings = {"checkpoint": str(Path(given["checkpoint"]).expanduser().resolve())}
+            record = {"dataset": name, "command": command, "settings": settings, "split": None}
+            (folder / "metrics.json").unlink(missing_ok=True)
+            write_results(folder, result, None, record, messages)
+    print_scores(forecaster.name, result)
+    print(folder)
+    return 0

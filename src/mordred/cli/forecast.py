@@ -1,0 +1,57 @@
+"""`mordred forecast`: the future from a checkpoint, with no training."""
+
+from pathlib import Path
+
+from mordred.cli.arguments import parse
+from mordred.cli.console import collecting_warnings
+from mordred.errors import ConfigError
+from mordred.files import write_csv
+
+USAGE = """\
+mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
+
+  data          the history to continue; by default the data that the model was trained on
+  horizon, samples, seed   by default as in training
+  output        the forecast table
+  events        where to write the times of peaks, troughs and crossings
+  above, below  thresholds whose first crossing is wanted; events is then events.csv beside the output"""
+
+
+def run(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(USAGE)
+        return 0
+    kinds = dict.fromkeys(("checkpoint", "data", "output", "events"), str)
+    counts, levels = (
+        dict.fromkeys(("horizon", "samples", "seed"), int),
+        dict.fromkeys(("above", "below"), float),
+    )
+    given = parse(arguments, {**kinds, **counts, **levels}, required=("checkpoint",))
+    output = _destination(given, "output", Path("forecast.csv"))
+    wants_events = {"events", "above", "below"} & set(given)
+    events = _destination(given, "events", output.with_name("events.csv")) if wants_events else None
+    if events == output:
+        raise ConfigError("output and events name the same file. Give each its own.")
+
+    from mordred.events.tables import events_table
+    from mordred.forecasting.forecaster import load
+
+    with collecting_warnings():
+        forecaster = load(given["checkpoint"])
+        forecast = forecaster.forecast(*(given.get(key) for key in ("data", "horizon", "samples", "seed")))
+        write_csv(output, forecast.to_frame())
+        print(output)
+        if events:
+            write_csv(events, events_table(forecast, given.get("above"), given.get("below")))
+            print(events)
+    return 0
+
+
+def _destination(given: dict, key: str, default: Path) -> Path:
+    path = Path(given.get(key, default)).expanduser()
+    inputs = [Path(given[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in given]
+    if path.resolve() in inputs or path.is_dir():
+        raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
+    if key not in given and path.exists() and path.with_name("metrics.json").exists():
+        raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
+    return path

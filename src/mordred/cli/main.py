@@ -1,0 +1,50 @@
+"""The `mordred` command. Each subcommand is imported only when it is called."""
+
+import sys
+from importlib import import_module
+
+from mordred.errors import ConfigError, MordredError, suggest
+
+USAGE = """\
+mordred: probabilistic time-series forecasting
+
+  mordred train dataset=file dataset.path=load.csv horizon=48
+  mordred train model=mordred dataset=ecg
+  mordred train -m model=lstm_point,lstm_laplace strategy=autoregressive,mimo dataset=exchange
+  mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
+  mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
+  mordred compare DIR [DIR ...]
+  mordred list [models|datasets|experiments]
+
+`mordred COMMAND --help` gives each command's settings."""
+_COMMANDS = {"list": "listing", **{name: name for name in ("train", "forecast", "backtest", "compare")}}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """0 on success, 1 if a sweep's job failed, 2 for a user's mistake, and 128 + n after signal n."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        if not arguments or arguments[0] in ("-h", "--help", "help"):
+            print(USAGE)
+            return 0
+        if arguments[0] == "--version":
+            print(import_module("mordred").__version__)
+            return 0
+        if arguments[0] not in _COMMANDS:
+            raise ConfigError(f"There is no command {arguments[0]!r}. {suggest(arguments[0], _COMMANDS)}")
+        return int(import_module(f"mordred.cli.{_COMMANDS[arguments[0]]}").run(arguments[1:]))
+    except MordredError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        print(
+            f"Error: {error.strerror or error}{where}. Free some space or choose another place.",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130

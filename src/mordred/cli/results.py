@@ -1,0 +1,78 @@
+"""Scoring a backtest and writing it into a folder, for `train` and `backtest` alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from mordred.cli import folders
+from mordred.evaluation.backtest import Backtest
+from mordred.evaluation.timing import score_timing
+from mordred.files import write_csv
+from mordred.forecasting.forecast import Forecast
+from mordred.forecasting.forecaster import versions
+from mordred.report.run import write_report
+
+RUN_FORMAT = 1
+
+
+def write_results(
+    folder: Path,
+    backtest: Backtest,
+    forecast: Forecast | None,
+    record: dict[str, Any],
+    warnings: list[str],
+    before_finishing: Callable[[], None] = lambda: None,
+) -> None:
+    """`record` has dataset, command, settings and split, and whatever else metrics.json should hold."""
+    forecaster, origins, panel = backtest._forecaster, backtest._origins, backtest._panel
+    write_csv(folder / "backtest.csv", backtest.to_frame())
+    timing = score_timing(backtest)
+    title = f"{forecaster.name} on {record['dataset']}"
+    write_report(
+        folder / "report.html",
+        backtest,
+        forecast,
+        title=title,
+        command=record["command"],
+        warnings=warnings,
+        timing=timing,
+    )
+    task = {
+        "checksum": panel.checksum(),
+        "split": record["split"],
+        "origins": [
+            part.tolist()
+            for part in np.split(origins.seen, np.searchsorted(origins.series, range(1, len(panel))))
+        ],
+        "horizon": backtest.horizon,
+        "samples": backtest._samples,
+        "seed": backtest._seed,
+        "threads": torch.get_num_threads(),
+        "versions": versions(),
+    }
+    own = _scores(backtest)
+    content = {
+        "format": RUN_FORMAT,
+        "model": forecaster.name,
+        "strategy": forecaster.strategy,
+        **{key: value for key, value in record.items() if key != "split"},
+        "task": task,
+        "scores": own["scores"] | (timing.scores if timing else {}),
+        "validation": forecaster.validation,
+        "warnings": warnings,
+        "by_step": own["by_step"],
+        "by_origin": backtest.by_origin[["crps", "mae", "nll"]].to_dict("list"),
+        "baselines": {name: _scores(one) for name, one in backtest.baselines.items()},
+    }
+    before_finishing()
+    (folder / "status.json").unlink(missing_ok=True)
+    folders.write_json(folder / "metrics.json", content)
+
+
+def _scores(backtest: Backtest) -> dict[str, Any]:
+    return {"scores": backtest.metrics, "by_step": backtest.by_step.to_dict("list")}

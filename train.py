@@ -1,0 +1,8 @@
+"""The same as `mordred train ARGS`."""
+
+import sys
+
+from mordred.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main(["train", *sys.argv[1:]]))
