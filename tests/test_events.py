@@ -103,6 +103,8 @@ def test_leaving_a_band_is_geometric_for_white_noise():
         ([3, 3, 3, 3], []),
         ([0, 4, 0, 4, 0, 0, 4, 0], [1, 6]),  # a tie within the spacing
         ([0, 3, 0, 4, 0], [3]),
+        ([0, 2, 0, 3, 9, 0], [1, 4]),  # the flank of a taller peak does not hide a small one
+        ([0, 2, 1, 3], []),  # unless the path ends on it
         ([7], []),
     ],
 )

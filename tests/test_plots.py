@@ -89,7 +89,9 @@ def test_every_span_of_time_gets_a_few_ticks(step):
     for length in np.unique(np.geomspace(2, 3000, 40).astype(int)):
         series = Series("y", np.ones(1), CalendarClock(step=step, phase=20_000 * DAY))
         axes.set_xlim(canvas.time_axis(axes, series, np.array([0, length])))
-        assert 1 <= len(axes.get_xticks()) <= 12
+        gaps = np.diff(axes.get_xticks())
+        assert 1 <= len(gaps) < 12
+        assert gaps.min() > 0.7 * np.median(gaps)
 
 
 def test_event_timing_draws_the_density_and_the_true_events():

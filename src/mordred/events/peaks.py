@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class PeakRule:
-    """A peak is the highest point within `spacing` steps, and `height` above the mean of its period."""
+    """A peak is the highest local maximum within `spacing` steps, and `height` above its period's mean."""
 
     period: int
     spacing: int
@@ -33,7 +33,9 @@ class PeakRule:
         # Rounding keeps ties tied, whatever the data's units.
         levels = np.round(levels / unit, 6)
         marks = _turning_points(levels)
-        marks &= levels >= ndimage.maximum_filter1d(levels, 2 * self.spacing + 1, mode="nearest")
+        rivals = np.where(marks, levels, -np.inf)
+        rivals[:, [0, -1]] = levels[:, [0, -1]]  # an end may be the flank of a peak that is unseen
+        marks &= levels >= ndimage.maximum_filter1d(rivals, 2 * self.spacing + 1, mode="nearest")
         if self.height > 0:
             marks &= above_local_mean(levels, self.period) >= 1
         rows, steps = np.nonzero(marks)

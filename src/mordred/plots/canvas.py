@@ -24,6 +24,15 @@ class Chart(Figure):
         return as_png(self)
 
 
+class _SpacedDates(dates.AutoDateLocator):
+    """Drops the tick that would crowd the first of the next month."""
+
+    def __call__(self) -> list[float]:
+        ticks = np.asarray(super().__call__())
+        gaps = np.diff(ticks)
+        return ticks[np.append(gaps >= 0.8 * np.median(gaps), True)].tolist() if len(gaps) else list(ticks)
+
+
 def as_png(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100)
@@ -73,7 +82,8 @@ def time_axis(axes: Axes, history: Series, steps: np.ndarray) -> np.ndarray:
     times = history.clock.at(len(history) + steps)
     if seconds is not None and seconds >= 0.01:
         # Few enough for a phone. With any fewer, some spans have no interval that fits.
-        locator = dates.AutoDateLocator(tz=times.tz, minticks=3, maxticks=7)
+        locator = _SpacedDates(tz=times.tz, minticks=3, maxticks=7)
+        locator.intervald |= {unit: [1, 2, 5, 10, 15, 30] for unit in (dates.MINUTELY, dates.SECONDLY)}
         axes.xaxis.set_major_locator(locator)
         formatter = dates.ConciseDateFormatter(locator, tz=times.tz)
         formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"

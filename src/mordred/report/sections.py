@@ -145,15 +145,15 @@ def accuracy(backtest: Backtest) -> Section:
     ]
     best = int(np.argmin([one.metrics["crps"] for one in contenders.values()]))
     meanings = "; ".join(f"{name.replace('_', ' ')} is {BASELINES[name]}" for name in backtest.baselines)
-    return Section(
-        "accuracy",
-        "Error beside the baselines",
-        [
-            "CRPS is the error of the whole forecast distribution, in the data's units. Lower is better.",
-            picture(plots.error_by_step(backtest), f"Error by step. Of the baselines, {meanings}."),
-            Table(["Forecast", "CRPS", "MAE", "RMSE", "90% held"], rows, best),
-        ],
+    section = Section("accuracy", "Error beside the baselines")
+    section.parts.append(
+        "CRPS is the error of the whole forecast distribution, in the data's units. Lower is better. "
+        f"Of the baselines, {meanings}."
     )
+    if backtest.horizon > 1:
+        section.parts.append(picture(plots.error_by_step(backtest), "The error at each step ahead."))
+    section.parts.append(Table(["Forecast", "CRPS", "MAE", "RMSE", "90% held"], rows, best))
+    return section
 
 
 def calibration(backtest: Backtest) -> Section:

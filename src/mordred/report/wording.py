@@ -22,8 +22,8 @@ def number(value: float, spread: float = 0.0) -> str:
     """Three significant digits, or as many more as tell apart values that are `spread` apart."""
     if not math.isfinite(value):
         return "–"
-    if value == 0:
-        return "0"
+    if value == round(value) and abs(value) < 1e13:
+        return f"{round(value):,}"
     size = math.floor(math.log10(abs(value)))
     digits = min(max(3, size - math.floor(math.log10(spread)) + 2), 12) if spread > 0 else 3
     return f"{value:,.{max(digits - 1 - size, 0)}f}" if -5 < size < 13 else f"{value:.{digits - 1}e}"
