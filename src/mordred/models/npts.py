@@ -60,7 +60,7 @@ class NPTS(Model):
         rng = np.random.default_rng(seed)
         copied = _draw(logits, past, period, samples, rng)[..., :horizon]
         # A phase that was never observed draws from every phase.
-        unseen = ~allowed[:, :past].reshape(len(origins), -1, period).any(1)
+        unseen = np.isneginf(logits[:, :past].reshape(len(origins), -1, period).max(1))
         if unseen.any():
             first = min(period, horizon)
             anywhere = _draw(logits[:, : past + first], past, 1, samples, rng)

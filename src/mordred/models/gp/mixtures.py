@@ -1,6 +1,6 @@
 """Variational Gaussian mixtures for many one-dimensional samples at once.
 
-The model and priors are those of scikit-learn's BayesianGaussianMixture with a Dirichlet prior on the weights.
+The model and priors are those of scikit-learn's BayesianGaussianMixture, with Dirichlet weights.
 That class fits one sample a call, and a backtest needs tens of thousands.
 """
 
@@ -29,7 +29,7 @@ def fit_mixtures(
 
 
 def _fit(values: np.ndarray, components: int, iterations: int) -> np.ndarray:
-    """Weights, means and deviations [3, sets, components] of sorted and standardised values [sets, samples]."""
+    """Weights, means and deviations [3, sets, components] of sorted, standardised [sets, samples]."""
     sets, samples = values.shape
     powers = np.stack([np.ones_like(values), values, values**2], axis=1).astype(np.float32)
     # Each component starts with one stretch of the sorted values.

@@ -1,4 +1,4 @@
-"""A Gaussian process over time. One kernel serves all series, and each forecast conditions on its own history."""
+"""A Gaussian process over time. One kernel serves all series; a forecast conditions on its own history."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -43,7 +43,7 @@ class Regression(gpytorch.models.ExactGP):
     def optimise(
         self, batch: Callable[[], tuple[np.ndarray, np.ndarray]], steps: int, rates: dict[str, float]
     ) -> None:
-        """Adam, on inputs and targets that `batch` draws. `rates` overrides the step size of named parameters."""
+        """Adam, on the inputs and targets that `batch` draws. `rates` gives step sizes by parameter."""
         groups = [
             {"params": [parameter], "lr": rates.get(name.rpartition(".")[2], _RATE)}
             for name, parameter in self.named_parameters()

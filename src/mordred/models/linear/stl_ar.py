@@ -38,7 +38,7 @@ class STLAR(AR):
 
 
 def _seasonal(values: np.ndarray, seasons: list[int], steps: int) -> np.ndarray:
-    """The sum of the seasonal components, over the values and `steps` more. The shortest is taken out first."""
+    """The sum of the seasons, over the values and `steps` more. The shortest is taken out first."""
     from statsmodels.tsa.seasonal import STL
 
     total = np.zeros(len(values) + steps)
