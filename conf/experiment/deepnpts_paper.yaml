@@ -4,7 +4,7 @@ defaults:
   - override /dataset: exchange_rate_nips
   - _self_
 
-about: The DeepNPTS paper's protocol, for deepnpts, deepar and sqf
+about: The DeepNPTS paper's protocol, for deepnpts and its baselines
 
 transform: none
 calibrate: false
@@ -23,5 +23,6 @@ presets:
     hidden_size: null
     context_horizons: 28
     bfloat16: false
-  deepar: {<<: *recipe, context_horizons: 1}
-  sqf: {<<: *recipe, context_horizons: 1}
+  seasonal_naive: {intervals: false}
+  deepar: {<<: *recipe, context_horizons: 1, warm_noise: 0.0}
+  sqf: {<<: *recipe, context_horizons: 1, warm_noise: 0.0}

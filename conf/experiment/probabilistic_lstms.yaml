@@ -20,6 +20,7 @@ presets:
     feedback: mean
     teacher_forcing: false
     seasonal_lags: false
+    warm_noise: 0.0
     learning_rate: 0.001
     schedule: constant
     clip_norm: null

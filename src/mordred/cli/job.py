@@ -27,7 +27,7 @@ from mordred.events.tables import events_table
 from mordred.files import write_csv
 from mordred.forecasting import planning
 from mordred.forecasting.fitting import Fitter
-from mordred.forecasting.forecaster import Forecaster, check_bounds, open_checkpoint
+from mordred.forecasting.forecaster import Forecaster, open_checkpoint
 from mordred.forecasting.options import Options
 from mordred.models import registry
 from mordred.models.base import FitControl, Stopped
@@ -69,13 +69,11 @@ class Job:
         self.model = registry.from_config(configs.load("model", self.name) | _without_target(config["model"]))
         self.neural = hasattr(self.model, "training_step")
         options = Options(**{field.name: config[field.name] for field in fields(Options)})
-        self.model.choose_strategy(options.strategy)
+        self.model.choose_strategy(options.strategy, self.name)
         self.start = open_checkpoint(config["init_from"]) if config["init_from"] else None
         self.panel = load_dataset(config["dataset"])
-        self.options = planning.resolve(options, self.model, self.panel, self.start)
+        self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
         self.horizon = int(self.options.horizon or 1)
-        planning.check_support(self.model, self.name, self.panel, self.options)
-        check_bounds(self.panel, self.options)
         self.split = split_panel(self.panel, self.horizon, **_split_sizes(config["dataset"]))
         self.origins = backtest.choose_origins(
             self.panel, self.split.validation_end, self.horizon, config["origins"]
@@ -200,8 +198,10 @@ def _check_settings(config: dict[str, Any]) -> None:
 def _logger(kind: str, folder: Path) -> Any:
     from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 
+    if kind == "csv":
+        return CSVLogger(folder, name="logs", flush_logs_every_n_steps=1)
     try:
-        return {"csv": CSVLogger, "tensorboard": TensorBoardLogger}[kind](folder, name="logs")
+        return TensorBoardLogger(folder, name="logs")
     except ModuleNotFoundError as error:
         raise ConfigError('logger=tensorboard needs an extra: pip install ".[tensorboard]"') from error
 

@@ -7,6 +7,7 @@ import json
 import logging
 import math
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -49,6 +50,7 @@ class SweepJob:
     cwd: Path
     environment: dict[str, str]
     offered: frozenset[str]  # settings that at least one of the sweep's models has
+    constant: frozenset[str]  # keys with one value in every job
 
     def __call__(self, composed: Any) -> float:
         os.chdir(self.cwd)
@@ -61,8 +63,10 @@ class SweepJob:
         foreign = self.offered - _setting_names(config["model"]["name"])
         config["model"] = {key: value for key, value in config["model"].items() if key not in foreign}
         overrides = [word for word in overrides if word.lstrip("+").partition("=")[0][6:] not in foreign]
-        label = shlex.join(word.lstrip("+") for word in overrides)
-        note = self._run(config, typed, label)
+        # Quotes that Hydra needed around plain text only clutter the command.
+        words = [re.sub(r"='([\w./-]+)'$", r"=\1", word.lstrip("+")) for word in overrides]
+        note = self._run(config, typed, shlex.join(words))
+        label = " ".join(word for word in words if word.partition("=")[0] not in self.constant)
         say(f"[{note['status']}] {label}{': ' + note['reason'] if 'reason' in note else ''}")
         folders.write_json(self.records / f"{uuid.uuid4().hex}.json", note)
         score = note.get("validation")
@@ -153,7 +157,8 @@ def run_sweep(line: CommandLine) -> int:
     records = folder / ".sweeps" / uuid.uuid4().hex[:8]
     folders.make(records)
     environment = {key: value for key, value in os.environ.items() if key.startswith("MORDRED_")}
-    job = SweepJob(folder, records, Path.cwd(), environment, offered)
+    constant = frozenset(key for key, value in line.values.items() if not re.search(r"[,(]", value))
+    job = SweepJob(folder, records, Path.cwd(), environment, offered, constant)
     extra = [f"hydra.sweep.dir={quoted(str(records))}", *search_path()]
     if line.values.get("hydra/sweeper") == "optuna":
         if line.values.get("hydra.sweeper.direction", "minimize") != "minimize":

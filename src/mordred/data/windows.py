@@ -18,21 +18,18 @@ from mordred.data.summaries import carry_forward
 # loc, scale: [windows, 1], which turn `values` back into encoded values.
 Batch = dict[str, Tensor]
 
-SCALINGS = ("none", "standard", "mean")
-_LIMIT = 100.0  # an outlier past this many spreads teaches nothing more
-
 
 @dataclass(frozen=True)
 class WindowShape:
     lookback: int
     steps: int  # target steps in a training window
     reach: int = 0  # further values before the lookback, for lags
-    scaling: str = "none"
+    scaling: str = "none"  # or "standard" or "mean"
     least_scale: float = 1e-3
     # Fixed constants that bring values to unit size after mean scaling.
     ratio_centre: float = 0.0
     ratio_spread: float = 1.0
-    clip: bool = True
+    limit: float | None = None  # values are clipped to this size, so that an outlier cannot rule the loss
 
     @property
     def back(self) -> int:
@@ -43,8 +40,9 @@ def window_scale(data: Encoded, origins: Origins, context: np.ndarray, shape: Wi
     """Each window's loc and scale, [2, windows, 1], from its context alone."""
     seen = np.isfinite(context)
     count = np.maximum(seen.sum(1, keepdims=True), 1)
+    if shape.scaling != "none":
+        context = _tamed(context, count)
     if shape.scaling == "standard":
-        context = np.clip(context, -_LIMIT, _LIMIT) if shape.clip else context
         loc = np.nansum(context, 1, keepdims=True) / count
         variance = np.nansum((context - loc) ** 2, 1, keepdims=True) / count
         return np.stack([loc, np.sqrt(variance + shape.least_scale**2)])
@@ -53,6 +51,16 @@ def window_scale(data: Encoded, origins: Origins, context: np.ndarray, shape: Wi
         size = np.maximum(np.nansum(np.abs(context - zero), 1, keepdims=True) / count, shape.least_scale)
         return np.stack([zero + size * shape.ratio_centre, size * shape.ratio_spread])
     return np.stack([np.zeros(count.shape), np.ones(count.shape)])
+
+
+def _tamed(context: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Pull in a window's greatest and least value if they lie far from all its others."""
+    inner = np.take_along_axis(
+        np.sort(context, axis=1), np.c_[np.minimum(count - 1, 1), np.maximum(count - 2, 0)], 1
+    )
+    low, high = inner[:, :1], inner[:, 1:]
+    reach = np.where((high > low) & (count >= 8), 5 * (high - low), np.inf)
+    return np.clip(context, low - reach, high + reach)
 
 
 def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: np.ndarray | None) -> Batch:
@@ -65,12 +73,12 @@ def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: n
     values = (raw - loc) / scale
     if not observed.all():
         values = np.nan_to_num(carry_forward(values))
-    if shape.clip:
-        values = np.clip(values, -_LIMIT, _LIMIT)
+    if shape.limit:
+        values = np.clip(values, -shape.limit, shape.limit)
     rows, positions = data.rows(origins, shape.lookback, steps)
     inside = (positions >= 0)[..., None]
     arrays = {
-        "values": values.astype(np.float32),
+        "values": np.clip(values, -1e15, 1e15).astype(np.float32),
         "observed": observed,
         "known": data.known[rows[:, 1:]] * inside[:, 1:],
         "past": data.past[rows[:, : shape.lookback]] * inside[:, : shape.lookback],

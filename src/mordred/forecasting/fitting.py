@@ -18,7 +18,7 @@ from mordred.data.reading import read
 from mordred.data.splits import Split, split_panel
 from mordred.errors import ConfigError, DataWarning
 from mordred.forecasting import planning
-from mordred.forecasting.forecaster import Forecaster, check_bounds, ending, open_checkpoint
+from mordred.forecasting.forecaster import Forecaster, ending, open_checkpoint
 from mordred.forecasting.options import Options
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.validation import validate
@@ -43,8 +43,6 @@ class Fitter:
     announce: Callable[[str], None] | None = None
 
     def run(self) -> Forecaster:
-        check_bounds(self.panel, self.options)
-        planning.check_support(self.model, self.name, self.panel, self.options)
         done: list[Predictor] = []
         scores = []
         for index, group in enumerate(self._groups()):
@@ -126,7 +124,7 @@ def fit(
     panel = start._read(data) if start else read(data)
     for message in panel.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
-    settings = planning.resolve(settings, template, panel, start)
+    settings = planning.resolve(settings, template, name, panel, start)
     assert settings.horizon is not None
     if progress is None:
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules

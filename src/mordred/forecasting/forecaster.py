@@ -59,7 +59,9 @@ class Forecaster:
     def summary(self) -> str:
         """One line: the settings that were given or inferred."""
         first = self._predictors[0]
-        parts = [self.name, self.strategy, f"horizon {self.horizon}", f"lookback {self.lookback}"]
+        parts = [self.name, self.strategy, f"horizon {self.horizon}"]
+        if first.model.capabilities.scaled or hasattr(first.model, "training_step"):
+            parts.append(f"lookback {self.lookback}")
         if first.model.task.seasons:
             parts.append(f"season {first.model.task.season}")
         parts.append(f"transform {'+'.join(first.pipeline.transforms) or 'none'}")

@@ -15,15 +15,17 @@ from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
 from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError
 from mordred.forecasting.calibration import Calibration
-from mordred.forecasting.forecaster import Forecaster
+from mordred.forecasting.forecaster import Forecaster, check_bounds
 from mordred.forecasting.options import Options, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Model, Task
 
 
-def resolve(options: Options, model: Model, panel: Panel, start: Forecaster | None = None) -> Options:
-    """Settle the strategy and the horizon, which the split depends on."""
-    strategy = model.choose_strategy(options.strategy or (start.strategy if start else None))
+def resolve(
+    options: Options, model: Model, name: str, panel: Panel, start: Forecaster | None = None
+) -> Options:
+    """Settle the strategy and the horizon, which the split depends on, and refuse what cannot be done."""
+    strategy = model.choose_strategy(options.strategy or (start.strategy if start else None), name)
     horizon = options.horizon or (start.horizon if start else None)
     if strategy == "one_step":
         if (options.horizon or 1) > 1:
@@ -34,10 +36,12 @@ def resolve(options: Options, model: Model, panel: Panel, start: Forecaster | No
         seasons = panel.series[0].clock.seasons
         horizon = int(np.clip(panel.lengths.max() // 10, 1, max(seasons[0], 12) if seasons else 100))
     check_size(options.samples, len(panel), horizon)
+    check_bounds(panel, options)
+    _check_support(model, name, panel, options)
     return replace(options, strategy=strategy, horizon=horizon)
 
 
-def check_support(model: Model, name: str, panel: Panel, options: Options) -> None:
+def _check_support(model: Model, name: str, panel: Panel, options: Options) -> None:
     able, first = model.capabilities, panel.series[0]
     for kind, columns in (("past", first.past), ("future", first.future), ("static", first.static)):
         if columns and kind not in able.covariates:

@@ -50,7 +50,7 @@ class Task:
         return self.seasons[0] if self.seasons else 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Prediction:
     distribution: Distribution  # [rows, steps]
     paths: np.ndarray | None = None  # [rows, samples, steps]; None if the model has only marginals
@@ -142,13 +142,13 @@ class Model:
             return tuple(name for name in suggested if name != "window")
         return suggested
 
-    def choose_strategy(self, strategy: str | None) -> str:
+    def choose_strategy(self, strategy: str | None, name: str) -> str:
         supported = self.capabilities.strategies
         if strategy is not None and strategy not in STRATEGIES:
             raise ConfigError(f"strategy={strategy!r} is not known. {suggest(strategy, STRATEGIES)}")
         if strategy is not None and strategy not in supported:
             raise UnsupportedError(
-                f"{type(self).__name__} does not support strategy={strategy}. Use {' or '.join(supported)}."
+                f"{name} does not support strategy={strategy}. Use {' or '.join(supported)}."
             )
         return strategy or supported[0]
 

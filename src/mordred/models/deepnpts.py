@@ -56,7 +56,7 @@ class DeepNPTS(TrainedModel):
     def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
         scaling = "standard" if self.settings.input_scaling else "none"
         least = max(float(data.resolution.min()), 1e-100)
-        return common_measures(data, WindowShape(self.task.lookback, 1, 0, scaling, least, clip=False))
+        return common_measures(data, WindowShape(self.task.lookback, 1, 0, scaling, least))
 
     def build(self) -> PastSampler:
         own, length = self.settings, self.windows.lookback

@@ -1,5 +1,7 @@
 """The last value, or the last season, with errors that add up as in a random walk."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -11,6 +13,10 @@ from mordred.models.base import Model, Prediction
 
 
 class Naive(Model):
+    @dataclass(frozen=True)
+    class Settings:
+        intervals: bool = True  # false gives the bare point forecast, which the DeepNPTS paper scores
+
     @property
     def period(self) -> int:
         return 1
@@ -28,7 +34,8 @@ class Naive(Model):
         # A phase that was never observed borrows the last value.
         latest = np.where(np.isnan(latest), carry_forward(history)[:, -1:], latest)
         waited = np.where(np.isnan(by_phase).all(-1), 0, np.isnan(by_phase[..., ::-1]).argmin(-1))
-        spread = np.maximum(_step_spread(history, period), data.resolution[origins.series])[:, None]
+        spread = _step_spread(history, period) * self.settings.intervals
+        spread = np.maximum(spread, data.resolution[origins.series])[:, None]
 
         cycle, phase = np.divmod(np.arange(horizon), period)
         distribution = Gaussian(latest[:, phase], spread * np.sqrt(waited[:, phase] + cycle + 1))

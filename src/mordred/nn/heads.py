@@ -29,6 +29,7 @@ class Head(nn.Module):
 
     size: int
     input_size = 1
+    collapses = False  # whether its scale can shrink onto a repeated value
     reads_scale = False  # if so, the window's scale is appended to the raw outputs
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
@@ -79,7 +80,7 @@ class PointHead(Head):
 
 
 class GaussianHead(Head):
-    size = 2
+    size, collapses = 2, True
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         scale = _scale(raw[..., 1])
@@ -93,7 +94,7 @@ class GaussianHead(Head):
 
 
 class LaplaceHead(Head):
-    size = 2
+    size, collapses = 2, True
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         scale = _scale(raw[..., 1])
@@ -108,7 +109,7 @@ class LaplaceHead(Head):
 
 
 class StudentTHead(Head):
-    size = 3
+    size, collapses = 3, True
 
     def _form(self, raw: Tensor) -> torch.distributions.StudentT:
         return torch.distributions.StudentT(
@@ -119,9 +120,10 @@ class StudentTHead(Head):
         return -self._form(raw).log_prob(target)
 
     def draw(self, raw: Tensor, uniform: Tensor) -> Tensor:
-        half = 1 + softplus(raw[..., 2]) / 2
-        precision = torch.distributions.Gamma(half, half, validate_args=False).sample()
-        return raw[..., 0] + _scale(raw[..., 1]) * torch.special.ndtri(uniform) * precision.rsqrt()
+        # Bailey's polar method uses a fixed count of random numbers, so no row disturbs another's draws.
+        freedom = 2 + softplus(raw[..., 2])
+        radius = (freedom * torch.expm1(-2 * torch.log1p(-torch.rand_like(uniform)) / freedom)).sqrt()
+        return raw[..., 0] - _scale(raw[..., 1]) * radius * torch.cos(math.pi * uniform)
 
     def distribution(self, raw: Tensor) -> distributions.Distribution:
         form = self._form(raw)

@@ -49,8 +49,9 @@ class Network(nn.Module):
         super().__init__()
         self.head, self.shape, self.lags, self.categories = head, shape, tuple(lags), categories
         self.mimo, self.low_precision = mimo, low_precision
+        self.scale_features = int(shape.scaling == "mean")
         self.backbone = make_backbone(
-            head.input_size + 1 + 2 * len(lags) + sum(feature_sizes) + categories.size
+            head.input_size + 1 + 2 * len(lags) + sum(feature_sizes) + categories.size + self.scale_features
         )
         size, dense = self.backbone.size, mimo and not self.backbone.unrolls
         self.output = nn.Linear(size, head.size * (shape.steps if dense else 1))
@@ -70,7 +71,10 @@ class Network(nn.Module):
 
     def features(self, batch: Batch, count: int) -> Tensor:
         past = nn.functional.pad(batch["past"], (0, 0, 0, max(count - self.shape.lookback, 0)))
-        embedded = self.categories(batch["categories"])[:, None].expand(-1, count, -1)
+        # Mean scaling hides a window's level, so its logarithm is given, as in DeepAR.
+        level = (batch["scale"] / (self.shape.least_scale * self.shape.ratio_spread)).log().clamp(max=12) / 2
+        static = torch.cat([self.categories(batch["categories"]), level[:, : self.scale_features]], dim=1)
+        embedded = static[:, None].expand(-1, count, -1)
         return torch.cat([past[:, :count], batch["known"][:, :count], embedded], dim=-1)
 
     def forward(self, batch: Batch, noise: Noise) -> Tensor:

@@ -15,6 +15,16 @@ from mordred.errors import UnsupportedError
 _SAMPLE_VALUES = 400_000
 
 
+def tamed(data: Encoded, split: Split) -> Encoded:
+    """A copy with each training part's outliers pulled in. Overlapping windows would repeat them."""
+    copy = replace(data, values=data.values.copy())
+    for index, end in enumerate(split.train_end):
+        part = copy.series(index)[:end]
+        if np.isfinite(part).any():
+            part[:] = without_outliers(part)
+    return copy
+
+
 def training_values(data: Encoded, split: Split, shape: WindowShape) -> np.ndarray:
     """The values as the network will see them, with NaN between series or windows."""
     if shape.scaling == "none":
@@ -32,12 +42,12 @@ def fit_scaling(data: Encoded, split: Split, shape: WindowShape, counts: bool) -
     if shape.scaling == "none":
         return shape
     if counts:
-        return replace(shape, least_scale=1.0, clip=False)
+        return replace(shape, least_scale=1.0)
     origins = WindowIndex(split.train_end, shape).even(_SAMPLE_VALUES // shape.lookback)
     context = data.history(origins, shape.lookback)
     scales = window_scale(data, origins, context, replace(shape, least_scale=0.0))[1]
     typical = float(np.median(scales[scales > 0])) if scales.any() else 1.0
-    shape = replace(shape, least_scale=max(typical * (0.3 if shape.scaling == "standard" else 0.1), 1e-6))
+    shape = replace(shape, least_scale=max(0.3 * typical, 1e-6))
     if shape.scaling == "standard":
         return shape
     loc, scale = window_scale(data, origins, context, shape)

@@ -12,6 +12,7 @@ from torch import Tensor
 from mordred.data.bins import RULES, Bins, fit_bins
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
+from mordred.data.summaries import robust_range
 from mordred.data.windows import Batch, WindowShape, cut
 from mordred.distributions import Empirical, Gaussian, Joined
 from mordred.errors import ConfigError, check_choice, check_count
@@ -58,6 +59,9 @@ class NeuralModel(TrainedModel):
         embedding_dimension: int | None = None  # delay embedding: read this many values,
         embedding_lag: int = 1  # this many steps apart
         bfloat16: bool = False  # where the processor has it
+        # Noise on the first steps' targets, so that a scale cannot collapse onto the commonest value
+        # before the mean has learnt the rare ones.
+        warm_noise: float = 0.5
         # The ordinal head
         bins: int | str = 300
         margin: float = 0.05
@@ -133,11 +137,15 @@ class NeuralModel(TrainedModel):
         scaling = "mean" if mean_scaling else "standard" if task.window_scaling else "none"
         if self._counts:
             measures.check_counts(data)
+        elif scaling != "none":
+            data = measures.tamed(data, split)
         shape = WindowShape(self._embedding_span or task.lookback, steps, max(lags, default=1) - 1, scaling)
         shape = measures.fit_scaling(data, split, shape, self._counts)
+        values = measures.training_values(data, split, shape)
+        if not self._counts:
+            shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
         found = common_measures(data, shape) | {"lags": lags}
         if settings.head == "ordinal":
-            values = measures.training_values(data, split, shape)
             found["bins"] = asdict(fit_bins(values, settings.bins, settings.margin))
         return found
 
@@ -156,6 +164,9 @@ class NeuralModel(TrainedModel):
     def losses(self, batch: Batch, noise: Noise) -> Tensor:
         network = self.network
         target = batch["values"][:, network.shape.back :]
+        fading = 1 - self.steps_done / min(0.4 * self.total_steps + 1, 200)
+        if noise.active and network.head.collapses and self.settings.warm_noise and fading > 0:
+            target = target + self.settings.warm_noise * fading * torch.randn_like(target)
         if network.mimo or self.settings.teacher_forcing:
             return network.head.loss(network(batch, noise), target)
         process, emission, raws = Autoregression(network, batch, 1, noise), None, []
@@ -247,10 +258,11 @@ class NeuralModel(TrainedModel):
         return Prediction(Empirical(counts, 0.25), None if prediction.paths is None else counts)
 
     def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
-        if "bins" not in self.learnt:
-            return super().outside_range(data, origins)
-        bins, shape = Bins(**self.learnt["bins"]), self.windows
+        shape = self.windows
         batch = cut(data, origins, shape, 0, None)
         values, seen = (batch[name][:, shape.reach :].numpy() for name in ("values", "observed"))
-        outside = (values < bins.low - bins.width) | (values > bins.high + bins.width)
+        outside = np.abs(values) >= np.float32(shape.limit or np.inf)
+        if "bins" in self.learnt:
+            bins = Bins(**self.learnt["bins"])
+            outside |= (values < bins.low - bins.width) | (values > bins.high + bins.width)
         return (outside & seen).sum(1) / np.maximum(seen.sum(1), 1)

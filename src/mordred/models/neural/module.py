@@ -157,7 +157,9 @@ class TrainedModel(Model, LightningModule):
         if not isinstance(source, DataModule):
             raise ConfigError("Give the trainer a mordred.DataModule, as in trainer.fit(module, datamodule).")
         if not self.learnt:
-            self.task = Task(source.horizon, source.lookback, self.choose_strategy(None), seed=source.seed)
+            self.task = Task(
+                source.horizon, source.lookback, self.capabilities.strategies[0], seed=source.seed
+            )
             self.learnt = self.measure(source.data, source.split)
             self._build()
         if list(self.learnt["feature_sizes"]) != [source.data.known.shape[1], source.data.past.shape[1]]:

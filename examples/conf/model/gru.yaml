@@ -1,0 +1,3 @@
+_target_: gru_model.GRU
+head: laplace
+hidden_size: 16

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+import mordred
+from mordred.distributions import Gaussian
+from mordred.models import Model, Prediction
+
+
+class Overconfident(Model):
+    """A random walk's forecast, too narrow by a factor that grows with the step."""
+
+    def predict(self, data, origins, horizon, samples, seed):
+        spread = 0.3 * np.arange(1, horizon + 1) ** 0.2
+        return Prediction(Gaussian(data.history(origins, 1), spread[None]))
+
+
+WALK = np.random.default_rng(0).normal(size=40_000).cumsum()
+
+
+def coverage(forecaster):
+    return mordred.backtest(forecaster, WALK, origins=1000).by_step["coverage_90"]
+
+
+@pytest.mark.parametrize("calibrate", [True, "auto"])
+def test_recalibration_restores_coverage_on_later_data(calibrate, tmp_path):
+    assert coverage(mordred.fit(WALK[:25_000], Overconfident(), 16, calibrate=False)).max() < 0.45
+    mordred.fit(WALK[:25_000], Overconfident(), 16, calibrate=calibrate).save(tmp_path / "model.ckpt")
+    held = coverage(mordred.load(tmp_path / "model.ckpt"))
+    assert 0.87 <= held.mean() <= 0.93
+    assert held.between(0.82, 0.96).all()
+
+
+def test_density_quantiles_and_paths_agree_after_recalibration():
+    forecast = mordred.fit(WALK[:8000], Overconfident(), 4, calibrate=True).forecast(samples=20_000)
+    low, high = forecast.interval(0.9)
+    np.testing.assert_allclose(forecast.cdf(high), 0.95)
+    np.testing.assert_allclose(((forecast.paths > low) & (forecast.paths < high)).mean(0), 0.9, atol=0.01)
+    slope = (forecast.cdf(high + 1e-5) - forecast.cdf(high - 1e-5)) / 2e-5
+    np.testing.assert_allclose(np.exp(forecast.log_prob(high)), slope, rtol=1e-4)
+
+
+def test_a_calibrated_model_is_left_alone():
+    automatic, never = (mordred.fit(WALK, "naive", 8, calibrate=how).forecast() for how in ("auto", False))
+    np.testing.assert_array_equal(automatic.quantile(0.95), never.quantile(0.95))
