@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 from scipy import stats
+from signals import quick, wave
 
 from mordred.nn import heads, kernels
 from mordred.nn.noise import Noise
@@ -48,10 +49,10 @@ def test_a_shared_mask_folded_into_the_weights_gives_the_same_outputs_and_gradie
 def test_the_packed_product_falls_back_where_torch_lacks_it(monkeypatch):
     weight, bias, inputs = torch.randn(400, 100), torch.randn(400), torch.randn(7, 100)
     close(
-        kernels.frozen_linear(weight, bias, 7, False)(inputs), inputs @ weight.T + bias, atol=1e-4, rtol=1e-4
+        kernels.FrozenLinear(weight, bias, 7, False)(inputs), inputs @ weight.T + bias, atol=1e-4, rtol=1e-4
     )
     monkeypatch.setattr(torch.ops, "mkldnn", object())
-    close(kernels.frozen_linear(weight, bias, 7, True)(inputs), inputs @ weight.T + bias)
+    close(kernels.FrozenLinear(weight, bias, 7, True)(inputs), inputs @ weight.T + bias)
 
 
 def test_delay_embedding_reads_every_lagth_value_up_to_the_latest():
@@ -105,3 +106,8 @@ def test_the_deepnpts_losses_on_a_case_worked_by_hand():
     # The CDF is 0.4 from 0, 0.6 from 1 and 1 from 3.
     assert discrete_crps(values, chances, y).item() == pytest.approx(0.4**2 + 0.6**2 + 0.4**2)
     assert ranked_probability_score(values, chances, y).item() == pytest.approx(0.4 * 2 + 0.6 * 1 + 0)
+
+
+def test_bfloat16_is_kept_for_data_whose_noise_hides_its_rounding():
+    assert quick(wave(600, noise=0.3), "lstm_gaussian").module.network.low_precision
+    assert not quick(wave(600, noise=0.01), "lstm_gaussian").module.network.low_precision

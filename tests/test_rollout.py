@@ -60,7 +60,8 @@ def one_sample(network, batch, masks, uniforms, feedback):
         h, c = cell(backbone.decoder, token, h, c, *masks[4:6])
         chances = head.logits(network.output(h * masks[6])).softmax(-1)
         edges = np.linspace(head.bins.low, head.bins.high, head.bins.count + 1)
-        path.append(np.interp(uniform, np.append(0, chances.cumsum(0)), edges))
+        chosen = int((chances.cumsum(0) < uniform).sum())
+        path.append(edges[chosen] + float(uniform) * 1024 % 1 * head.bins.width)
         rows.append(chances)
         value = path[-1] if feedback == "sample" else float(chances @ head.centres)
         fed = chances @ head.table if feedback == "soft" else head.table[np.searchsorted(edges, value) - 1]
@@ -96,6 +97,7 @@ def test_the_batched_engine_equals_a_plain_loop(feedback, basis):
 )
 def test_a_rollout_equals_teacher_forcing_on_its_own_path(name):
     network, batch = prepared(name, 60, strategy="autoregressive")
+    network.low_precision = False
     assert 24 in network.lags
     with torch.no_grad():
         result = advance(Autoregression(network, batch, 1, Noise(False)), torch.rand(60, 2, 1), "sample", 60)

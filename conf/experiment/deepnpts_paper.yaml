@@ -18,11 +18,11 @@ presets:
       batch_size: 32
       steps: 10000
       patience: null
+      bfloat16: false
     as_published: true
     loss: rps
     hidden_size: null
     context_horizons: 28
-    bfloat16: false
   seasonal_naive: {intervals: false}
   deepar: {<<: *recipe, context_horizons: 1, warm_noise: 0.0}
   sqf: {<<: *recipe, context_horizons: 1, warm_noise: 0.0}

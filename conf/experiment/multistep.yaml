@@ -20,6 +20,7 @@ presets:
     <<: &recipe
       hidden_size: 10
       seasonal_lags: false
+      bfloat16: false
       learning_rate: 0.001
       schedule: constant
       clip_norm: null

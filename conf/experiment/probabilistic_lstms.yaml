@@ -20,6 +20,7 @@ presets:
     feedback: mean
     teacher_forcing: false
     seasonal_lags: false
+    bfloat16: false
     warm_noise: 0.0
     learning_rate: 0.001
     schedule: constant

@@ -28,8 +28,10 @@ def test_the_head_encodes_and_draws_in_the_same_bins():
     head = OrdinalHead(bins, basis=0, blur=0)
     one_hot = head.embed(torch.tensor(bins.centres, dtype=torch.float32))
     assert torch.equal(one_hot, torch.eye(50))
-    draws = head.draw(one_hot * 100, torch.full((50,), 0.5))
-    np.testing.assert_allclose(draws, bins.centres, atol=1e-5)
+    uniforms = torch.rand(4000, 50, generator=torch.Generator().manual_seed(0))
+    offsets = (head.draw(100 * one_hot.expand(4000, -1, -1), uniforms).numpy() - bins.centres) / bins.width
+    assert np.abs(offsets).max() < 0.5001 and np.abs(offsets.mean(0)).max() < 0.02
+    assert offsets.std() == pytest.approx(12**-0.5, rel=0.01)
 
 
 def test_few_levels_get_one_bin_each():

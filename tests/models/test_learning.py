@@ -44,8 +44,10 @@ def test_a_known_pulse_is_forecast_on_its_dates(name, strategy):
     pulse[800:] = [0, 1, 0, 0, 0, 1, 1, 0]
     frame = table(np.where(np.arange(808) < 800, 10 * pulse, np.nan), "D").assign(offer=pulse)
     data = mordred.read(frame, target="load", covariates="offer")
-    model = registry.from_config(configs.load("model", name) | {"hidden_size": 24})
-    forecaster = quick(data, model, 8, steps=200, strategy=strategy, lookback=40 if name == "deepnpts" else 6)
+    model = registry.from_config(configs.load("model", name) | {"hidden_size": 40})
+    # Mean scaling needs a pulse in most windows, and DeepNPTS needs one to copy.
+    steps, lookback = (400, 48) if name in ("deepnpts", "deepar", "sqf") else (200, 6)
+    forecaster = quick(data, model, 8, steps, strategy=strategy, lookback=lookback)
     np.testing.assert_allclose(forecaster.forecast().median, 10 * pulse[800:], atol=2)
     # Matched by date, not by row.
     shuffled = frame[["offer", "load", "time"]].sample(frac=1, random_state=0)

@@ -40,6 +40,7 @@ def validate(predictor: Predictor, panel: Panel, split: Split, options: Options)
     scores = conformity(distribution, truth)
     coverage = float(np.mean(scores[np.isfinite(truth)] <= 1))
     crps = float(np.nanmean(distribution.crps(truth)))
+    nll = float(-np.nanmean(distribution.log_prob(truth)) * horizon)
     widened = Calibration(fit_widening(scores), persistence)
     windows = (split.validation_end - split.train_end).sum() / horizon
     doubtful = not 0.85 <= coverage <= 0.95 and windows >= 3 and np.isfinite(truth).sum() >= 100
@@ -47,8 +48,8 @@ def validate(predictor: Predictor, panel: Panel, split: Split, options: Options)
         predictor.calibration = widened
     elif options.calibrate == "auto" and doubtful and not predictor.model.capabilities.observed_values:
         after = widened.apply(Prediction(distribution)).distribution
-        # Too narrow misleads more than too wide, so narrowing must earn its place.
-        if np.nanmean(after.crps(truth)) < crps * (1.0 if coverage < 0.85 else 0.98):
+        sharper = np.nanmean(after.crps(truth)) < crps
+        # Narrowing a heavy-tailed forecast can please the CRPS and still hide its rare events.
+        if sharper and (coverage < 0.85 or -np.nanmean(after.log_prob(truth)) * horizon < nll):
             predictor.calibration = widened
-    nll = float(-np.nanmean(distribution.log_prob(truth)) * horizon)
     return {"crps": crps, "nll": nll, "coverage_90": coverage}

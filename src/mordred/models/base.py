@@ -134,7 +134,7 @@ class Model:
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         """Used when the user sets none. It is shortened for short series."""
-        return int(np.clip(2 * seasons[0], 48, 200)) if seasons else 100
+        return int(np.clip(max(2 * seasons[0], min(horizon, 100)), 48, 200)) if seasons else 100
 
     def adapt_transforms(self, suggested: tuple[str, ...]) -> tuple[str, ...]:
         """What `transform=auto` becomes, given the transforms that the data calls for."""

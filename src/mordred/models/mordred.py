@@ -18,7 +18,6 @@ class Mordred(NeuralModel):
         dropout_sites: tuple[str, ...] = ("state", "output")
         shared_masks: bool = True  # one recurrent mask a training batch, which allows the fused LSTM
         head: str = "ordinal"
-        bfloat16: bool = True
         optimizer: str = "nadam"
         learning_rate: float = 0.01
         l2: float = 1e-7

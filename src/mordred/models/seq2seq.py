@@ -9,6 +9,5 @@ class Seq2Seq(Mordred):
     @dataclass(frozen=True)
     class Settings(Mordred.Settings):
         head: str = "point"
-        bfloat16: bool = False  # eight bits are too few for a value that is fed back as a number
         learning_rate: float = 0.005
         steps: int = 1200

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 import torch
 from torch import Tensor
 
-_SMALL_PRODUCT = 32_768  # below this many weights, packing costs more than it saves
+_SMALL_PRODUCT = 16_384  # below this many weights, packing costs more than it saves
 
 
 @cache
@@ -20,27 +20,27 @@ def has_bfloat16() -> bool:
     return torch.backends.mkldnn.is_available() and any(check and check() for check in checks)
 
 
-def frozen_linear(weight: Tensor, bias: Tensor | None, rows: int, low: bool) -> Callable[[Tensor], Tensor]:
-    """`x @ weight.T + bias` for weights that no longer change. `low` allows bfloat16 products."""
-    if weight.device.type == "cpu" and weight.numel() >= _SMALL_PRODUCT and type(weight) is Tensor:
-        dtype = torch.bfloat16 if low and has_bfloat16() else weight.dtype
-        try:
-            return _packed_linear(weight.to(dtype), None if bias is None else bias.to(dtype), rows)
-        except (AttributeError, RuntimeError, NotImplementedError):
-            pass
-    return lambda x: torch.nn.functional.linear(x, weight, bias)
+class FrozenLinear:
+    """`x @ weight.T + bias` for weights that no longer change. `low` allows bfloat16 products.
 
+    On a CPU the weights are put into oneDNN's layout once, instead of at every step.
+    """
 
-def _packed_linear(weight: Tensor, bias: Tensor | None, rows: int) -> Callable[[Tensor], Tensor]:
-    """oneDNN's product, with the weights put into its layout once instead of at every step."""
-    packed = torch.ops.mkldnn._reorder_linear_weight(weight, rows)
-    product = torch.ops.mkldnn._linear_pointwise.default
+    def __init__(self, weight: Tensor, bias: Tensor | None, rows: int, low: bool) -> None:
+        self.weight, self.bias, self.dtype, self.packed = weight, bias, weight.dtype, False
+        if weight.device.type == "cpu" and weight.numel() >= _SMALL_PRODUCT:
+            dtype = torch.bfloat16 if low and has_bfloat16() else weight.dtype
+            with suppress(AttributeError, RuntimeError):
+                packed = torch.ops.mkldnn._reorder_linear_weight(weight.to(dtype), rows)
+                self.product = torch.ops.mkldnn._linear_pointwise.default
+                self.product(weight[:1].to(dtype), packed, None, "none", [], "")
+                self.weight, self.dtype, self.packed = packed, dtype, True
+                self.bias = None if bias is None else bias.to(dtype)
 
-    def linear(x: Tensor) -> Tensor:
-        return product(x.to(weight.dtype), packed, bias, "none", [], "").to(x.dtype)
-
-    linear(torch.zeros(1, weight.shape[1]))
-    return linear
+    def __call__(self, x: Tensor) -> Tensor:
+        if self.packed:
+            return self.product(x.to(self.dtype), self.weight, self.bias, "none", [], "").to(x.dtype)
+        return torch.nn.functional.linear(x, self.weight, self.bias)
 
 
 class FrozenLSTM:
@@ -58,7 +58,7 @@ class FrozenLSTM:
         size = self.hidden.shape[1]
         doubling = torch.ones_like(bias)
         doubling[2 * size : 3 * size] = 2
-        self.linear = frozen_linear(weight * doubling[:, None], bias * doubling, len(self.hidden), low)
+        self.linear = FrozenLinear(weight * doubling[:, None], bias * doubling, len(self.hidden), low)
 
     def __call__(self, inputs: Tensor) -> Tensor:
         joined = torch.cat([inputs, self.hidden], dim=1)

@@ -16,6 +16,7 @@ class OrdinalHead(Head):
     """
 
     centres: Tensor
+    left_edges: Tensor
     table: Tensor
     bumps: Tensor
     targets: Tensor
@@ -38,6 +39,7 @@ class OrdinalHead(Head):
         self.size, self.input_size = bumps.shape[1], table.shape[1]
         fixed = {
             "centres": centres,
+            "left_edges": centres - bins.width / 2,
             "table": table,
             "bumps": bumps,
             "targets": targets / targets.sum(1, True),
@@ -66,20 +68,17 @@ class OrdinalHead(Head):
 
     def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
         probabilities = self.logits(raw).softmax(-1)
-        cumulative = probabilities.cumsum(-1)
-        level = uniform[..., None]
-        index = torch.searchsorted(cumulative, level).clamp_(max=self.bins.count - 1)
-        # What is left of the same uniform number places the draw within its bin.
-        above = (cumulative.gather(-1, index) - level) / probabilities.gather(-1, index).clamp(min=1e-30)
-        draw = ((index + 1 - above.clamp(0.001, 0.999)) * self.bins.width + self.bins.low)[..., 0]
+        index = torch.searchsorted(probabilities.cumsum(-1), uniform[..., None])[..., 0]
+        index = index.clamp_(max=self.bins.count - 1)
+        # The uniform number's low digits, which hardly bear on the bin, place the draw within it.
+        draw = self.left_edges[index].add_((uniform * 1024).frac_(), alpha=self.bins.width)
         if feedback == "sample":
-            return Emission(draw, draw, nn.functional.embedding(index[..., 0], self.table), probabilities)
+            return Emission(draw, draw, torch.embedding(self.table, index), probabilities)
+        if feedback == "soft" and self.smooth:
+            embedding = probabilities @ self.table
+            return Emission(draw, embedding[..., -1], embedding, probabilities)
         mean = probabilities @ self.centres
-        if feedback == "mean":
-            return Emission(draw, mean, self.embed(mean), probabilities)
-        return Emission(
-            draw, mean, probabilities @ self.table if self.smooth else probabilities, probabilities
-        )
+        return Emission(draw, mean, probabilities if feedback == "soft" else self.embed(mean), probabilities)
 
     def pooled(self, summary: Tensor) -> Binned:
         return Binned(self.bins.low, self.bins.high, summary.numpy())

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from mordred.data.windows import Batch
 from mordred.nn.heads import Emission
-from mordred.nn.kernels import frozen_linear
+from mordred.nn.kernels import FrozenLinear
 from mordred.nn.network import Categories
 
 _LEAST_VARIANCE = 1e-6
@@ -110,7 +110,7 @@ class Resampling:
         self.usable = nn.functional.pad(batch["observed"][:, :length], (0, total - length), value=True)
         self.weight_sum = network.values.weight.sum(1)
         self.layers: list[Callable[[Tensor], Tensor]] = [
-            frozen_linear(layer.weight.data, layer.bias.data, origins * samples, low_precision)
+            FrozenLinear(layer.weight.data, layer.bias.data, origins * samples, low_precision)
             for layer in (*network.hidden, network.output)
             if isinstance(layer, nn.Linear)
         ]

@@ -55,6 +55,19 @@ def fit_scaling(data: Encoded, split: Split, shape: WindowShape, counts: bool) -
     return replace(shape, ratio_centre=float(ratios.mean()), ratio_spread=max(float(ratios.std()), 1e-12))
 
 
+def is_noisy(values: np.ndarray) -> bool:
+    """Whether a linear forecast's typical error is far above what rounding the values to bfloat16 loses."""
+    if len(values) < 100:
+        return False
+    windows = np.lib.stride_tricks.sliding_window_view(values[-20_000:], 9)
+    windows = windows[np.isfinite(windows).all(1)]
+    if len(windows) < 50:
+        return False
+    inputs = np.c_[windows[:, :-1], np.ones(len(windows))]
+    errors = windows[:, -1] - inputs @ np.linalg.lstsq(inputs, windows[:, -1])[0]
+    return bool(np.median(np.abs(errors)) > 20 * 2.0**-9 * np.sqrt(np.mean(windows**2)))
+
+
 def check_counts(data: Encoded) -> None:
     seen = observed(data.values)
     if (seen < 0).any() or (seen != np.round(seen)).any():

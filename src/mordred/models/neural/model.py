@@ -58,7 +58,7 @@ class NeuralModel(TrainedModel):
         category_size: int = 8  # of each static embedding; 0 leaves them out
         embedding_dimension: int | None = None  # delay embedding: read this many values,
         embedding_lag: int = 1  # this many steps apart
-        bfloat16: bool = False  # where the processor has it
+        bfloat16: bool | None = None  # where the processor has it; null, only if the data is noisy enough
         # Noise on the first steps' targets, so that a scale cannot collapse onto the commonest value
         # before the mean has learnt the rare ones.
         warm_noise: float = 0.5
@@ -145,6 +145,7 @@ class NeuralModel(TrainedModel):
         if not self._counts:
             shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
         found = common_measures(data, shape) | {"lags": lags}
+        found["noisy"] = measures.is_noisy(values)
         if settings.head == "ordinal":
             found["bins"] = asdict(fit_bins(values, settings.bins, settings.margin))
         return found
@@ -159,6 +160,8 @@ class NeuralModel(TrainedModel):
         categories = Categories(self.learnt["cardinalities"], self.settings.category_size)
         sizes, mimo = tuple(self.learnt["feature_sizes"]), self.task.strategy == "mimo"
         lags, low = self.learnt["lags"], self.settings.bfloat16
+        if low is None:
+            low = self.settings.head == "ordinal" or self.learnt["noisy"]
         return Network(backbone, self.make_head(), shape, lags, sizes, categories, mimo, low)
 
     def losses(self, batch: Batch, noise: Noise) -> Tensor:
