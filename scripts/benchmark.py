@@ -14,7 +14,12 @@ from pathlib import Path
 HERE = Path(__file__).parent / "benchmarks"
 # label, target, the cases whose least time is the numerator, the denominator
 ROWS = [
-    ("MOrdReD forecast: faster peer / ours", ">= 2", ["peers:gluonts_forecast", "peers:darts_forecast"], "ours:sampled"),
+    (
+        "MOrdReD forecast: faster peer / ours",
+        ">= 2",
+        ["peers:gluonts_forecast", "peers:darts_forecast"],
+        "ours:sampled",
+    ),
     ("MOrdReD forecast: one at a time / batched", ">= 15", ["ours:one_at_a_time"], "ours:sampled"),
     ("Sampled feedback / bare products", "<= 1.5", ["ours:sampled"], "ours:sampled_products"),
     ("Soft feedback / bare products", "<= 1.5", ["ours:soft"], "ours:soft_products"),
@@ -23,7 +28,12 @@ ROWS = [
     ("lstm_gaussian forecast: Darts / ours", ">= 2.5", ["peers:darts_forecast"], "ours:gaussian_forecast"),
     ("MOrdReD training, 128: plain / ours", ">= 1.5", ["ours:plain_training_128"], "ours:training_128"),
     ("MOrdReD training, 256: plain / ours", ">= 1.5", ["ours:plain_training_256"], "ours:training_256"),
-    ("lstm_gaussian training: faster peer / ours", ">= 1.5", ["peers:darts_training", "peers:neuralforecast_training"], "ours:gaussian_training"),
+    (
+        "lstm_gaussian training: faster peer / ours",
+        ">= 1.5",
+        ["peers:darts_training", "peers:neuralforecast_training"],
+        "ours:gaussian_training",
+    ),
     ("NPTS: GluonTS / ours", ">= 50", ["peers:npts"], "ours:npts"),
     ("DeepNPTS forecast: GluonTS / ours", ">= 10", ["peers:deepnpts_forecast"], "ours:deepnpts_forecast"),
     ("DeepNPTS training: GluonTS / ours", ">= 3", ["peers:deepnpts_training"], "ours:deepnpts_training"),
@@ -33,7 +43,7 @@ ROWS = [
     ("10 x samples / usual", "<= 10", ["ours:more_samples"], "ours:sampled"),
     ("10 x horizon / usual", "<= 10", ["ours:more_steps"], "ours:sampled"),
     ("10 x series / usual", "<= 10", ["ours:more_series"], "ours:sampled"),
-]  # fmt: skip
+]
 
 
 class Worker:

@@ -224,7 +224,8 @@ def test_each_papers_recipe_runs(experiment):
 
 
 def test_help_and_list_do_not_import_torch():
-    code = "import sys; from mordred.cli.main import main; [main(a) for a in (['--help'], ['list'], ['train', '-h'])]"
+    calls = "main(['--help']); main(['list']); main(['train', '-h'])"
+    code = f"import sys; from mordred.cli.main import main; {calls}"
     done = subprocess.run(
         [sys.executable, "-c", f"{code}; sys.exit('torch' in sys.modules)"], capture_output=True, text=True
     )

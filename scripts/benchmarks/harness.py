@@ -50,7 +50,7 @@ def timed(work, warm_up=None):
 
 
 def step_timer(callback_base):
-    """A Lightning callback that gives the seconds a training step takes, with its data, after the first two."""
+    """A Lightning callback for the seconds that a step takes, with its data, after the first two."""
 
     class StepTimer(callback_base):
         def on_train_start(self, *_):

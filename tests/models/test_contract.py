@@ -65,7 +65,7 @@ def test_contract(name, strategy, tmp_path):
     unseen = forecaster.forecast(long_table({"new": 70 + 3 * wave(60, 7)}, "D"))
     assert unseen.ids == ["new"] and unseen.mean.shape == (horizon,) and (abs(unseen.median - 70) < 25).all()
 
-    # Another test split changes neither the fit nor a forecast made before it, even in one batch with later ones.
+    # Another test split changes neither the fit nor an earlier forecast, even in a batch with later ones.
     other, _ = fitted(name, strategy, shops(test_shift=3.0))
     assert other.validation == forecaster.validation
     frames = [

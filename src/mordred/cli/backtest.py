@@ -3,6 +3,7 @@
 import shlex
 import warnings
 from pathlib import Path
+from typing import Any
 
 from mordred.cli import folders
 from mordred.cli.arguments import count_or_all, flag, parse
@@ -23,7 +24,7 @@ def run(arguments: list[str]) -> int:
         print(USAGE)
         return 0
     paths, counts = ("checkpoint", "data", "output_dir"), ("horizon", "samples", "seed")
-    kinds = {
+    kinds: dict[str, Any] = {
         **dict.fromkeys(paths, str),
         **dict.fromkeys(counts, int),
         "origins": count_or_all,

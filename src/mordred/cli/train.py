@@ -107,7 +107,7 @@ def hydra_errors() -> Iterator[None]:
 def _resumed(place: Path, asked: dict[str, Any], line: CommandLine) -> dict[str, Any]:
     """The stored config of a run. Settings that would change its result may be repeated, not altered."""
     folder = (place.parent if place.is_file() else place).resolve()
-    stored = folders.read_config(folder) | {"output_dir": str(folder)}
+    stored: dict[str, Any] = folders.read_config(folder) | {"output_dir": str(folder)}
     for key in line.values.keys() - {"resume", "overwrite", "experiment", "trainer"}:
         path = [key, "name"] if key in GROUPS[:2] else key.split(".")
         was, now = stored, asked

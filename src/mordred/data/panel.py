@@ -89,7 +89,7 @@ class Panel:
             labels = [series.id, series.clock.get_state(), series.static, [*series.past, *series.future]]
             digest.update(json.dumps(labels, sort_keys=True).encode())
             for column in (series.values, *series.past.values(), *series.future.values()):
-                digest.update(np.where(np.isnan(column), np.inf, column))
+                digest.update(np.where(np.isnan(column), np.inf, column).data)
         return digest.hexdigest()
 
     def get_state(self) -> dict[str, Any]:

@@ -38,7 +38,8 @@ class Backtest:
     _examples: dict[int, Forecast] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"Backtest({len(self._origins)} forecasts of {self.horizon} steps, crps={self.metrics['crps']:.4g})"
+        crps = self.metrics["crps"]
+        return f"Backtest({len(self._origins)} forecasts of {self.horizon} steps, crps={crps:.4g})"
 
     @property
     def horizon(self) -> int:

@@ -170,8 +170,8 @@ def check_bounds(panel: Panel, options: Options) -> None:
             broken = np.flatnonzero(sign * (series.values - bound) < 0)
             if len(broken):
                 raise DataError(
-                    f"Series {series.id!r} is {series.values[broken[0]]:g} at {series.clock.at(broken[:1])[0]}, "
-                    f"past {name}={bound:g}. Correct the value or move the bound."
+                    f"Series {series.id!r} is {series.values[broken[0]]:g} at "
+                    f"{series.clock.at(broken[:1])[0]}, past {name}={bound:g}. Correct it or move the bound."
                 )
 
 

@@ -1,8 +1,10 @@
 """The histogram of past values, the same at every step."""
 
+from typing import Any
+
 import numpy as np
 
-from mordred.data.bins import Bins, fit_bins
+from mordred.data.bins import fit_bins
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
 from mordred.data.summaries import observed
@@ -38,12 +40,12 @@ class Climatology(Model):
         return Prediction(Joined(parts, axis=0))
 
 
-def _histogram(values: np.ndarray, resolution: float) -> dict[str, np.ndarray | float]:
+def _histogram(values: np.ndarray, resolution: float) -> dict[str, Any]:
     seen = observed(values)
     centre = float(np.median(seen))
     unit = max(float(np.abs(seen - centre).mean()), resolution)
     scaled = (seen - centre) / unit
-    bins: Bins = fit_bins(scaled, 300)
+    bins = fit_bins(scaled, 300)
     if bins.count * 5 > len(np.unique(seen)) > len(seen) / 2:
         # A few distinct values cannot fill many bins.
         bins = fit_bins(scaled, int(np.clip(len(seen) // 5, 4, 300)))

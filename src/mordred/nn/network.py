@@ -78,7 +78,7 @@ class Network(nn.Module):
         return torch.cat([past[:, :count], batch["known"][:, :count], embedded], dim=-1)
 
     def forward(self, batch: Batch, noise: Noise) -> Tensor:
-        """Raw outputs for the batch's target steps, [windows, steps, head size], by teacher forcing or MIMO."""
+        """Raw outputs, [windows, target steps, head size], by teacher forcing or in one pass."""
         lookback, steps = self.shape.lookback, batch["values"].shape[1] - self.shape.back
         tokens = self.tokens(batch, lookback if self.mimo else lookback + steps - 1)
         low = self.low_precision and tokens.device.type == "cpu" and has_bfloat16()

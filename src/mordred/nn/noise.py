@@ -10,7 +10,7 @@ from torch import Tensor
 
 @dataclass
 class Noise:
-    """The source of masks for one pass. It ignores `train()` and `eval()`, so Lightning cannot turn it off."""
+    """The source of masks for one pass. It ignores `eval()`, so Lightning cannot turn it off."""
 
     active: bool = True
     generator: torch.Generator | None = None

@@ -77,7 +77,7 @@ def check_counts(data: Encoded) -> None:
 
 
 def error_spread(errors: np.ndarray, floor: float) -> np.ndarray:
-    """The root mean square of [origins, steps] errors by step, pooled over neighbours where origins are few."""
+    """The root mean square by step of [origins, steps] errors, pooled over neighbouring steps."""
     steps = errors.shape[1]
     seen = np.isfinite(errors)
     if not seen.any():

@@ -55,7 +55,7 @@ def train(model: TrainedModel, source: DataModule, control: FitControl) -> None:
     supervisor = Supervisor(model, source, control)
     bar = ProgressBar(control.progress)
     callbacks = given.pop("callbacks", [])
-    limits = {name: given.pop(name) for name in ("max_steps", "max_epochs") if name in given}
+    limits: dict[str, int] = {name: given.pop(name) for name in ("max_steps", "max_epochs") if name in given}
     options = _DEFAULTS | given
     options["callbacks"] = [supervisor, bar, *(callbacks if isinstance(callbacks, list) else [callbacks])]
     if isinstance(options.get("max_time"), int | float):
@@ -85,7 +85,7 @@ def train(model: TrainedModel, source: DataModule, control: FitControl) -> None:
                 trainer.fit(model, datamodule=source)
         finally:
             bar.close()
-            model.trainer = None  # type: ignore[assignment]
+            model.trainer = None
     supervisor.finish()
     # Lightning moves a module to the host when it is done, but forecasts belong on the accelerator.
     model.to(trainer.strategy.root_device)
