@@ -23,12 +23,23 @@ def _examples(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
 
 
 def infer_seasons(panel: Panel, split: Split) -> tuple[int, ...]:
-    """The calendar's cycles that fit twice into the training part; failing that, the data's own period."""
+    """The calendar's cycles that fit twice into the training part, unless the data has a period of its own."""
     calendar = tuple(n for n in panel.series[0].clock.seasons if 2 * n <= split.train_end.max())
-    if calendar:
-        return calendar
-    period = Counter(dominant_period(part) for part in _examples(panel, split.train_end)).most_common(1)[0][0]
-    return (period,) if period else ()
+    votes = Counter(_own_period(part, calendar) for part in _examples(panel, split.train_end))
+    period = votes.most_common(1)[0][0]
+    return (period,) if period else calendar
+
+
+def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
+    """A tide repeats every 12.4 hours, whatever the clock says."""
+    period = dominant_period(values)
+    if not period or not calendar:
+        return period
+    correlation = autocorrelation(values)
+    ratios = [max(n, period) / min(n, period) for n in calendar]
+    related = any(abs(ratio / round(ratio) - 1) < 0.01 for ratio in ratios)
+    best = max(correlation[n] if n < len(correlation) else 0.0 for n in calendar)
+    return period if not related and correlation[period] > best + 0.05 else None
 
 
 def exact_period(clock: Clock, season: int) -> float:
@@ -85,8 +96,10 @@ def _remedy(values: np.ndarray, period: float) -> tuple[str, ...]:
         before, after = (observed(x[lag:] - x[:-lag]) for x in (values, adjusted))
         if len(before) and after.var() < 0.5 * before.var():
             return ("trend", "season", "window") if _is_trending(adjusted) else ("window",)
-    changes = np.diff(values)
-    if np.isfinite(changes).mean() > 0.8 and abs(autocorrelation(changes)[1]) < 0.3:
+    # A random walk's variance grows in step with the distance. Data that returns to its level falls short.
+    reach = min(16, len(values) // 8)
+    near, far = observed(np.diff(values)), observed(values[reach:] - values[:-reach])
+    if min(len(near), len(far)) > 0.8 * len(values) and 0.5 < far.var() / (reach * near.var() + 1e-300) < 2:
         return ("difference",)
     return ("trend", "window") if _is_trending(values) else ("window",)
 

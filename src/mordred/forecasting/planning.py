@@ -71,6 +71,9 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
         )
     able = model.capabilities
     seasons = infer_seasons(panel, split)
+    clock_seasons = panel.series[0].clock.seasons
+    # Where the data keeps its own time, the calendar only offers coincidences to learn.
+    own_time = bool(clock_seasons and seasons and not set(seasons) & set(clock_seasons))
     if options.season:
         seasons = (options.season, *(n for n in seasons if n > options.season and n % options.season == 0))
     period = exact_period(panel.series[0].clock, seasons[0]) if seasons else 1.0
@@ -99,9 +102,10 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
         options.samples,
         options.seed,
         "window" in transforms,
-        bool(options.season or set(seasons) & set(panel.series[0].clock.seasons)),
+        bool(options.season or set(seasons) & set(clock_seasons)),
     )
-    pipeline = Pipeline.fit(panel, split, transforms, period, able.scaled, options.calendar and able.calendar)
+    calendar = options.calendar and able.calendar and not own_time
+    pipeline = Pipeline.fit(panel, split, transforms, period, able.scaled, calendar)
     return Predictor(
         model, pipeline, options.lower, options.upper, _never_negative(panel, transforms, options)
     )
