@@ -21,7 +21,7 @@ def coverage(forecaster):
     return mordred.backtest(forecaster, WALK, origins=1000).by_step["coverage_90"]
 
 
-@pytest.mark.parametrize("calibrate", [True, "auto"])
+@pytest.mark.parametrize("calibrate", [np.True_, "auto"])
 def test_recalibration_restores_coverage_on_later_data(calibrate, tmp_path):
     assert coverage(mordred.fit(WALK[:25_000], Overconfident(), 16, calibrate=False)).max() < 0.45
     mordred.fit(WALK[:25_000], Overconfident(), 16, calibrate=calibrate).save(tmp_path / "model.ckpt")

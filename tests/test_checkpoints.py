@@ -88,7 +88,7 @@ def test_fine_tuning_starts_from_the_weights(saved):
     elsewhere = 500 + 40 * wave(400, seed=4)
     tuned = mordred.fit(elsewhere, init_from=saved, trainer={"max_steps": 2})
     assert tuned.validation["crps"] < quick(elsewhere, small(), steps=2).validation["crps"] / 2
-    with pytest.raises(mordred.ConfigError, match="do not fit"):
+    with pytest.raises(mordred.ConfigError, match=r"keeps the checkpoint's model.hidden_size, 24"):
         mordred.fit(wave(), small(hidden_size=8), init_from=saved)
 
 

@@ -85,6 +85,8 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
         (["train", "seed=1,2"], "add -m"),
         (["train", "horizon=[1"], "cannot be read"),
         (["train", "horizon=soon"], "whole number"),
+        (["train", "events=3"], "events.above"),
+        (["train", "-m", "model=naive,ar", "--cfg=job"], "one new job"),
         (["train", "load.csv"], "dataset.path=load.csv"),
         (["train", "dataset=file"], "dataset.path"),
         (["train", "dataset.path=absent.csv"], "absent.csv"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scoringrules as sr
 from scipy import stats
@@ -85,6 +86,25 @@ def test_a_backtest_lines_up_with_the_data_and_starts_after_the_fit():
     assert result.metrics["mae"] == pytest.approx((rows["y"] - rows["q0.5"]).abs().mean())
 
 
-def test_a_backtest_on_the_fitted_rows_says_so():
+@pytest.mark.parametrize("data", [wave(), wave()[1:], table(wave())[5:]], ids=["same", "cut", "dated"])
+def test_a_backtest_on_the_fitted_rows_says_so(data):
     with pytest.warns(mordred.DataWarning, match="optimistic"):
-        mordred.backtest(quick(wave(), "naive"), wave(), origins=5)
+        result = mordred.backtest(quick(wave(), "naive"), data, origins=np.int64(20))
+    assert len(result.by_origin) == 20
+
+
+def test_a_short_file_has_baselines_too():
+    result = mordred.backtest(quick(wave(), "naive", 4), wave(8, seed=1))
+    assert np.isfinite([one.metrics["crps"] for one in result.baselines.values()]).all()
+
+
+def test_a_table_of_truths_is_matched_by_column_name():
+    forecast = quick(pd.DataFrame({"a": wave(), "b": 50 + wave()}), "naive", 2).forecast()
+    truth = pd.DataFrame({"b": [50.0, 51], "a": [0.0, 1]})
+    np.testing.assert_array_equal(forecast.crps(truth), forecast.crps([[0, 1], [50, 51]]))
+    np.testing.assert_array_equal(forecast.interval([0.5, 0.9])[1][1], forecast.quantile(0.95))
+
+
+def test_warnings_about_newer_data_reach_the_user():
+    with pytest.warns(mordred.DataWarning, match="at the end have no value"):
+        quick(table(wave()), "naive").forecast(table(np.append(wave(), [np.nan] * 30)))

@@ -6,7 +6,7 @@ from scipy import stats
 from signals import quick, small, table, wave
 
 import mordred
-from mordred.distributions import Gaussian
+from mordred.distributions import Gaussian, StudentT
 from mordred.models import Capabilities, Model, Prediction
 
 STEPS = np.arange(1200)
@@ -107,3 +107,25 @@ def test_a_history_outside_the_bins_is_warned_of():
 def test_log_names_the_value_that_it_cannot_take():
     with pytest.raises(mordred.DataError, match=r"is -2 at 30.*asinh"):
         mordred.fit(np.where(STEPS == 30, -2, 5 + NOISE / 9), "naive", 3, transform="log")
+
+
+class HeavyTailed(StandardNormal):
+    def predict(self, data, origins, horizon, samples, seed):
+        return Prediction(StudentT(np.zeros((len(origins), horizon)), 1.0, 2.1))
+
+
+@pytest.mark.parametrize("warp", ["log", "asinh"])
+def test_a_heavy_tail_in_logarithms_does_not_blow_up_the_mean(warp):
+    values = np.exp(5 + NOISE)
+    forecast = mordred.fit(values, HeavyTailed(), 3, transform=warp, calibrate=False).forecast(samples=5000)
+    assert forecast.paths.max() == pytest.approx(5 * values.max(), rel=0.01)
+    np.testing.assert_allclose(forecast.mean, forecast.paths.mean(0), rtol=0.15)
+
+
+def test_a_tide_keeps_its_own_period_through_gaps():
+    values = wave(1000, period=149, noise=0.05)
+    for start in (100, 380, 520, 700):
+        values[start : start + 70] = np.nan
+    with pytest.warns(mordred.DataWarning):
+        forecaster = mordred.fit(table(values, "5min"), "seasonal_naive", 12)
+    assert abs(int(forecaster.summary.split("season ")[1].split(",")[0]) - 149) <= 1

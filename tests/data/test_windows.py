@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
+from signals import long_table, wave
 
 import mordred
 from mordred.data.splits import split_panel
 from mordred.data.windows import WindowShape
+from mordred.evaluation.backtest import choose_origins, run
+from mordred.forecasting.fitting import Fitter
+from mordred.forecasting.options import Options
+from mordred.models.naive import Naive
 
 
 def raw(module, batch):
@@ -49,3 +54,24 @@ def test_a_short_series_is_told_a_length_that_is_just_enough(horizon, test):
     split_panel(mordred.read(np.arange(float(needed))), horizon, 0.15, test)
     with pytest.raises(mordred.DataError):
         split_panel(mordred.read(np.arange(needed - 1.0)), horizon, 0.15, test)
+
+
+def test_dated_series_that_share_a_model_are_split_at_common_dates():
+    frame = long_table(dict.fromkeys(["gone", "late", "long", "new"], wave(1000)))
+    first, last = {"late": 500, "new": 900}, {"gone": 400}
+    kept = frame.index.to_series().between(
+        frame["shop"].map(first).fillna(0), frame["shop"].map(last).fillna(999)
+    )
+    panel = mordred.read(frame[kept.to_numpy()])
+    split = split_panel(panel, 10, 0.15, 0.15)
+    assert panel.ids == ["gone", "late", "long", "new"]
+    assert (split.train_end.tolist(), split.validation_end.tolist()) == (
+        [401, 200, 700, 0],
+        [401, 350, 850, 16],
+    )
+    assert split_panel(panel, 10, 0.15, 0.15, shared=False).train_end[1] == 350
+
+    forecaster = Fitter(panel, split, Naive(), "naive", Options(10, strategy="autoregressive")).run()
+    assert forecaster.forecast().ids == panel.ids
+    result = run(forecaster, panel, choose_origins(panel, split.validation_end, 10, 2), 10, 10, 0)
+    assert set(result.baselines["climatology"].by_origin["unique_id"]) == {"late", "long", "new"}

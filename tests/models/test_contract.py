@@ -33,7 +33,10 @@ def shops(test_shift=0.0):
 
 def fitted(name, strategy, panel):
     horizon = 1 if strategy == "one_step" else 4
-    split, options = split_panel(panel, horizon, 12, 20), Options(horizon, 14, strategy, samples=12, seed=3)
+    split, options = (
+        split_panel(panel, horizon, 12, 20, shared=False),
+        Options(horizon, 14, strategy, samples=12, seed=3),
+    )
     return Fitter(panel, split, build(name), name, options, FitControl({"max_steps": 2})).run(), split
 
 

@@ -1,14 +1,12 @@
 """`mordred backtest`: score a checkpoint on a file, from many origins."""
 
 import shlex
-import warnings
 from pathlib import Path
 from typing import Any
 
 from mordred.cli import folders
 from mordred.cli.arguments import count_or_all, flag, parse
 from mordred.cli.console import collecting_warnings, print_scores
-from mordred.errors import DataWarning
 
 USAGE = """\
 mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
@@ -39,8 +37,6 @@ def run(arguments: list[str]) -> int:
     with collecting_warnings() as messages:
         forecaster, name = load(given["checkpoint"]), Path(given["data"]).name
         panel = forecaster._read(given["data"])
-        for message in panel.warnings:
-            warnings.warn(message, DataWarning, stacklevel=1)
         chosen = given.get("output_dir")
         folder = Path(chosen).expanduser() if chosen else folders.new_folder("backtest", forecaster.name)
         with folders.locked(folder):

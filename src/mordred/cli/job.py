@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,16 @@ from mordred.cli.console import collecting_warnings, print_scores, say
 from mordred.cli.results import write_results
 from mordred.cli.signals import Interrupted, Interrupts
 from mordred.data.catalogue import load_dataset
+from mordred.data.panel import Panel
+from mordred.data.reading import read, read_like
 from mordred.data.splits import split_panel
-from mordred.errors import ConfigError, DataWarning, MordredError, UnsupportedError, check_choice, check_count
+from mordred.errors import ConfigError, MordredError, UnsupportedError, check_choice, check_count
 from mordred.evaluation import backtest
 from mordred.events.tables import events_table
 from mordred.files import write_csv
 from mordred.forecasting import planning
 from mordred.forecasting.fitting import Fitter
-from mordred.forecasting.forecaster import Forecaster, open_checkpoint
+from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
 from mordred.models import registry
 from mordred.models.base import FitControl, Stopped
@@ -43,6 +46,9 @@ def settle(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
     preset = config["presets"].get(model["name"], {})
     model |= {key: value for key, value in preset.items() if f"model.{key}" not in typed}
     if config["init_from"]:
+        if not {"dataset", "experiment"} & typed:
+            raise ConfigError("init_from needs data to fine-tune on. Add dataset.path=FILE or dataset=NAME.")
+        config = config | {"init_from": str(Path(config["init_from"]).expanduser().absolute())}
         start = open_checkpoint(config["init_from"])
         if "model" not in typed or model["name"] == start.name:
             changed = {key: value for key, value in model.items() if f"model.{key}" in typed}
@@ -71,10 +77,12 @@ class Job:
         options = Options(**{field.name: config[field.name] for field in fields(Options)})
         self.model.choose_strategy(options.strategy, self.name)
         self.start = open_checkpoint(config["init_from"]) if config["init_from"] else None
-        self.panel = load_dataset(config["dataset"])
+        self.panel = _load(config["dataset"], self.start)
         self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
         self.horizon = int(self.options.horizon or 1)
-        self.split = split_panel(self.panel, self.horizon, **_split_sizes(config["dataset"]))
+        self.split = split_panel(
+            self.panel, self.horizon, **_split_sizes(config["dataset"]), shared=not self.options.per_series
+        )
         self.origins = backtest.choose_origins(
             self.panel, self.split.validation_end, self.horizon, config["origins"]
         )
@@ -103,8 +111,7 @@ class Job:
         stored |= {"horizon": self.horizon, "strategy": self.options.strategy, "data_checksum": self.checksum}
         folders.write_config(folder, stored)
         say(self.panel.summary)
-        for message in self.panel.warnings:
-            warnings.warn(message, DataWarning, stacklevel=1)
+        warn_of(self.panel)
         checkpoint = folder / "model.ckpt"
         with Interrupts() as interrupts:
             fitter = self.fitter(
@@ -146,7 +153,7 @@ class Job:
         return fitter
 
     def _control(self, folder: Path, interrupts: Interrupts) -> FitControl:
-        trainer = dict(self.config["trainer"])
+        trainer = {"default_root_dir": folder, **self.config["trainer"]}
         if self.neural and self.config["logger"]:
             trainer["logger"] = _logger(self.config["logger"], folder)
         return FitControl(trainer, self.config["progress"], should_stop=lambda: interrupts.pending)
@@ -159,6 +166,18 @@ class Job:
             )
         finally:
             bar.close()
+
+
+def _load(dataset: dict[str, Any], start: Forecaster | None) -> Panel:
+    """For fine-tuning, a file is read as the checkpoint's own was, unless its settings say how."""
+    if start is None:
+        return load_dataset(dataset)
+    schema = start._history.schema
+    if dataset.get("path") and all(dataset.get(key) is None for key in signature(read).parameters):
+        return read_like(dataset["path"], schema)
+    panel = load_dataset(dataset)
+    planning.check_covariates(panel, start)
+    return read_like(panel, schema)
 
 
 def dataset_name(config: dict[str, Any]) -> str:
@@ -190,6 +209,8 @@ def _check_settings(config: dict[str, Any]) -> None:
     for name in ("refit", "overwrite", "progress"):
         check_choice(name, config[name], [True, False])
     check_choice("objective", config["objective"], ["crps", "nll"])
+    if not isinstance(config["events"], dict):
+        raise ConfigError("events is a group of keys. Set events.above or events.below.")
     for side, level in config["events"].items():
         if level is not None and not (isinstance(level, int | float) and np.isfinite(level)):
             raise ConfigError(f"events.{side} must be a number, not {level!r}.")

@@ -30,7 +30,9 @@ class CommandLine:
         values, flags, words = {}, [], iter(arguments)
         for word in words:
             if word.startswith("-"):
-                flags += [word, next(words, "job")] if word in ("--cfg", "-c", "--package", "-p") else [word]
+                flags += [word.partition("=")[0]]
+                if word in ("--cfg", "-c"):
+                    next(words, None)
                 continue
             key, equals, value = word.partition("=")
             if not equals:
@@ -48,7 +50,7 @@ class CommandLine:
         root = yaml.safe_load((configs.BUILT_IN / "config.yaml").read_text(encoding="utf-8"))
         known = [*GROUPS, "resume", *(key for key in root if key != "defaults")]
         for flag in self.flags:
-            if flag.startswith("-") and flag not in ("--cfg", "-c", "--package", "-p", "--resolve"):
+            if flag not in ("--cfg", "-c"):
                 raise ConfigError(f"There is no flag {flag}. Settings are key=value, such as horizon=48.")
         for key, value in self.values.items():
             first = re.split(r"[./]", key.lstrip("+"))[0]

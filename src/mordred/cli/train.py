@@ -48,16 +48,18 @@ def run(arguments: list[str]) -> int:
         from mordred.cli.sweep import run_sweep
 
         return run_sweep(line)
+    if line.flags and (line.multirun or line.text("resume")):
+        raise ConfigError("--cfg shows one new job. Leave out -m and resume=, and give each key one value.")
     config = compose(line.overrides())
+
+    from mordred.cli.job import run_single, settle
+
+    config = settle(config, set(line.values))
     if line.flags:
         import yaml
 
         print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
         return 0
-
-    from mordred.cli.job import run_single, settle
-
-    config = settle(config, set(line.values))
     kept = [a for a in arguments if a.lstrip("+").partition("=")[0] not in ("output_dir", "overwrite")]
     config["command"] = shlex.join(["mordred", "train", *kept])
     resumed = line.text("resume")
@@ -87,7 +89,7 @@ def plain(config: Any, choices: Any) -> dict[str, Any]:
     values: Any = OmegaConf.to_container(OmegaConf.masked_copy(config, keys), resolve=True)
     for group in ("model", "dataset"):
         values[group]["name"] = choices[group]
-    return values
+    return values | {"experiment": choices.get("experiment")}
 
 
 @contextmanager
@@ -108,7 +110,7 @@ def _resumed(place: Path, asked: dict[str, Any], line: CommandLine) -> dict[str,
     """The stored config of a run. Settings that would change its result may be repeated, not altered."""
     folder = (place.parent if place.is_file() else place).resolve()
     stored: dict[str, Any] = folders.read_config(folder) | {"output_dir": str(folder)}
-    for key in line.values.keys() - {"resume", "overwrite", "experiment", "trainer"}:
+    for key in line.values.keys() - {"resume", "overwrite", "trainer"}:
         path = [key, "name"] if key in GROUPS[:2] else key.split(".")
         was, now = stored, asked
         for part in path[:-1]:

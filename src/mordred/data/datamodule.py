@@ -42,11 +42,12 @@ class DataModule(LightningDataModule):
             self.data, self.split = data, validation
         else:
             panel = read(data)
-            self.split = split_panel(panel, horizon, validation, test)  # type: ignore[arg-type]
+            self.split = split_panel(panel, horizon, validation, test, shared=False)  # type: ignore[arg-type]
             pipeline = Pipeline.fit(panel, self.split, (), 1.0, standardise=True, calendar=False)
             self.data = pipeline.encode(panel, pipeline.place(panel, self.split.train_end), horizon)
         self.horizon, self.lookback, self.seed = horizon, lookback, seed
         self.served, self.last_batch = 0, math.inf
+        self.epoch_limit: int | None = None  # cuts an epoch short, whatever `configure` says
         self.configure(WindowShape(lookback, horizon), 64, None)
 
     def configure(self, shape: WindowShape, batch_size: int, epoch_batches: int | None) -> None:
@@ -56,7 +57,8 @@ class DataModule(LightningDataModule):
 
     def epoch_batches(self, processes: int = 1) -> int:
         whole = math.ceil(len(self.index) / (self.batch_size * processes))
-        return whole if self._most_batches is None else min(max(whole, 10), self._most_batches)
+        usual = whole if self._most_batches is None else min(max(whole, 10), self._most_batches)
+        return min(usual, self.epoch_limit or usual)
 
     def training_batch(self, number: int, rank: int = 0, processes: int = 1) -> Batch:
         """A function of its arguments and the seed alone, so a resumed run sees the same batches."""

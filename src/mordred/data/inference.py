@@ -23,10 +23,10 @@ def _examples(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
 
 
 def infer_seasons(panel: Panel, split: Split) -> tuple[int, ...]:
-    """The calendar's cycles that fit twice into the training part, unless the data has a period of its own."""
+    """The calendar's cycles that fit twice into the training part, unless the data has its own period."""
     calendar = tuple(n for n in panel.series[0].clock.seasons if 2 * n <= split.train_end.max())
     votes = Counter(_own_period(part, calendar) for part in _examples(panel, split.train_end))
-    period = votes.most_common(1)[0][0]
+    period = votes.most_common(1)[0][0] if votes else None
     return (period,) if period else calendar
 
 

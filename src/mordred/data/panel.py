@@ -74,6 +74,11 @@ class Panel:
     def lengths(self) -> np.ndarray:
         return np.array([len(series) for series in self.series], dtype=np.int64)
 
+    @property
+    def lone(self) -> bool:
+        """Whether this is a single series that was not picked from several, so that its id says little."""
+        return len(self) == 1 and self.schema.id is None and len(self.schema.target) <= 1
+
     def select(self, indices: list[int]) -> Panel:
         return replace(self, series=tuple(self.series[index] for index in indices))
 

@@ -15,7 +15,7 @@ from mordred.data.scaler import Scaler, fit_scaler
 from mordred.data.splits import Split
 from mordred.errors import DataError
 
-_OPENING = 16
+_MARK = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +24,24 @@ class Known:
 
     scaler: Scaler
     clock: Clock
-    opening: np.ndarray  # its first values, by which a history without dates is recognised
+    # Its first and last values, by which a history without dates is recognised.
+    opening: np.ndarray
+    closing: np.ndarray
     code: int
     ends: tuple[int, int]  # of training and of validation
 
     def locate(self, series: Series) -> int | None:
         """The position of the series' first row, counted from the start of training, if it can be told."""
-        if self.clock.timed != series.clock.timed:
-            return None
-        offset = self.clock.steps_to(series.clock)
-        same_opening = np.array_equal(series.values[: len(self.opening)], self.opening, equal_nan=True)
+        offset = self.clock.steps_to(series.clock) if self.clock.timed == series.clock.timed else None
         # Every undated history starts at row 0, so there the number alone proves nothing.
-        return offset if series.clock.timed or offset or same_opening else None
+        if offset is not None and (series.clock.timed or offset):
+            return offset
+        if np.array_equal(series.values[: len(self.opening)], self.opening, equal_nan=True):
+            return 0
+        starts = np.arange(max(len(series) - len(self.closing) + 1, 0))
+        for step in np.flatnonzero(np.isfinite(self.closing)):
+            starts = starts[series.values[starts + step] == self.closing[step]]
+        return self.ends[1] - len(self.closing) - int(starts[0]) if len(starts) == 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,9 @@ class Pipeline:
 
     def _learn(self, panel: Panel, split: Split, index: int, code: int) -> Known:
         series, ends = panel.series[index], (int(split.train_end[index]), int(split.validation_end[index]))
-        return Known(self._scaler(series, ends[0]), series.clock, series.values[:_OPENING].copy(), code, ends)
+        seen = series.values[: ends[1]]
+        marks = seen[:_MARK].copy(), seen[-_MARK:].copy()
+        return Known(self._scaler(series, ends[0]), series.clock, *marks, code, ends)
 
     def _scaler(self, series: Series, seen: int) -> Scaler:
         values = series.values[:seen]
@@ -111,7 +119,7 @@ class Pipeline:
     def place(self, panel: Panel, seen: np.ndarray) -> list[Placement]:
         """Recognise each series, or fit it a scaler. Only the first `seen` values of each are read."""
         # A lone history without an id continues the lone training series, whatever its column is called.
-        lone = len(self.known) == len(panel) == 1 and panel.schema.id is None
+        lone = len(self.known) == 1 and panel.lone
         return [
             self._place(series, next(iter(self.known)) if lone else series.id, int(count))
             for series, count in zip(panel.series, seen, strict=True)

@@ -28,6 +28,9 @@ class Scaler:
     difference: bool = False
     centre: float = 0.0
     scale: float = 1.0
+    drift: float = 0.0  # the training mean and deviation before centring and scaling,
+    spread: float = 1.0  # whether or not those are done
+    reach: tuple[float, float] = (0.0, 0.0)  # the least and greatest training residual
     resolution: float = 0.0  # in the model's units
 
     @property
@@ -79,6 +82,8 @@ def fit_scaler(values: np.ndarray, transforms: tuple[str, ...], period: float, s
         intercept, slope = linear_trend(without_outliers(scaler.residual(values)))
         scaler = replace(scaler, intercept=intercept, slope=slope)
 
+    residual = scaler.residual(values)
+    scaler = replace(scaler, reach=(float(np.nanmin(residual)), float(np.nanmax(residual))))
     encoded = scaler.encode(values)
     seen = observed(encoded)
     seen = without_outliers(seen) if len(seen) else np.zeros(1)
@@ -91,6 +96,7 @@ def fit_scaler(values: np.ndarray, transforms: tuple[str, ...], period: float, s
         resolution = 0.25
     else:
         resolution = max(0.01 * float(np.diff(seen[-RECENT:]).std()), 1e-9 * spread)
+    scaler = replace(scaler, drift=centre, spread=spread)
     if not standardise:
         return replace(scaler, resolution=resolution)
     return replace(scaler, centre=centre, scale=spread, resolution=resolution / spread)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -59,7 +60,10 @@ class Origins:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """For each series, the row where training ends and the row where validation ends."""
+    """For each series, the row where training ends and the row where validation ends.
+
+    A series whose training ends at 0 is left out of the fit.
+    """
 
     train_end: np.ndarray
     validation_end: np.ndarray
@@ -80,9 +84,9 @@ class Split:
 
 
 def _steps(name: str, size: float, lengths: np.ndarray, at_least: np.ndarray | int) -> np.ndarray:
-    if isinstance(size, int) and not isinstance(size, bool) and size >= 0:
+    if isinstance(size, numbers.Integral) and not isinstance(size, bool) and size >= 0:
         return np.full(len(lengths), size)
-    if not isinstance(size, float) or not 0 <= size < 1:
+    if not isinstance(size, float | np.floating) or not 0 <= size < 1:
         raise ConfigError(f"The {name} split is a share below 1 or a number of steps, not {size!r}.")
     return np.maximum(np.round(lengths * size).astype(np.int64), at_least if size else 0)
 
@@ -93,8 +97,13 @@ def _sizes(lengths: np.ndarray, horizon: int, validation: float, test: float) ->
     return lengths - held - checked, checked, held
 
 
-def split_panel(panel: Panel, horizon: int, validation: float = 0.15, test: float = 0.0) -> Split:
-    """Shares grow to hold a horizon. A series too short to split, among longer ones, only trains."""
+def split_panel(
+    panel: Panel, horizon: int, validation: float = 0.15, test: float = 0.0, shared: bool = True
+) -> Split:
+    """Shares grow to hold a horizon. `shared` says that one model will learn from all the series.
+
+    A series too short to split, among longer ones, only trains; if others are tested it is left out.
+    """
     lengths = panel.lengths
     train, checked, held = _sizes(lengths, horizon, validation, test)
     if not checked.all():
@@ -104,13 +113,43 @@ def split_panel(panel: Panel, horizon: int, validation: float = 0.15, test: floa
             f"The test split has {held.max()} steps, fewer than horizon={horizon}. "
             "Lower the horizon or raise dataset.split.test."
         )
-    seen = [
-        np.isfinite(one.values[: max(end, 0)]).sum() for one, end in zip(panel.series, train, strict=True)
-    ]
-    usable = np.array(seen) >= LEAST_TRAINING
+    usable = _trainable(panel, train)
     if not usable.any():
         raise DataError(_too_short(panel, horizon, validation, test))
-    return Split(np.where(usable, train, lengths), np.where(usable, train + checked, lengths))
+    guarded = shared and held.any()
+    if guarded and (common := _at_common_dates(panel, horizon, validation, test)):
+        return common
+    return Split(
+        np.where(usable, train, 0 if guarded else lengths), np.where(usable, train + checked, lengths)
+    )
+
+
+def _trainable(panel: Panel, train_end: np.ndarray) -> np.ndarray:
+    parts = panel.head(np.maximum(train_end, 0)).series
+    return np.array([np.isfinite(part.values).sum() >= LEAST_TRAINING for part in parts])
+
+
+def _at_common_dates(panel: Panel, horizon: int, validation: float, test: float) -> Split | None:
+    """A shared model must not learn from one series what happened on another's test dates.
+
+    None for series without dates, or ones that mostly do not run side by side.
+    """
+    clock = panel.series[0].clock
+    offsets = [clock.steps_to(series.clock) for series in panel.series]
+    if not clock.timed or None in offsets:
+        return None
+    starts, lengths = np.array(offsets) - np.min(np.array(offsets)), panel.lengths
+    train, checked, _ = _sizes((starts + lengths).max(keepdims=True), horizon, validation, test)
+    train_end, validation_end = (
+        np.clip(train - starts, 0, lengths),
+        np.clip(train + checked - starts, 0, lengths),
+    )
+    usable = _trainable(panel, train_end)
+    whole = usable & (validation_end + horizon <= lengths)
+    # A newcomer is forecast as a new series, once it has some history.
+    first_test = np.minimum(np.maximum(validation_end, LEAST_TRAINING), lengths)
+    concurrent = (starts + lengths > train + checked).mean() >= 0.5
+    return Split(train_end * usable, first_test) if whole.any() and concurrent else None
 
 
 def _too_short(panel: Panel, horizon: int, validation: float, test: float) -> str:

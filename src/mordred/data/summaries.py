@@ -50,9 +50,16 @@ def autocorrelation(values: np.ndarray) -> np.ndarray:
     rest = np.nan_to_num(recent - intercept - slope * np.arange(len(recent)))
     if np.abs(rest).max() <= 1e-13 * np.nanmax(np.abs(recent)):
         return np.zeros(len(recent))
-    power = np.abs(np.fft.rfft(rest / np.abs(rest).max(), 2 * len(rest))) ** 2
-    covariance = np.fft.irfft(power)[: len(rest)]
+    covariance = _lagged_products(rest / np.abs(rest).max())
+    if np.isnan(recent).any():
+        # Gaps leave some lags with fewer pairs than others, which would move the peaks.
+        pairs, possible = _lagged_products(np.isfinite(recent) * 1.0), np.arange(len(rest), 0, -1)
+        covariance *= possible / np.maximum(pairs, 0.1 * possible)
     return covariance / covariance[0]
+
+
+def _lagged_products(values: np.ndarray) -> np.ndarray:
+    return np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)[: len(values)]
 
 
 def dominant_period(values: np.ndarray) -> int | None:

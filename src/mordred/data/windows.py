@@ -24,7 +24,7 @@ class WindowShape:
     lookback: int
     steps: int  # target steps in a training window
     reach: int = 0  # further values before the lookback, for lags
-    scaling: str = "none"  # or "standard" or "mean"
+    scaling: str = "none"  # or "centre", "standard" or "mean"
     least_scale: float = 1e-3
     # Fixed constants that bring values to unit size after mean scaling.
     ratio_centre: float = 0.0
@@ -42,8 +42,10 @@ def window_scale(data: Encoded, origins: Origins, context: np.ndarray, shape: Wi
     count = np.maximum(seen.sum(1, keepdims=True), 1)
     if shape.scaling != "none":
         context = _tamed(context, count)
-    if shape.scaling == "standard":
+    if shape.scaling in ("centre", "standard"):
         loc = np.nansum(context, 1, keepdims=True) / count
+        if shape.scaling == "centre":
+            return np.stack([loc, np.full_like(loc, shape.least_scale)])
         variance = np.nansum((context - loc) ** 2, 1, keepdims=True) / count
         return np.stack([loc, np.sqrt(variance + shape.least_scale**2)])
     if shape.scaling == "mean":

@@ -58,8 +58,9 @@ class Clipped(Distribution):
     """Mass past a bound sits on the bound. A point mass has no density, so `log_prob` is the base's."""
 
     def __init__(self, base: Distribution, lower: np.ndarray, upper: np.ndarray) -> None:
-        """lower, upper: [rows, 1]"""
-        self.base, self.lower, self.upper, self.shape = base, lower, upper, base.shape
+        """lower, upper: [rows, steps] or [rows, 1]"""
+        self.base, self.shape = base, base.shape
+        self.lower, self.upper = np.broadcast_to(lower, base.shape), np.broadcast_to(upper, base.shape)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return np.where(y < self.lower, 0.0, np.where(y >= self.upper, 1.0, self.base.cdf(y)))
@@ -74,4 +75,4 @@ class Clipped(Distribution):
         return np.clip(super().mean(), self.lower, self.upper)
 
     def part(self, rows: slice, steps: slice) -> Clipped:
-        return Clipped(self.base.part(rows, steps), self.lower[rows], self.upper[rows])
+        return Clipped(self.base.part(rows, steps), self.lower[rows, steps], self.upper[rows, steps])

@@ -191,14 +191,16 @@ def backtest(
             f"A backtest at horizon={horizon} needs at least {horizon + 2} values, and the longest series "
             f"has {panel.lengths.max()}. Give more data or lower the horizon."
         )
-    first = _earliest_fair(forecaster, panel, horizon, origins if isinstance(origins, int) else 1)
+    count = 1 if origins is None or origins == "all" else origins
+    check_count("origins", count)
+    first = _earliest_fair(forecaster, panel, horizon, int(count))
     return run(forecaster, panel, choose_origins(panel, first, horizon, origins), horizon, samples, seed)
 
 
 def _earliest_fair(forecaster: Forecaster, panel: Panel, horizon: int, count: int) -> np.ndarray:
     """After the rows that the model learnt from, or else as late as leaves room for `count` origins."""
     known = {name: one for p in forecaster._predictors for name, one in p.pipeline.known.items()}
-    lone = next(iter(known.values())) if len(known) == len(panel) == 1 and not panel.schema.id else None
+    lone = next(iter(known.values())) if len(known) == 1 and panel.lone else None
     first, overlapping = [], []
     for series in panel.series:
         last, fitted = len(series) - horizon, known.get(series.id, lone)

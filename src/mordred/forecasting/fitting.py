@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import os
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,11 +13,11 @@ import numpy as np
 
 from mordred import configs
 from mordred.data.panel import Panel
-from mordred.data.reading import read
+from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
-from mordred.errors import ConfigError, DataWarning
+from mordred.errors import ConfigError
 from mordred.forecasting import planning
-from mordred.forecasting.forecaster import Forecaster, ending, open_checkpoint
+from mordred.forecasting.forecaster import Forecaster, ending, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.validation import validate
@@ -67,13 +66,20 @@ class Fitter:
         for group, old in zip(self._groups(), fitted._predictors, strict=True):
             panel = self.panel.select(group)
             split = Split(panel.lengths, panel.lengths)
-            predictor = replace(old, model=copy.deepcopy(old.model), pipeline=old.pipeline.refitted(panel))
-            self._learn(predictor, panel, split, self.control)
+            if self.start:
+                fresh = planning.continued(self.start, self.model, panel, split, self.options)
+                fresh.model.learnt = copy.deepcopy(old.model.learnt)
+                predictor = replace(old, model=fresh.model, pipeline=fresh.pipeline)
+            else:
+                predictor = replace(
+                    old, model=copy.deepcopy(old.model), pipeline=old.pipeline.refitted(panel)
+                )
+            self._learn(predictor, panel, split, replace(self.control, warm=self.start is not None))
             predictors.append(predictor)
         return replace(self._forecaster(predictors), validation=fitted.validation)
 
     def _groups(self) -> list[list[int]]:
-        everything = list(range(len(self.panel)))
+        everything = np.flatnonzero(self.split.train_end).tolist()
         return [[index] for index in everything] if self.options.per_series else [everything]
 
     def _prepare(self, index: int, panel: Panel, split: Split) -> tuple[Predictor, FitControl | None]:
@@ -121,9 +127,10 @@ def fit(
     settings = Options.parse({"horizon": horizon, "seed": seed, **options})
     start = None if init_from is None else open_checkpoint(init_from)
     name, template = _template(model, start)
-    panel = start._read(data) if start else read(data)
-    for message in panel.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+    if start and isinstance(data, Panel):
+        planning.check_covariates(data, start)
+    panel = read_like(data, start._history.schema) if start else read(data)
+    warn_of(panel)
     settings = planning.resolve(settings, template, name, panel, start)
     assert settings.horizon is not None
     if progress is None:
@@ -139,7 +146,7 @@ def fit(
 
 
 def _template(model: str | Model | None, start: Forecaster | None) -> tuple[str, Model]:
-    if model is None and start is not None:
+    if start is not None and (model is None or model == start.name):
         return start.name, start._predictors[0].model
     if isinstance(model, Model):
         return registry.name_of(model), model

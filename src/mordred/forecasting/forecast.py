@@ -84,8 +84,8 @@ class Forecast:
         return values.reshape(*levels.shape, *self._shaped(values[0]).shape)
 
     def interval(self, coverage: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
-        outside = (1 - float(check_probabilities("An interval's coverage", coverage))) / 2
-        return self.quantile(round(outside, 15)), self.quantile(round(1 - outside, 15))
+        outside = (1 - _probabilities("An interval's coverage", coverage)) / 2
+        return self.quantile(outside.round(15).tolist()), self.quantile((1 - outside).round(15).tolist())
 
     def log_prob(self, y: Any) -> np.ndarray:
         """The log marginal density of each step. Like `cdf` and `crps`, it is NaN where y is missing."""
@@ -145,6 +145,13 @@ class Forecast:
         return values[0] if len(self._histories) == 1 else values
 
     def _truth(self, y: Any) -> np.ndarray:
+        if isinstance(y, pd.DataFrame):
+            named = y.rename(columns=str)
+            if not set(self.ids) <= set(named.columns) and (len(self.ids), y.shape[1]) != (1, 1):
+                raise DataError(
+                    f"As a table, y needs a row for each step and a column for each of {self.ids[:5]}."
+                )
+            y = (named if y.shape[1] == 1 else named[self.ids]).to_numpy().T
         try:
             return np.broadcast_to(np.asarray(y, dtype=np.float64), self._distribution.shape)
         except (TypeError, ValueError) as error:

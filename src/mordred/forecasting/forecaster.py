@@ -122,6 +122,7 @@ class Forecaster:
     def _read(self, source: Any) -> Panel:
         panel = read_like(source, self._history.schema)
         check_bounds(panel, self._options)
+        warn_of(panel)
         return panel
 
     def _resolve(
@@ -146,7 +147,7 @@ class Forecaster:
         if not self._options.per_series or len(self._history) == 1:
             yield self._predictors[0], panel.select(used.tolist()), Origins(renumbered, origins.seen)
             return
-        owners = {name: predictor for predictor in self._predictors for name in predictor.pipeline.known}
+        owners = dict(zip(self._history.ids, self._predictors, strict=False))
         for index in used.tolist():
             name, seen = panel.series[index].id, origins.seen[origins.series == index]
             if name not in owners:
@@ -162,6 +163,11 @@ def ending(panel: Panel, predictors: list[Predictor]) -> Panel:
     keep = max([_KEPT_HISTORY, *(predictor.memory for predictor in predictors)])
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
     return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
+
+
+def warn_of(panel: Panel) -> None:
+    for message in panel.warnings:
+        warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def check_bounds(panel: Panel, options: Options) -> None:

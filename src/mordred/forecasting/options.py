@@ -37,9 +37,10 @@ class Options:
                 check_count(name, getattr(self, name), least=0 if name == "seed" else 1)
                 object.__setattr__(self, name, int(getattr(self, name)))
         check_seed(self.seed)
-        check_choice("calibrate", self.calibrate, ["auto", True, False])
-        for name in ("calendar", "per_series"):
-            check_choice(name, getattr(self, name), [True, False])
+        for name in ("calibrate", "calendar", "per_series"):
+            value = getattr(self, name)
+            check_choice(name, value, ["auto", True, False] if name == "calibrate" else [True, False])
+            object.__setattr__(self, name, value if isinstance(value, str) else bool(value))
         for name in ("lower", "upper"):
             bound = getattr(self, name)
             if bound is not None and (not isinstance(bound, numbers.Real) or math.isnan(bound)):

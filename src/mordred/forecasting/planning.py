@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,18 @@ from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
 from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError
-from mordred.forecasting.calibration import Calibration
 from mordred.forecasting.forecaster import Forecaster, check_bounds
 from mordred.forecasting.options import Options, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Model, Task
+
+# The settings that shape neither the network nor its inputs, and so may change in fine-tuning.
+_TUNABLE = (
+    *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "averaging", "bfloat16"),
+    *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
+    *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
+    *("blur", "warm_noise", "loss", "loss_scaling"),
+)
 
 
 def resolve(
@@ -36,6 +44,9 @@ def resolve(
         seasons = panel.series[0].clock.seasons
         horizon = int(np.clip(panel.lengths.max() // 10, 1, max(seasons[0], 12) if seasons else 100))
     check_size(options.samples, len(panel), horizon)
+    for bound in ("lower", "upper"):
+        if start and getattr(options, bound) is None:
+            options = replace(options, **{bound: getattr(start._options, bound)})
     check_bounds(panel, options)
     _check_support(model, name, panel, options)
     return replace(options, strategy=strategy, horizon=horizon)
@@ -121,33 +132,46 @@ def _never_negative(panel: Panel, transforms: tuple[str, ...], options: Options)
     return "asinh" in transforms or bool(zeros >= max(3, 0.01 * panel.lengths.sum()))
 
 
+def check_covariates(panel: Panel, start: Forecaster) -> None:
+    old, new = start._history.schema, panel.schema
+    added = {*new.past, *new.future, *new.static} - {*old.past, *old.future, *old.static}
+    if added:
+        raise ConfigError(
+            f"The checkpoint's network has no input for {', '.join(map(repr, sorted(added)))}. Leave those "
+            "covariates out, or train without init_from."
+        )
+
+
 def continued(start: Forecaster, wanted: Model, panel: Panel, split: Split, options: Options) -> Predictor:
     """A copy of a trained predictor, ready for fine-tuning on `panel`."""
     assert options.horizon
-    owners = [one for one in start._predictors if panel.ids[0] in one.pipeline.known]
-    old = (owners or start._predictors)[0]
+    owners = dict(zip(start._history.ids, start._predictors, strict=False))
+    old = owners.get(panel.ids[0], start._predictors[0])
     task = old.model.task
     if type(wanted) is not type(old.model) or not hasattr(wanted, "training_step"):
         raise ConfigError(
             f"init_from needs a neural model of the same kind, and the checkpoint holds {start.name}."
         )
-    fixed = {
-        "strategy": task.strategy,
-        "horizon": task.horizon if task.strategy == "mimo" else options.horizon,
+    # Each is the checkpoint's value, and the one asked for.
+    pairs: dict[str, tuple[Any, Any]] = {
+        "strategy": (task.strategy, options.strategy),
+        "horizon": (task.horizon if task.strategy == "mimo" else options.horizon, options.horizon),
+        "lookback": (task.lookback, options.lookback or task.lookback),
+        "season": (task.season, options.season or task.season),
+        "transform": (
+            old.pipeline.transforms,
+            old.pipeline.transforms if options.transform == "auto" else options.transform,
+        ),
     }
-    fixed |= {"lookback": task.lookback} if options.lookback else {}
-    fixed |= {"transform": old.pipeline.transforms} if options.transform != "auto" else {}
-    for name, value in fixed.items():
-        if getattr(options, name) != value:
-            raise ConfigError(f"init_from keeps the checkpoint's {name}, {value}. Leave {name} unset.")
+    asked = wanted.resolved_settings()
+    pairs |= {
+        f"model.{k}": (v, asked[k]) for k, v in old.model.resolved_settings().items() if k not in _TUNABLE
+    }
+    for name, (kept, given) in pairs.items():
+        if kept != given:
+            raise ConfigError(f"init_from keeps the checkpoint's {name}, {kept}, so it cannot be {given}.")
     model = copy.deepcopy(old.model)
     model.settings = wanted.settings
     model.task = replace(task, horizon=options.horizon, samples=options.samples, seed=options.seed)
-    return Predictor(
-        model,
-        old.pipeline.adapted(panel, split),
-        old.lower if options.lower is None else options.lower,
-        old.upper if options.upper is None else options.upper,
-        _never_negative(panel, old.pipeline.transforms, options),
-        Calibration(),
-    )
+    counts = _never_negative(panel, old.pipeline.transforms, options)
+    return Predictor(model, old.pipeline.adapted(panel, split), options.lower, options.upper, counts)

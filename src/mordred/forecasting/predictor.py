@@ -21,6 +21,7 @@ from mordred.forecasting.calibration import Calibration
 from mordred.models import registry
 from mordred.models.base import Model, Prediction
 
+_HEADROOM = 5  # how far past its extremes a warped series may be forecast, as a factor
 _CHUNK_VALUES = 6_000_000  # rows × steps × (samples or bins) that are held at once
 
 
@@ -63,12 +64,18 @@ class Predictor:
             )
 
     def _bounded(self, prediction: Prediction, view: _View, origins: Origins) -> Prediction:
-        if self.lower is None and self.upper is None and not self.counts:
+        warped = view.placements[0].scaler.warp is not None
+        if self.lower is None and self.upper is None and not self.counts and not warped:
             return prediction
-        lower = np.full((len(origins), 1), -np.inf if self.lower is None else float(self.lower))
-        upper = np.full((len(origins), 1), np.inf if self.upper is None else float(self.upper))
+        shape = prediction.distribution.shape
+        lower, upper = (
+            view.plausible(origins, shape[1]) if warped else np.full((2, *shape), [[[-np.inf]], [[np.inf]]])
+        )
         if self.counts and self.lower is None:
-            lower[origins.seen <= view.first_negative[origins.series]] = 0.0
+            unbroken = origins.seen <= view.first_negative[origins.series]
+            lower[unbroken] = np.maximum(lower[unbroken], 0.0)
+        if self.lower is not None or self.upper is not None:
+            lower, upper = (np.clip(bound, self.lower, self.upper) for bound in (lower, upper))
         paths = prediction.paths
         paths = None if paths is None else np.clip(paths, lower[:, None], upper[:, None])
         base = prediction.distribution
@@ -156,16 +163,37 @@ class _View:
             prediction = Prediction(Warped(prediction.distribution, warp, unit), paths, prediction.sources)
         return prediction
 
+    def _residuals(self, origins: Origins) -> Iterator[tuple[Placement, int, np.ndarray]]:
+        """For each origin: its series' placement, its position since training began, and recent residuals."""
+        for index, seen in zip(origins.series, origins.seen, strict=True):
+            placed, start = self.placements[index], max(seen - self.memory, 0)
+            recent = self.panel.series[index].values[start:seen]
+            yield placed, placed.offset + seen, placed.scaler.residual(recent, placed.offset + start)
+
     def _last_levels(self, origins: Origins) -> np.ndarray:
         """What the differences start from: the last value, moved on by the mean drift over any gap."""
-        levels = np.empty((len(origins), 1))
-        for row, (index, seen) in enumerate(zip(origins.series, origins.seen, strict=True)):
-            placed, start = self.placements[index], max(seen - self.memory, 0)
-            recent = placed.scaler.residual(
-                self.panel.series[index].values[start:seen], placed.offset + start
-            )
-            levels[row] = carry_forward(recent)[-1] + placed.scaler.centre * np.isnan(recent[::-1]).argmin()
-        return levels
+        return np.array(
+            [
+                [carry_forward(recent)[-1] + placed.scaler.drift * np.isnan(recent[::-1]).argmin()]
+                for placed, _, recent in self._residuals(origins)
+            ]
+        )
+
+    def plausible(self, origins: Origins, horizon: int) -> np.ndarray:
+        """Limits well past all that was seen, [2, origins, horizon].
+
+        Undoing a logarithm turns a thin tail into values so large that they would rule the mean.
+        """
+        limits, steps = np.empty((2, len(origins), horizon)), np.arange(horizon)
+        for row, (placed, position, recent) in enumerate(self._residuals(origins)):
+            scaler, seen = placed.scaler, np.append(recent, placed.scaler.reach)
+            margin, drift = np.log(_HEADROOM), 0.0
+            if scaler.difference:
+                margin, drift = margin + 3 * scaler.spread * np.sqrt(steps + 1), scaler.drift * (steps + 1)
+            centre = scaler.baseline(position + steps) + drift
+            ends = np.stack([np.nanmin(seen) - margin + centre, np.nanmax(seen) + margin + centre])
+            limits[:, row] = scaler.unit * WARPS[str(scaler.warp)].inverse(ends)
+        return limits
 
 
 def _accumulated(changes: Prediction, start: np.ndarray, resolution: np.ndarray) -> Prediction:

@@ -73,7 +73,9 @@ class PastSampler(nn.Module):
             return first, None
         # Past steps whose features are like the coming step's are favoured, as in seasonal NPTS.
         distance = (known[:, :-1] - known[:, -1:]).abs() @ nn.functional.softplus(10 * self.kernel - 2)
-        return first, -torch.cat([distance.amax(1, keepdim=True), distance], dim=1)
+        # The oldest value's own features lie outside the window, so it counts as the least alike.
+        distance = nn.functional.pad(distance, (1, 0))
+        return first, -torch.cat([distance.amax(1, keepdim=True), distance[:, 1:]], dim=1)
 
     def normalised(self, scores: Tensor, likeness: Tensor | None, usable: Tensor | None) -> Tensor:
         logits = scores if self.softmax else (nn.functional.softplus(scores) + 1e-30).log()

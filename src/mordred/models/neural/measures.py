@@ -45,8 +45,11 @@ def fit_scaling(data: Encoded, split: Split, shape: WindowShape, counts: bool) -
         return replace(shape, least_scale=1.0)
     origins = WindowIndex(split.train_end, shape).even(_SAMPLE_VALUES // shape.lookback)
     context = data.history(origins, shape.lookback)
-    scales = window_scale(data, origins, context, replace(shape, least_scale=0.0))[1]
+    measured = "standard" if shape.scaling == "centre" else shape.scaling
+    scales = window_scale(data, origins, context, replace(shape, scaling=measured, least_scale=0.0))[1]
     typical = float(np.median(scales[scales > 0])) if scales.any() else 1.0
+    if shape.scaling == "centre":
+        return replace(shape, least_scale=typical)
     shape = replace(shape, least_scale=max(0.3 * typical, 1e-6))
     if shape.scaling == "standard":
         return shape

@@ -134,7 +134,10 @@ class NeuralModel(TrainedModel):
         else:
             steps = settings.decoder_length or 1
         mean_scaling = self._counts or (settings.mean_scaling and not task.window_scaling)
-        scaling = "mean" if mean_scaling else "standard" if task.window_scaling else "none"
+        scaling = "mean" if mean_scaling else "none"
+        if task.window_scaling:
+            # A logarithm has already evened out the swings, and scaling them again would blow them up.
+            scaling = "centre" if data.scalers[0].warp else "standard"
         if self._counts:
             measures.check_counts(data)
         elif scaling != "none":

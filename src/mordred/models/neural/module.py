@@ -133,14 +133,8 @@ class TrainedModel(Model, LightningModule):
     def _build(self, weights: dict[str, Tensor] | None = None) -> None:
         with seeded(self.task.seed, torch.device("cpu")):
             self.network = self.build()
-        try:
-            if weights is not None:
-                self.network.load_state_dict(weights)
-        except RuntimeError as error:
-            raise ConfigError(
-                "The saved weights do not fit these settings. Keep the settings that shape the network "
-                f"(sizes, layers, head) as they were. {str(error).splitlines()[1].strip()}"
-            ) from error
+        if weights is not None:
+            self.network.load_state_dict(weights)
         self.network.to(self.device)
 
     def get_state(self) -> dict[str, Any]:
@@ -168,7 +162,13 @@ class TrainedModel(Model, LightningModule):
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         extra = {"momentum": self.settings.momentum} if self.settings.optimizer == "sgd" else {}
-        extra |= {"fused": True} if self.settings.optimizer == "adam" and self.device.type != "mps" else {}
+        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+        if (
+            self.settings.optimizer == "adam"
+            and self.device.type != "mps"
+            and not self.trainer.gradient_clip_val
+        ):
+            extra["fused"] = True
         return _OPTIMIZERS[self.settings.optimizer](self.parameters(), self.settings.learning_rate, **extra)
 
     def on_train_start(self) -> None:

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+import torch
+from signals import table, wave
+
+import mordred
+
+
+@pytest.mark.parametrize(
+    ("trainer", "validated_at"),
+    [
+        ({"max_epochs": 2}, [10, 20]),
+        ({"max_steps": np.int64(13), "max_time": np.int64(600)}, [10, 13]),
+        ({"max_epochs": 2, "limit_train_batches": 0.2}, [2, 4]),
+        ({"max_epochs": 1, "val_check_interval": 4}, [4, 8, 10]),
+        ({"max_epochs": 2, "accumulate_grad_batches": 2, "limit_val_batches": 0.5}, [5, 10]),
+        ({"max_steps": 3, "precision": "bf16-mixed", "gradient_clip_val": 1, "deterministic": True}, [3]),
+        ({"max_time": 0}, [1]),
+    ],
+)
+def test_lightnings_settings_mean_what_they_do_there(trainer, validated_at):
+    forecaster = mordred.fit(wave(), "lstm_gaussian", 4, trainer=trainer, samples=5, validation=np.int64(40))
+    assert forecaster.module.learnt["curves"]["step"] == validated_at
+    assert not torch.are_deterministic_algorithms_enabled()
+
+
+@pytest.mark.parametrize("name", ["mordred", "deepar", "cnn", "deepnpts"])
+def test_the_smallest_sizes_work(name):
+    forecaster = mordred.fit(table(wave()), name, 1, lookback=1, samples=1, trainer={"max_steps": 1})
+    assert np.isfinite(forecaster.forecast().crps([0.0])).all()
