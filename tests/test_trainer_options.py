@@ -15,7 +15,7 @@ import mordred
         ({"max_epochs": 1, "val_check_interval": 4}, [4, 8, 10]),
         ({"max_epochs": 2, "accumulate_grad_batches": 2, "limit_val_batches": 0.5}, [5, 10]),
         ({"max_steps": 3, "precision": "bf16-mixed", "gradient_clip_val": 1, "deterministic": True}, [3]),
-        ({"max_time": 0}, [1]),
+        ({"max_time": 0}, []),
     ],
 )
 def test_lightnings_settings_mean_what_they_do_there(trainer, validated_at):

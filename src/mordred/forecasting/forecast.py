@@ -84,7 +84,7 @@ class Forecast:
         return values.reshape(*levels.shape, *self._shaped(values[0]).shape)
 
     def interval(self, coverage: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
-        outside = (1 - _probabilities("An interval's coverage", coverage)) / 2
+        outside = (1 - check_probabilities("An interval's coverage", coverage)) / 2
         return self.quantile(outside.round(15).tolist()), self.quantile((1 - outside).round(15).tolist())
 
     def log_prob(self, y: Any) -> np.ndarray:

@@ -75,7 +75,7 @@ class NeuralModel(TrainedModel):
         def __post_init__(self) -> None:
             super().__post_init__()
             check_choice("model.head", self.head, HEADS)
-            check_choice("model.feedback", self.feedback, FEEDBACKS)
+            check_choice("model.feedback", self.feedback, [*FEEDBACKS, "auto"])
             if isinstance(self.bins, str):
                 check_choice("model.bins", self.bins, RULES)
             elif not 2 <= self.bins <= 4096:
@@ -207,19 +207,25 @@ class NeuralModel(TrainedModel):
     def roll(
         self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
     ) -> Prediction:
+        feedback = "sample" if self.settings.feedback == "auto" else self.settings.feedback
+        return self._roll_with(feedback, batch, samples, generator, resolution)
+
+    def _roll_with(
+        self, feedback: str, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
+    ) -> Prediction:
         head = self.network.head
         steps = batch["values"].shape[1] - self.network.shape.back
         point = isinstance(head, heads.PointHead)
-        sampled = self.settings.feedback == "sample" and not self.network.mimo and not point and steps > 1
+        sampled = feedback == "sample" and not self.network.mimo and not point and steps > 1
         if not (sampled or self._stochastic):
             # Every sample would follow the same course, so one is enough where it has an exact form.
-            one = self._run(batch, 1, generator, keep_raw=steps)
+            one = self._run(feedback, batch, 1, generator, keep_raw=steps)
             if point:
                 return self._around(one.paths.double().numpy(), resolution)
             exact = head.distribution(one.raw) if one.summary is None else head.pooled(one.summary)
             if exact is not None:
                 return Prediction(exact)
-        result = self._run(batch, samples, generator, keep_raw=1)
+        result = self._run(feedback, batch, samples, generator, keep_raw=1)
         paths = result.paths.double().numpy()
         if point:
             return self._around(paths, resolution)
@@ -231,7 +237,9 @@ class NeuralModel(TrainedModel):
             return Prediction(Empirical(paths, resolution), joint)
         return Prediction(Joined([first, Empirical(paths[..., 1:], resolution)], axis=1), joint)
 
-    def _run(self, batch: Batch, samples: int, generator: torch.Generator, keep_raw: int) -> Rollout:
+    def _run(
+        self, feedback: str, batch: Batch, samples: int, generator: torch.Generator, keep_raw: int
+    ) -> Rollout:
         network, noise = self.network, Noise(self._stochastic, generator)
         steps = batch["values"].shape[1] - network.shape.back
 
@@ -244,7 +252,7 @@ class NeuralModel(TrainedModel):
         held = network.shape.lookback if own_history else 2 + network.shape.lookback // samples
         floats = held * (6 * network.backbone.size + network.head.input_size)
         floats += steps * (network.head.size if network.mimo else 1)
-        engine = Engine(self.settings.feedback, self.device, floats)
+        engine = Engine(feedback, self.device, floats)
         return engine.run(start, (len(batch["values"]), samples, steps), generator, keep_raw)
 
     def _around(self, paths: np.ndarray, resolution: np.ndarray) -> Prediction:
