@@ -107,7 +107,7 @@ def npts():
 
 
 def deepnpts(steps):
-    sizes = {"context_length": 840, "num_hidden_nodes": [840, 840], "batch_size": 32, "cardinality": [1]}
+    sizes = {"context_length": 840, "num_hidden_nodes": [840, 840], "batch_size": 32}
     estimator = DeepNPTSEstimator("B", 30, epochs=1, num_batches_per_epoch=steps, **sizes)
     return estimator.train(dataset(exchange_rates()[:8]))
 

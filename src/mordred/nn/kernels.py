@@ -38,8 +38,9 @@ class FrozenLinear:
                 self.bias = None if bias is None else bias.to(dtype)
 
     def __call__(self, x: Tensor) -> Tensor:
+        """The result is of `self.dtype`."""
         if self.packed:
-            return self.product(x.to(self.dtype), self.weight, self.bias, "none", [], "").to(x.dtype)
+            return self.product(x.to(self.dtype), self.weight, self.bias, "none", [], "")
         return torch.nn.functional.linear(x, self.weight, self.bias)
 
 
@@ -64,7 +65,9 @@ class FrozenLSTM:
         joined = torch.cat([inputs, self.hidden], dim=1)
         if self.mask is not None:
             joined *= self.mask
-        enter, forget, candidate, leave = self.linear(joined).sigmoid_().chunk(4, dim=1)
+        # Gate by gate, a small batch's work stays on one core, which is quicker than sharing it out.
+        gates = self.linear(joined).chunk(4, dim=1)
+        enter, forget, candidate, leave = (gate.to(joined.dtype).sigmoid_() for gate in gates)
         self.memory.mul_(forget).addcmul_(enter, candidate, value=4).sub_(enter, alpha=2)
         self.hidden = self.memory.sigmoid().mul_(2).sub_(1).mul_(leave)
         return self.hidden

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor, nn
 
@@ -111,7 +109,7 @@ class Resampling:
         self.places = torch.zeros_like(self.drawn, dtype=torch.long)
         self.usable = nn.functional.pad(batch["observed"][:, :length], (0, total - length), value=True)
         self.weight_sum = network.values.weight.sum(1)
-        self.layers: list[Callable[[Tensor], Tensor]] = [
+        self.layers = [
             FrozenLinear(layer.weight.data, layer.bias.data, origins * samples, low_precision)
             for layer in (*network.hidden, network.output)
             if isinstance(layer, nn.Linear)
@@ -134,7 +132,7 @@ class Resampling:
         features = total.add_((network.values.bias + first).view(-1, 1, len(weight))).flatten(0, 1)
         for layer in self.layers:
             features = layer(features.relu_())
-        likeness = None if likeness is None else likeness[:, None]
+        features, likeness = features.to(total.dtype), None if likeness is None else likeness[:, None]
         usable = self.usable[:, None, step : step + length]
         return network.normalised(features.view(*self.drawn.shape[:2], -1), likeness, usable).flatten(0, 1)
 
