@@ -11,6 +11,7 @@ from mordred.nn.kernels import FrozenLinear
 from mordred.nn.network import Categories
 
 _LEAST_VARIANCE = 1e-6
+_BLOCK = 16
 
 
 def _sorted(values: Tensor, probabilities: Tensor) -> tuple[Tensor, Tensor]:
@@ -61,35 +62,40 @@ class PastSampler(nn.Module):
             with torch.no_grad():
                 self.output.bias.copy_(-torch.arange(length, 0, -1).log())
 
-    def shared(self, known: Tensor, codes: Tensor) -> tuple[Tensor | float, Tensor | None]:
-        """What the features add to the first layer and to the scores. known: [rows, length, features],
-        for the steps after each past value; the last is the step to forecast.
+    def shared(self, known: Tensor, codes: Tensor, usable: Tensor) -> tuple[Tensor, Tensor]:
+        """What does not depend on the values: the rest of the first layer, and an offset to each score.
+
+        known: [rows, length, features], for the steps after each past value; the last is the one to forecast.
         """
-        read = known.flatten(1) if self.as_published else known[:, -1]
-        first = 0.0 if self.extras is None else self.extras(torch.cat([read, self.categories(codes)], dim=1))
+        first = self.values.bias.expand(len(known), -1)
+        if self.extras is not None:
+            read = known.flatten(1) if self.as_published else known[:, -1]
+            first = first + self.extras(torch.cat([read, self.categories(codes)], dim=1))
+        offsets = torch.where(usable, 0.0, -1e30)
         if self.kernel is None:
-            return first, None
+            return first, offsets
         # Past steps whose features are like the coming step's are favoured, as in seasonal NPTS.
         distance = (known[:, :-1] - known[:, -1:]).abs() @ nn.functional.softplus(10 * self.kernel - 2)
         # The oldest value's own features lie outside the window, so it counts as the least alike.
         distance = nn.functional.pad(distance, (1, 0))
-        return first, -torch.cat([distance.amax(1, keepdim=True), distance[:, 1:]], dim=1)
+        return first, offsets - torch.cat([distance.amax(1, keepdim=True), distance[:, 1:]], dim=1)
 
-    def normalised(self, scores: Tensor, likeness: Tensor | None, usable: Tensor | None) -> Tensor:
-        logits = scores if self.softmax else (nn.functional.softplus(scores) + 1e-30).log()
-        logits = logits if likeness is None else logits + likeness
-        return (logits if usable is None else logits.masked_fill(~usable, -1e30)).softmax(-1)
+    def normalised(self, scores: Tensor, offsets: Tensor) -> Tensor:
+        logits = scores if self.softmax else (nn.functional.softplus(scores.float()) + 1e-30).log()
+        return (logits + offsets).softmax(-1)
 
     def forward(self, batch: Batch, dropping: bool) -> Tensor:
-        values = batch["values"][:, : self.length]
+        values, known, usable = (batch[name][:, : self.length] for name in ("values", "known", "observed"))
         if self.standardise:
             variance, mean = torch.var_mean(values, dim=1, keepdim=True, correction=0)
             values = (values - mean) * (variance + _LEAST_VARIANCE).rsqrt()
-        first, likeness = self.shared(batch["known"][:, : self.length], batch["categories"])
-        features = nn.functional.dropout((self.values(values) + first).relu(), self.dropout, dropping)
+        first, offsets = self.shared(known, batch["categories"], usable)
+        features = nn.functional.dropout(
+            (values @ self.values.weight.T + first).relu(), self.dropout, dropping
+        )
         for layer in self.hidden:
             features = nn.functional.dropout(layer(features).relu(), self.dropout, dropping)
-        return self.normalised(self.output(features), likeness, batch["observed"][:, : self.length])
+        return self.normalised(self.output(features), offsets)
 
 
 class Resampling:
@@ -126,15 +132,22 @@ class Resampling:
             squares = (old.square().sum(1)[:, None] + new.square().sum(2))[..., None] / length
             total = total.addcmul_(mean, self.weight_sum, value=-1)
             total *= ((squares - mean.square()).clamp(min=0) + _LEAST_VARIANCE).rsqrt()
-        first, likeness = network.shared(
-            self.batch["known"][:, step : step + length], self.batch["categories"]
-        )
-        features = total.add_((network.values.bias + first).view(-1, 1, len(weight))).flatten(0, 1)
+        if step % _BLOCK == 0:
+            self.block = self._shared(step)
+        first, offsets = (part[:, step % _BLOCK, None] for part in self.block)
+        features = total.add_(first).flatten(0, 1)
         for layer in self.layers:
             features = layer(features.relu_())
-        features, likeness = features.to(total.dtype), None if likeness is None else likeness[:, None]
-        usable = self.usable[:, None, step : step + length]
-        return network.normalised(features.view(*self.drawn.shape[:2], -1), likeness, usable).flatten(0, 1)
+        return network.normalised(features.view(*self.drawn.shape[:2], -1), offsets).flatten(0, 1)
+
+    def _shared(self, step: int) -> list[Tensor]:
+        """`PastSampler.shared` for the next few steps in one product, each [origins, steps, size]."""
+        length, count = self.network.length, min(_BLOCK, self.drawn.shape[2] - step)
+        span = slice(step, step + length + count - 1)
+        known = self.batch["known"][:, span].unfold(1, length, 1).transpose(2, 3).flatten(0, 1)
+        usable = self.usable[:, span].unfold(1, length, 1).flatten(0, 1)
+        codes = self.batch["categories"].repeat_interleave(count, dim=0)
+        return [part.unflatten(0, (-1, count)) for part in self.network.shared(known, codes, usable)]
 
     def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
         length, cumulative = self.network.length, raw.cumsum(-1)
