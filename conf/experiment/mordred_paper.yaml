@@ -17,6 +17,10 @@ presets:
     bins: journal
     basis: 0
     blur: 0.0
+    peak: false
+    anchor: false
+    stride: 1
+    hedge: false
     margin: 0.0
     decoder_length: 100
     seasonal_lags: false

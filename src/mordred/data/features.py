@@ -28,10 +28,11 @@ class Features:
     future: dict[str, tuple[float, float]] = field(default_factory=dict)
     numbers: dict[str, tuple[float, float]] = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)
+    phase: bool = False  # of the `season` transform, in place of a calendar
 
     @property
     def known_size(self) -> int:
-        return 2 * (len(self.cycles) + len(self.future) + len(self.numbers))
+        return 2 * (len(self.cycles) + len(self.future) + len(self.numbers) + self.phase)
 
     def check(self, series: Series) -> None:
         lacking = [name for name in self.past if name not in series.past and name not in series.future]
@@ -60,6 +61,11 @@ class Features:
         columns = {name: _padded(series.future[name], len(out)) for name in self.future}
         columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
         _fill(columns, self.future | self.numbers, out[:, 2 * len(self.cycles) :])
+
+    def fill_phase(self, first: int, period: float, out: np.ndarray) -> None:
+        if self.phase:
+            angle = (np.arange(first, first + len(out)) % period * (2 * np.pi / period)).astype(np.float32)
+            out[:, -2], out[:, -1] = np.sin(angle), np.cos(angle)
 
     def fill_past(self, series: Series, out: np.ndarray) -> None:
         given = series.future | series.past

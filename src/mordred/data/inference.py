@@ -14,6 +14,10 @@ from mordred.data.summaries import RECENT, autocorrelation, dominant_period, obs
 
 YEAR = 365.2425 * 86400
 _MOST_SERIES = 50
+_LONGEST_STRIDE = 16
+# How far a span's midpoint lies off its chord, as a share of the chord's rise. A random walk has 0.5.
+_SMOOTH, _ROUGH = 0.22, 0.4
+_LONG_PERIOD = 100  # a lookback holds shorter ones twice
 
 
 def _examples(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
@@ -46,6 +50,46 @@ def exact_period(clock: Clock, season: int) -> float:
     """A year is 52.18 weeks or 365.24 days, and over decades the fraction matters."""
     year = YEAR / clock.step_seconds if clock.step_seconds else 0.0
     return year if season > 12 and abs(year - season) < 0.5 else float(season)
+
+
+def strict_period(panel: Panel, split: Split, season: int) -> float | None:
+    """The exact length of a long cycle that keeps time under rough noise, as the year does in weather."""
+    parts = _examples(panel, split.validation_end)
+    if season <= _LONG_PERIOD or _smooth_steps(parts[0]) > 1:
+        return None
+    values = without_outliers(parts[0][-RECENT:])
+    values, known = values - np.nanmean(values), int(0.75 * len(values))
+    if known < 6 * season or min(len(observed(part)) for part in np.split(values, [known])) < season:
+        return None
+
+    def measured(part: np.ndarray) -> float:
+        size = 64 * len(part)
+        low, high = int(size / season / 1.03), int(size / season * 1.03)
+        return size / (low + int(np.abs(np.fft.rfft(np.nan_to_num(part), size)[low:high]).argmax()))
+
+    # It must explain later values, which it was not fitted on, nearly as well as earlier ones.
+    rest = fit_scaler(values[:known], ("season",), measured(values[:known]), False).residual(values)
+    early, late = (1 - np.nanvar(rest[s]) / np.nanvar(values[s]) for s in (slice(known), slice(known, None)))
+    return measured(values) if late > max(0.1, 0.7 * early) else None
+
+
+def smooth_steps(panel: Panel, split: Split, transforms: tuple[str, ...], period: float) -> int:
+    """Over how many steps every series is so smooth that the values in between add little."""
+    parts = [part[-RECENT:] for part in _examples(panel, split.train_end)]
+    if "log" in transforms and any((part <= 0).any() for part in parts):
+        return 1  # the pipeline will name the value
+    return min(_smooth_steps(fit_scaler(part, transforms, period, True).encode(part)) for part in parts)
+
+
+def _smooth_steps(values: np.ndarray) -> int:
+    found = 1
+    for span in range(2, min(_LONGEST_STRIDE, len(values) // 400) + 1, 2):
+        before, middle, after = values[:-span], values[span // 2 : -span // 2], values[span:]
+        bend, rise = observed(middle - (before + after) / 2), observed(after - before)
+        if len(bend) < 0.9 * len(values) or bend.std() >= _ROUGH * rise.std():
+            break
+        found = span if bend.std() < _SMOOTH * rise.std() else found
+    return found
 
 
 def choose_transforms(panel: Panel, split: Split, period: float) -> tuple[str, ...]:

@@ -74,14 +74,16 @@ class Pipeline:
         standardise: bool,
         calendar: bool,
     ) -> Pipeline:
-        empty = Pipeline(transforms, period, standardise, fit_features(panel, split, calendar), {})
+        features = fit_features(panel, split, calendar)
+        features = replace(features, phase=calendar and "season" in transforms and not features.cycles)
+        empty = Pipeline(transforms, period, standardise, features, {})
         known = {name: empty._learn(panel, split, index, index + 1) for index, name in enumerate(panel.ids)}
         return replace(empty, known=known)
 
     def refitted(self, panel: Panel) -> Pipeline:
         """The same choices, with scalers fitted on every value."""
         split = Split(panel.lengths, panel.lengths)
-        calendar = bool(self.features.cycles)
+        calendar = bool(self.features.cycles) or self.features.phase
         return Pipeline.fit(panel, split, self.transforms, self.period, self.standardise, calendar)
 
     def adapted(self, panel: Panel, split: Split) -> Pipeline:
@@ -148,6 +150,8 @@ class Pipeline:
             self._check_domain(series)
             values[start : end - ahead] = placed.scaler.encode(series.values, placed.offset)
             self.features.fill_known(series, known[start:end])
+            if placed.code:  # a new series' cycle starts at a point of its own
+                self.features.fill_phase(placed.offset + placed.scaler.phase, self.period, known[start:end])
             self.features.fill_past(series, past[start:end])
         codes = [[p.code, *self.features.codes(s)] for s, p in zip(panel.series, placements, strict=True)]
         sizes = [max(one.code for one in self.known.values()), *map(len, self.features.labels.values())]

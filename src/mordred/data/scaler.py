@@ -109,6 +109,20 @@ def _profile(values: np.ndarray, period: float) -> np.ndarray:
     level = tame.rolling(count, center=True, min_periods=max(3 * count // 4, 1)).mean()
     level.iloc[: count // 2] = level.iloc[len(level) - count // 2 :] = np.nan
     phase = np.round(np.arange(len(values)) * count / period).astype(np.int64) % count
-    profile = (tame - level).groupby(phase).mean().reindex(range(count))
-    profile = profile.interpolate(limit_direction="both").fillna(0.0).to_numpy()
+    laps = np.floor((np.arange(len(values)) + 0.5) / period) % 2
+    whole, even, odd = (
+        (tame - level)[rows].groupby(phase[rows]).mean().reindex(range(count))
+        for rows in (laps >= 0, laps == 0, laps == 1)
+    )
+    profile = whole.interpolate(limit_direction="both").fillna(0.0).to_numpy()
+    if count >= 24:
+        profile = _denoised(profile, ((even - odd) / 2).fillna(0.0).to_numpy())
     return profile - profile.mean()
+
+
+def _denoised(profile: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Shrink the harmonics that hardly stand out from those of the noise nearby."""
+    spectrum = np.fft.rfft(profile)
+    usual = pd.Series(np.abs(np.fft.rfft(noise)) ** 2).rolling(9, center=True, min_periods=1).mean()
+    kept = np.maximum(1 - 2 * usual.to_numpy() / np.maximum(np.abs(spectrum) ** 2, 1e-300), 0)
+    return np.fft.irfft(spectrum * kept, len(profile))

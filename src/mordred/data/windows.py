@@ -30,6 +30,7 @@ class WindowShape:
     ratio_centre: float = 0.0
     ratio_spread: float = 1.0
     limit: float | None = None  # values are clipped to this size, so that an outlier cannot rule the loss
+    stride: int = 1  # a network reads every so many values, and predicts that many at once
 
     @property
     def back(self) -> int:

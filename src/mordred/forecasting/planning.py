@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mordred.data.features import check_known_ahead
-from mordred.data.inference import choose_transforms, exact_period, infer_seasons
+from mordred.data.inference import choose_transforms, exact_period, infer_seasons, smooth_steps, strict_period
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
@@ -25,8 +25,10 @@ _TUNABLE = (
     *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "averaging", "bfloat16"),
     *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
     *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
-    *("blur", "warm_noise", "loss", "loss_scaling"),
+    *("blur", "warm_noise", "loss", "loss_scaling", "hedge"),
 )
+_LEAST_STRIDES = 8  # in the horizon and in the lookback
+_STRIDES_BACK = 32  # in the default lookback
 
 
 def resolve(
@@ -97,9 +99,23 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
             )
     else:
         transforms = model.adapt_transforms(choose_transforms(panel, split, period)) if able.scaled else ()
+        # Without dates there are no calendar features to tell the phase.
+        undated = able.scaled and not transforms and seasons and not clock_seasons
+        if undated and (strict := strict_period(panel, split, seasons[0])):
+            transforms, period = ("season",), strict
 
+    fixed_seasons = bool(options.season or set(seasons) & set(clock_seasons))
+    first, stride = panel.series[0], 1
+    # Covariates and seasonal lags bear on single steps, which a stride would pass over.
+    if options.strategy == "autoregressive" and not (fixed_seasons or first.past or first.future):
+        stride = max(
+            min(smooth_steps(panel, split, transforms, period), options.horizon // _LEAST_STRIDES), 1
+        )
+        stride = min(stride, max((options.lookback or options.horizon) // _LEAST_STRIDES, 1))
+    stride = model.choose_stride(stride) if options.strategy == "autoregressive" else 1
     longest = int(split.train_end.max())
-    lookback = options.lookback or min(model.default_lookback(options.horizon, seasons), longest // 3)
+    usual = max(model.default_lookback(options.horizon, seasons), _STRIDES_BACK * stride * (stride > 1))
+    lookback = options.lookback or min(usual, longest // 3)
     if options.lookback and lookback >= longest:
         raise DataError(
             f"lookback={lookback} needs at least {lookback + 1} training values, and the longest series has "
@@ -113,7 +129,8 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
         options.samples,
         options.seed,
         "window" in transforms,
-        bool(options.season or set(seasons) & set(clock_seasons)),
+        fixed_seasons,
+        stride,
     )
     calendar = options.calendar and able.calendar and not own_time
     pipeline = Pipeline.fit(panel, split, transforms, period, able.scaled, calendar)

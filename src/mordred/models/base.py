@@ -44,6 +44,7 @@ class Task:
     seed: int = 0
     window_scaling: bool = False
     fixed_seasons: bool = False  # they come from the calendar or the user, and not from the values
+    stride: int = 1  # from `Model.choose_stride`
 
     @property
     def season(self) -> int:
@@ -135,6 +136,10 @@ class Model:
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         """Used when the user sets none. It is shortened for short series."""
         return int(np.clip(max(2 * seasons[0], min(horizon, 100)), 48, 200)) if seasons else 100
+
+    def choose_stride(self, smooth_steps: int) -> int:
+        """The model reads every so many values. The data is smooth over `smooth_steps`."""
+        return 1
 
     def adapt_transforms(self, suggested: tuple[str, ...]) -> tuple[str, ...]:
         """What `transform=auto` becomes, given the transforms that the data calls for."""

@@ -23,4 +23,4 @@ class LSTM(NeuralModel):
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         own = self.settings
-        return Stack(inputs, own.hidden_size, own.layers, own.dropout, own.activation, self.gated)
+        return Stack(inputs, own.hidden_size, own.layers, self.dropout, own.activation, self.gated)

@@ -1,19 +1,24 @@
 """MOrdReD (Pérez Orozco, Abbati and Roberts): an ordinal encoder-decoder with Monte Carlo dropout."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import torch
 
+from mordred.data.bins import Bins
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Split
 from mordred.data.windows import Batch
+from mordred.distributions import Binned
 from mordred.errors import check_choice
 from mordred.models.base import Prediction
+from mordred.models.neural.hedging import Hedge, fit_hedge
 from mordred.models.neural.model import NeuralModel
 from mordred.nn.backbones import Backbone, EncoderDecoder
 
 _SOFT_MUST_WIN_BY = 0.02
+_VALIDATION_POINTS = 24_000  # origins × steps
+_VALIDATION_SAMPLES = 50
 
 
 class Mordred(NeuralModel):
@@ -21,17 +26,19 @@ class Mordred(NeuralModel):
 
     @dataclass(frozen=True)
     class Settings(NeuralModel.Settings):
-        hidden_size: int = 128
-        dropout: float = 0.1
+        hidden_size: int = 96
+        dropout: float | None = None
         mc_dropout: bool = True
         dropout_sites: tuple[str, ...] = ("state", "output")
         shared_masks: bool = True  # one recurrent mask a training batch, which allows the fused LSTM
         head: str = "ordinal"
         feedback: str = "auto"
-        optimizer: str = "nadam"
+        stride: int | None = None
+        anchor: bool = True
+        hedge: bool = True  # smooth the marginals and mix them with climatology, as validation finds best
+        optimizer: str = "muon"
         learning_rate: float = 0.01
-        l2: float = 1e-7
-        batch_size: int = 32
+        batch_size: int = 16
         steps: int = 2000
 
         def __post_init__(self) -> None:
@@ -40,38 +47,42 @@ class Mordred(NeuralModel):
                 check_choice("model.dropout_sites", site, ["input", "state", "output", "encoder"])
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        return EncoderDecoder(
-            inputs, self.settings.hidden_size, self.settings.dropout, self.settings.dropout_sites
-        )
+        return EncoderDecoder(inputs, self.settings.hidden_size, self.dropout, self.settings.dropout_sites)
 
     def learn(self, data: Encoded, split: Split) -> None:
         """Soft feedback keeps a regular rhythm for longer, and is overconfident on an irregular one."""
         super().learn(data, split)
-        self.learnt["soft"] = False
+        self.learnt |= {"soft": False, "hedge": None}
         own, task = self.settings, self.task
         # The marginals of differences say little about those of their sums.
-        choosable = task.strategy == "autoregressive" and task.horizon > 1 and not data.scalers[0].difference
-        if own.feedback != "auto" or own.head != "ordinal" or not choosable:
+        if own.head != "ordinal" or data.scalers[0].difference:
             return
-        origins = split.validation_origins(task.horizon, int(np.clip(8000 // task.horizon, 8, 60)))
-        truth, scores = data.future(origins, task.horizon), []
-        if np.isnan(truth).all():
+        choosing = own.feedback == "auto" and task.strategy == "autoregressive" and task.horizon > 1
+        batch, truth = self._held_out(data, split, int(np.clip(_VALIDATION_POINTS // task.horizon, 8, 200)))
+        if np.isnan(truth).all() or not (choosing or own.hedge):
             return
-        for feedback in ("sample", "soft"):
+        found, bins = [], Bins(**self.learnt["bins"])
+        for feedback in ("sample", "soft") if choosing else (own.feedback,):
             self.settings = replace(own, feedback=feedback)
-            made = self.predict(data, origins, task.horizon, min(task.samples, 100), task.seed).distribution
-            scores.append((np.nanmean(made.crps(truth)), -np.nanmean(made.log_prob(truth))))
+            made = self._roll(batch, min(task.samples, _VALIDATION_SAMPLES), task.seed, np.zeros((1, 1)))
+            assert isinstance(made.distribution, Binned)
+            found.append(
+                fit_hedge(made.distribution.probabilities, self.learnt["climate"], bins, truth, own.hedge)
+            )
         self.settings = own
-        (sampled_crps, sampled_nll), (crps, nll) = scores
-        self.learnt["soft"] = bool(crps < (1 - _SOFT_MUST_WIN_BY) * sampled_crps and nll < sampled_nll)
+        soft = found[-1][0] < found[0][0] - _SOFT_MUST_WIN_BY
+        self.learnt |= {"soft": soft, "hedge": asdict(found[soft][1]) if own.hedge else None}
 
     def roll(
         self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
     ) -> Prediction:
-        sampled = super().roll(batch, samples, generator, resolution)
-        if self.settings.feedback != "auto" or not self.learnt.get("soft") or sampled.paths is None:
-            return sampled
-        # Soft feedback has no trajectories, so the sampled ones are moved onto its marginals, rank for rank.
-        soft = self._roll_with("soft", batch, samples, generator, resolution).distribution
-        paths = soft.icdf(sampled.distribution.cdf(sampled.paths.transpose(1, 0, 2)))
-        return Prediction(soft, paths.transpose(1, 0, 2))
+        made = super().roll(batch, samples, generator, resolution)
+        marginals, paths = made.distribution, made.paths
+        if self.settings.feedback == "auto" and self.learnt.get("soft") and paths is not None:
+            # Soft feedback has no trajectories, so the sampled ones are moved onto its marginals by rank.
+            marginals = self._roll_with("soft", batch, samples, generator, resolution).distribution
+            paths = marginals.icdf(made.distribution.cdf(paths.transpose(1, 0, 2))).transpose(1, 0, 2)
+        if self.learnt.get("hedge") and isinstance(marginals, Binned):
+            hedged = Hedge(**self.learnt["hedge"]).apply(marginals.probabilities, self.learnt["climate"])
+            marginals = Binned(marginals.low, marginals.high, hedged)
+        return Prediction(marginals, paths)

@@ -22,7 +22,7 @@ class FNN(NeuralModel):
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         own = self.settings
-        return window_backbones.FeedForward(inputs, length, own.hidden_size, own.layers, own.dropout)
+        return window_backbones.FeedForward(inputs, length, own.hidden_size, own.layers, self.dropout)
 
 
 class RNN(LSTM):
@@ -52,7 +52,7 @@ class BiLSTM(NeuralModel):
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         own = self.settings
-        return window_backbones.Bidirectional(inputs, own.hidden_size, own.dropout, own.activation)
+        return window_backbones.Bidirectional(inputs, own.hidden_size, self.dropout, own.activation)
 
 
 class EDLSTM(BiLSTM):
@@ -60,7 +60,7 @@ class EDLSTM(BiLSTM):
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         own = self.settings
-        return window_backbones.RepeatedSummary(inputs, own.hidden_size, own.dropout, own.activation)
+        return window_backbones.RepeatedSummary(inputs, own.hidden_size, self.dropout, own.activation)
 
 
 class CNN(NeuralModel):
@@ -82,5 +82,5 @@ class CNN(NeuralModel):
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         own = self.settings
         return window_backbones.Convolutional(
-            inputs, length, own.hidden_size, own.filters, own.kernel, own.pool, own.dropout
+            inputs, length, own.hidden_size, own.filters, own.kernel, own.pool, self.dropout
         )

@@ -42,6 +42,12 @@ class Head(nn.Module):
         """A value for each uniform number, by the inverse CDF where there is one."""
         raise NotImplementedError
 
+    def anchored(self, raw: Tensor, centre: Tensor, spread: Tensor) -> Tensor:
+        """Read the first output as a departure from `centre`, in units of `spread`. Both are [..., 1]."""
+        if self.reads_scale:
+            return raw
+        return torch.cat([torch.addcmul(centre, spread, raw[..., :1]), raw[..., 1:]], dim=-1)
+
     def distribution(self, raw: Tensor) -> distributions.Distribution | None:
         """The exact form of [rows, steps, size] outputs. Without one, forecasts are built from draws."""
         return None

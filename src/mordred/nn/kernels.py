@@ -41,7 +41,7 @@ class FrozenLinear:
         """The result is of `self.dtype`."""
         if self.packed:
             return self.product(x.to(self.dtype), self.weight, self.bias, "none", [], "")
-        return torch.nn.functional.linear(x, self.weight, self.bias)
+        return torch.nn.functional.linear(x.to(self.dtype), self.weight, self.bias)
 
 
 class FrozenLSTM:

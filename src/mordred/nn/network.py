@@ -33,7 +33,11 @@ class Categories(nn.Module):
 class Network(nn.Module):
     """Token t is all that is known for predicting step t: the value before it and whether that was missing,
     seasonal lags, past covariates, the features of step t itself, and the series' embeddings.
+
+    With a stride, only every so many tokens are read, and each predicts all the steps up to the next.
     """
+
+    anchors: Tensor | None
 
     def __init__(
         self,
@@ -45,29 +49,41 @@ class Network(nn.Module):
         categories: Categories,
         mimo: bool,
         low_precision: bool,
+        anchors: Tensor | None = None,
     ) -> None:
+        """`anchors`, [stride, 2], has the slope and the error of a regression of each step on the last value.
+
+        The network then predicts departures from that regression, and also reads the latest change.
+        """
         super().__init__()
+        self.register_buffer("anchors", anchors, persistent=False)
         self.head, self.shape, self.lags, self.categories = head, shape, tuple(lags), categories
         self.mimo, self.low_precision = mimo, low_precision
         self.scale_features = int(shape.scaling == "mean")
-        self.backbone = make_backbone(
-            head.input_size + 1 + 2 * len(lags) + sum(feature_sizes) + categories.size + self.scale_features
-        )
+        own = head.input_size + 1 + (anchors is not None) + 2 * len(lags)
+        self.backbone = make_backbone(own + sum(feature_sizes) + categories.size + self.scale_features)
         size, dense = self.backbone.size, mimo and not self.backbone.unrolls
-        self.output = nn.Linear(size, head.size * (shape.steps if dense else 1))
-        nn.init.xavier_uniform_(self.output.weight)
+        self.output = nn.Linear(size, head.size * (shape.steps if dense else shape.stride))
+        nn.init.xavier_uniform_(self.output.weight, 1.0 if anchors is None else 0.2)
         nn.init.zeros_(self.output.bias)
         # In one pass, the features of the future steps reach the outputs through a small shared network.
         self.ahead = _Ahead(size, feature_sizes[0], head.size) if mimo and feature_sizes[0] else None
 
+    def _read(self, count: int, shift: int = 0) -> slice:
+        """Those of the first `count` tokens that are read. The last of the lookback is among them."""
+        return slice(shift + (self.shape.lookback - 1) % self.shape.stride, shift + count, self.shape.stride)
+
     def tokens(self, batch: Batch, count: int) -> Tensor:
-        """The first `count` tokens, [windows, count, inputs]."""
-        values, missing, first = batch["values"], ~batch["observed"], self.shape.reach
-        parts = [self.head.embed(values[:, first : first + count]), missing[:, first : first + count, None]]
+        """Of the first `count` steps, [windows, tokens, inputs]."""
+        values, missing = batch["values"][..., None], ~batch["observed"][..., None]
+        own = self._read(count, self.shape.reach)
+        parts = [self.head.embed(values[:, own, 0]), missing[:, own]]
+        if self.anchors is not None:
+            parts.append(values[:, own].diff(dim=1, prepend=values[:, own][:, :1]) / self.anchors[-1, 1])
         for lag in self.lags:
-            span = slice(first + 1 - lag, first + 1 - lag + count)
-            parts += [values[:, span, None], missing[:, span, None]]
-        return torch.cat([*parts, self.features(batch, count)], dim=-1)
+            span = self._read(count, self.shape.reach + 1 - lag)
+            parts += [values[:, span], missing[:, span]]
+        return torch.cat([*parts, self.features(batch, count)[:, self._read(count)]], dim=-1)
 
     def features(self, batch: Batch, count: int) -> Tensor:
         past = nn.functional.pad(batch["past"], (0, 0, 0, max(count - self.shape.lookback, 0)))
@@ -81,19 +97,29 @@ class Network(nn.Module):
         """Raw outputs, [windows, target steps, head size], by teacher forcing or in one pass."""
         lookback, steps = self.shape.lookback, batch["values"].shape[1] - self.shape.back
         tokens = self.tokens(batch, lookback if self.mimo else lookback + steps - 1)
+        first = (lookback - 1) // self.shape.stride + 1
         low = self.low_precision and tokens.device.type == "cpu" and has_bfloat16()
         with torch.autocast("cpu", torch.bfloat16, enabled=low or torch.is_autocast_enabled("cpu")):
             if not self.mimo:
-                features = self.backbone.teach(tokens, lookback, noise)
+                features = self.backbone.teach(tokens, first, noise)
             elif self.backbone.unrolls:
                 features = self.backbone.unroll(tokens, steps, noise)
             else:
                 features = self.backbone(tokens, noise)[:, None]
         features = features.to(tokens.dtype)
-        raw = self.output(features).reshape(len(tokens), -1, self.head.size)[:, :steps]
+        last = batch["values"][:, self.shape.back - 1 : -1 : self.shape.stride]
+        raw = self.outputs(features, last).reshape(len(tokens), -1, self.head.size)[:, :steps]
         if self.ahead is not None:
             raw = raw + self.ahead(features, batch["known"][:, lookback - 1 :])
         return self.finished(raw.to(tokens.dtype), batch["scale"][:, None])
+
+    def outputs(self, features: Tensor, last: Tensor) -> Tensor:
+        """[..., size] features and the [...] values before them give [..., steps, head size]."""
+        raw = self.output(features).unflatten(-1, (-1, self.head.size))
+        if self.anchors is None:
+            return raw
+        slopes, errors = self.anchors[:, :1], self.anchors[:, 1:]
+        return self.head.anchored(raw.to(last.dtype), last[..., None, None] * slopes, errors)
 
     def finished(self, raw: Tensor, scale: Tensor) -> Tensor:
         return torch.cat([raw, scale.expand(*raw.shape[:-1], 1)], dim=-1) if self.head.reads_scale else raw
@@ -113,32 +139,48 @@ class Autoregression:
     """The engine's process for a network that reads its own outputs. Rows are windows × samples."""
 
     def __init__(self, network: Network, batch: Batch, samples: int, noise: Noise) -> None:
-        self.network, self.samples, self.emit = network, samples, network.head.emit
+        self.network, self.samples, self.stride = network, samples, network.shape.stride
         lookback, self.back = network.shape.lookback, network.shape.back
         tokens = network.tokens(batch, lookback)
         self.advance = network.backbone.start(tokens[:, :-1], samples, noise, network.low_precision)
         self.token = tokens[:, -1].repeat_interleave(samples, dim=0)
+        self.last = batch["values"][:, self.back - 1].repeat_interleave(samples)
         self.scale = batch["scale"].repeat_interleave(samples, dim=0)
         self.present = torch.zeros_like(self.scale)
         self.features = network.features(batch, batch["known"].shape[1])[:, lookback - 1 :]
         # Each value with its missing flag, [windows, back, 2]
         self.history = torch.stack([batch["values"], ~batch["observed"]], dim=-1)[:, : self.back]
         self.fed: list[Tensor] = []
+        self.place = 0  # within the stride
 
     def step(self, step: int, previous: Emission | None) -> Tensor:
-        if previous is not None:
-            parts = [previous.embedding, self.present]
-            if self.network.lags:
-                self.fed.append(previous.value[:, None])
-            for lag in self.network.lags:
-                if lag > step:
-                    parts.append(self.history[:, step - lag].repeat_interleave(self.samples, dim=0))
-                else:
-                    parts += [self.fed[step - lag], self.present]
-            if self.features.shape[-1]:
-                parts.append(self.features[:, step].repeat_interleave(self.samples, dim=0))
-            self.token = torch.cat(parts, dim=1)
-        return self.network.finished(self.network.output(self.advance(self.token)), self.scale)
+        self.place = step % self.stride
+        if not self.place:
+            if previous is not None:
+                self.token, self.last = self._token(step, previous), previous.value
+            self.raw = self.network.outputs(self.advance(self.token), self.last)
+        return self.network.finished(self.raw[:, self.place], self.scale)
+
+    def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
+        # The steps of a stride are drawn at one quantile level, so a smooth signal's paths are smooth.
+        if not self.place:
+            self.uniform = uniform
+        return self.network.head.emit(raw, self.uniform, feedback)
+
+    def _token(self, step: int, previous: Emission) -> Tensor:
+        network, parts = self.network, [previous.embedding, self.present]
+        if network.anchors is not None:
+            parts.append((previous.value - self.last)[:, None] / network.anchors[-1, 1])
+        if network.lags:
+            self.fed.append(previous.value[:, None])
+        for lag in network.lags:
+            if lag > step:
+                parts.append(self.history[:, step - lag].repeat_interleave(self.samples, dim=0))
+            else:
+                parts += [self.fed[step - lag], self.present]
+        if self.features.shape[-1]:
+            parts.append(self.features[:, step].repeat_interleave(self.samples, dim=0))
+        return torch.cat(parts, dim=1)
 
 
 class OnePass:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import torch
 from torch import Tensor, nn
 
@@ -9,56 +11,89 @@ from mordred.data.bins import Bins
 from mordred.distributions import Binned
 from mordred.nn.heads import Emission, Head
 
+_NARROWEST_PEAK = 0.4  # in bins, or in 300ths of the range if that is more, which float32 can follow
+_FAR = 30.0  # exp(-x) is cut off here, before denormal numbers, which are slow
+
 
 class OrdinalHead(Head):
     """With `basis=0` bins are unrelated classes, as in the paper. Otherwise they are read and predicted
     through that many overlapping bumps, which tells the network that neighbouring bins are alike.
+
+    A `peak` multiplies the bumps' distribution by a Gaussian, which can be as narrow as one bin.
     """
 
     centres: Tensor
     left_edges: Tensor
     table: Tensor
-    bumps: Tensor
-    targets: Tensor
+    shapes: Tensor
+    moments: Tensor
+    knots: Tensor
+    neighbours: Tensor
 
-    def __init__(self, bins: Bins, basis: int, blur: float) -> None:
+    def __init__(self, bins: Bins, basis: int, blur: float, peak: bool = False) -> None:
         """`blur` spreads each training target over its neighbours, by a Gaussian this many bins wide."""
         super().__init__()
         self.bins, self.smooth = bins, 0 < basis < bins.count
-        place = torch.arange(bins.count, dtype=torch.float32)
-        centres = torch.from_numpy(bins.centres).float()
-        identity = torch.eye(bins.count)
-        table = bumps = identity
+        self.blur, self.peak = blur * self.smooth, peak and self.smooth
+        self.middle = (bins.low + bins.high) / 2
+        self.least_variance = (_NARROWEST_PEAK * bins.width * max(bins.count / 300, 1)) ** 2
+        centres, reach = torch.from_numpy(bins.centres).float(), math.ceil(3 * self.blur)
+        offsets = centres - self.middle
+        self.sharpness = ((basis - 1) / (bins.high - bins.low)) ** 2 / 2
+        self._keep(
+            centres=centres,
+            left_edges=centres - bins.width / 2,
+            moments=torch.stack([offsets, offsets**2], dim=1),
+            knots=torch.linspace(bins.low, bins.high, basis),
+            neighbours=torch.arange(-reach, reach + 1),
+        )
+        table = shapes = torch.eye(bins.count)
         if self.smooth:
-            distance = (place[:, None] * (basis - 1) / (bins.count - 1) - torch.arange(basis)).abs()
-            bumps = torch.exp(-(distance**2) / 2) * (distance < 6)  # no denormal numbers, which are slow
-            table = torch.cat([bumps, centres[:, None]], dim=1)
+            table = self.embed(centres)
+            shapes = table[:, :-1]
             self.bias = nn.Parameter(torch.zeros(bins.count))
-        offsets = (place[:, None] - place) / max(blur, 1e-3)
-        targets = torch.exp(-(offsets**2) / 2) * (offsets.abs() < 5) if self.smooth else identity
-        self.size, self.input_size = bumps.shape[1], table.shape[1]
-        fixed = {
-            "centres": centres,
-            "left_edges": centres - bins.width / 2,
-            "table": table,
-            "bumps": bumps,
-            "targets": targets / targets.sum(1, True),
-        }
-        for name, tensor in fixed.items():
+        if self.peak:
+            # A Gaussian's logarithm is linear in these two, so the peak is part of the same product.
+            shapes = torch.cat([offsets[:, None], -(offsets[:, None] ** 2) / 2, shapes], dim=1)
+        self._keep(table=table, shapes=shapes.contiguous())
+        self.size, self.input_size = shapes.shape[1], table.shape[1]
+
+    def _keep(self, **tensors: Tensor) -> None:
+        for name, tensor in tensors.items():
             self.register_buffer(name, tensor, persistent=False)
 
     def index(self, values: Tensor) -> Tensor:
         return ((values - self.bins.low) / self.bins.width).clamp(0, self.bins.count - 1).long()
 
+    def anchored(self, raw: Tensor, centre: Tensor, spread: Tensor) -> Tensor:
+        if not self.peak:
+            return raw
+        place = torch.addcmul(centre, spread, raw[..., :1])
+        return torch.cat([place, raw[..., 1:2] - spread.log() / 2, raw[..., 2:]], dim=-1)
+
     def logits(self, raw: Tensor) -> Tensor:
-        return nn.functional.linear(raw, self.bumps, self.bias) if self.smooth else raw
+        if self.peak:
+            # The inverse of exp(-4 x) + least_variance
+            precision = (4 * raw[..., 1:2] + math.log(self.least_variance)).sigmoid() / self.least_variance
+            raw = torch.cat([(raw[..., :1] - self.middle) * precision, precision, raw[..., 2:]], dim=-1)
+        return nn.functional.linear(raw, self.shapes, self.bias) if self.smooth else raw
 
     def embed(self, values: Tensor) -> Tensor:
-        return nn.functional.embedding(self.index(values), self.table)
+        if not self.smooth:
+            return nn.functional.embedding(self.index(values), self.table)
+        values = values[..., None].clamp(self.bins.low, self.bins.high)
+        bumps = ((values - self.knots).square() * -self.sharpness).clamp(min=-_FAR).exp()
+        return torch.cat([bumps, values], dim=-1)
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
-        wanted = nn.functional.embedding(self.index(target), self.targets)
-        return -(wanted * self.logits(raw).log_softmax(-1)).sum(-1)
+        chances, index = self.logits(raw).log_softmax(-1), self.index(target)[..., None]
+        if not self.blur:
+            return -chances.gather(-1, index)[..., 0]
+        # Centred on the exact value, the blur also tells where in its bin the target lies.
+        place = ((target - self.bins.low) / self.bins.width - 0.5).clamp(0, self.bins.count - 1)
+        near = index + self.neighbours
+        wanted = (((near - place[..., None]) / self.blur).square() / -2).softmax(-1)
+        return -(wanted * chances.gather(-1, near.clamp(0, self.bins.count - 1))).sum(-1)
 
     def mean(self, raw: Tensor) -> Tensor:
         return self.logits(raw).softmax(-1) @ self.centres
@@ -72,13 +107,23 @@ class OrdinalHead(Head):
         index = index.clamp_(max=self.bins.count - 1)
         # The uniform number's low digits, which hardly bear on the bin, place the draw within it.
         draw = self.left_edges[index].add_((uniform * 1024).frac_(), alpha=self.bins.width)
+        if feedback == "sample" and self.blur:
+            value = self._deblurred(self.centres[index], probabilities)
+            return Emission(draw, value, self.embed(value), probabilities)
         if feedback == "sample":
-            return Emission(draw, draw, torch.embedding(self.table, index), probabilities)
+            return Emission(draw, self.centres[index], torch.embedding(self.table, index), probabilities)
         if feedback == "soft" and self.smooth:
             embedding = probabilities @ self.table
             return Emission(draw, embedding[..., -1], embedding, probabilities)
         mean = probabilities @ self.centres
         return Emission(draw, mean, probabilities if feedback == "soft" else self.embed(mean), probabilities)
+
+    def _deblurred(self, drawn: Tensor, probabilities: Tensor) -> Tensor:
+        """Move a draw towards the mean, so that the blur's variance is not fed back as noise."""
+        mean, square = (probabilities @ self.moments).unbind(-1)
+        added = (self.blur * self.bins.width) ** 2
+        variance = torch.addcmul(square, mean, mean, value=-1).clamp(min=added)
+        return torch.lerp(mean + self.middle, drawn, (1 - added / variance).clamp(min=1e-12).sqrt())
 
     def pooled(self, summary: Tensor) -> Binned:
         return Binned(self.bins.low, self.bins.high, summary.numpy())

@@ -138,7 +138,8 @@ class Resampling:
         features = total.add_(first).flatten(0, 1)
         for layer in self.layers:
             features = layer(features.relu_())
-        return network.normalised(features.view(*self.drawn.shape[:2], -1), offsets).flatten(0, 1)
+        logits = features.to(total.dtype).view(*self.drawn.shape[:2], -1)
+        return network.normalised(logits, offsets).flatten(0, 1)
 
     def _shared(self, step: int) -> list[Tensor]:
         """`PastSampler.shared` for the next few steps in one product, each [origins, steps, size]."""

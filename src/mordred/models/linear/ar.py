@@ -1,4 +1,4 @@
-"""Autoregression, fitted by least squares in statsmodels."""
+"""Autoregression, fitted in statsmodels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,15 +26,22 @@ class AR(LinearModel):
                 check_count("model.order", self.order)
 
     def choices(self, count: int) -> list[Any]:
+        """Each is an order, and whether to solve the Yule-Walker equations in place of least squares."""
         if self.settings.order:
-            return [self.settings.order]
+            return [(self.settings.order, False)]
         orders = ORDERS if count >= 1000 else SMALL_ORDERS + ORDERS
-        return [order for order in orders if order * _VALUES_PER_LAG <= count] or [1]
+        fitting = [order for order in orders if order * _VALUES_PER_LAG <= count] or [1]
+        # On a noiseless flow least squares extrapolates wildly, and Yule-Walker stays stationary.
+        return [(order, steady) for steady in (False, True) for order in fitting]
 
-    def estimate(self, values: np.ndarray, choice: int) -> Fitted:
+    def estimate(self, values: np.ndarray, choice: tuple[int, bool]) -> Fitted:
+        from statsmodels.regression.linear_model import yule_walker
         from statsmodels.tsa.ar_model import AutoReg
 
-        order = min(choice, len(values) // 3)
+        order, steady = min(choice[0], len(values) // 3), choice[1]
+        if steady:
+            lags, sigma = yule_walker(values, order, method="mle")
+            return {"lags": lags, "constant": float(values.mean() * (1 - lags.sum())), "sigma": float(sigma)}
         lags = np.asarray(AutoReg(values, order, trend="c").fit().params[1:])
         growth = np.abs(np.roots(np.r_[1, -lags])).max(initial=0.0)
         if growth > _FASTEST_GROWTH:

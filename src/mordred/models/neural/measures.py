@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mordred.data.bins import Bins
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Split
 from mordred.data.summaries import observed, without_outliers
@@ -58,17 +59,56 @@ def fit_scaling(data: Encoded, split: Split, shape: WindowShape, counts: bool) -
     return replace(shape, ratio_centre=float(ratios.mean()), ratio_spread=max(float(ratios.std()), 1e-12))
 
 
-def is_noisy(values: np.ndarray) -> bool:
-    """Whether a linear forecast's typical error is far above what rounding the values to bfloat16 loses."""
+def _recent_windows(values: np.ndarray) -> np.ndarray | None:
+    """Runs of nine observed values, if there are enough to learn from."""
     if len(values) < 100:
-        return False
+        return None
     windows = np.lib.stride_tricks.sliding_window_view(values[-20_000:], 9)
     windows = windows[np.isfinite(windows).all(1)]
-    if len(windows) < 50:
-        return False
+    return windows if len(windows) >= 50 else None
+
+
+def _linear_errors(windows: np.ndarray) -> np.ndarray:
     inputs = np.c_[windows[:, :-1], np.ones(len(windows))]
-    errors = windows[:, -1] - inputs @ np.linalg.lstsq(inputs, windows[:, -1])[0]
-    return bool(np.median(np.abs(errors)) > 20 * 2.0**-9 * np.sqrt(np.mean(windows**2)))
+    return windows[:, -1] - inputs @ np.linalg.lstsq(inputs, windows[:, -1])[0]
+
+
+def is_noisy(values: np.ndarray) -> bool:
+    """Whether a linear forecast's typical error is far above what rounding the values to bfloat16 loses."""
+    windows = _recent_windows(values)
+    if windows is None:
+        return False
+    return bool(np.median(np.abs(_linear_errors(windows))) > 20 * 2.0**-9 * np.sqrt(np.mean(windows**2)))
+
+
+def noise_level(values: np.ndarray) -> float:
+    """The one-step error of a linear forecast or of the nearest past analogue, as a share of the spread."""
+    from scipy.spatial import KDTree
+
+    windows = _recent_windows(values)
+    if windows is None or not windows.std():
+        return 1.0
+    earlier, later = np.split(windows[:, -5:], [len(windows) - min(len(windows) // 4, 1000)])
+    analogues = earlier[KDTree(earlier[:, :-1]).query(later[:, :-1])[1], -1]
+    return float(min(_linear_errors(windows).std(), (later[:, -1] - analogues).std()) / windows.std())
+
+
+def histogram(values: np.ndarray, bins: Bins) -> np.ndarray:
+    counts = np.bincount(bins.encode(observed(values)), minlength=bins.count) + 1 / bins.count
+    return (counts / counts.sum()).astype(np.float32)
+
+
+def regressions(values: np.ndarray, steps: int) -> list[list[float]]:
+    """For each of the next steps, the slope and the error of its regression on the last value."""
+    recent, found = values[-_SAMPLE_VALUES:], []
+    recent = without_outliers(recent) if len(observed(recent)) else recent
+    for step in range(1, steps + 1):
+        pairs = np.stack([recent[:-step], recent[step:]])
+        before, after = pairs[:, np.isfinite(pairs).all(0)]
+        slope = float(np.clip(before @ after / (before @ before + 1e-12), -1, 1))
+        error = float(np.sqrt(np.mean((after - slope * before) ** 2))) if len(after) else 1.0
+        found.append([slope, max(error, 0.01)])
+    return found
 
 
 def check_counts(data: Encoded) -> None:

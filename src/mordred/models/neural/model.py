@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -47,12 +48,14 @@ class NeuralModel(TrainedModel):
     @dataclass(frozen=True)
     class Settings(TrainedModel.Settings):
         hidden_size: int = 64
-        dropout: float = 0.0
+        dropout: float | None = 0.0  # null sets it by the data's noise
         mc_dropout: bool = False  # keep dropout on in forecasts
         head: str = "gaussian"
         feedback: str = "sample"
         teacher_forcing: bool = True
         decoder_length: int | None = None  # target steps in an autoregressive training window
+        stride: int | None = 1  # steps that one decoder step predicts; null, as the data's smoothness allows
+        anchor: bool = False  # predict departures from a regression on the last value
         seasonal_lags: bool = True
         mean_scaling: bool = False
         category_size: int = 8  # of each static embedding; 0 leaves them out
@@ -66,7 +69,8 @@ class NeuralModel(TrainedModel):
         bins: int | str = 300
         margin: float = 0.05
         basis: int = 32
-        blur: float = 0.75
+        blur: float = 0.5
+        peak: bool = True
         # The spline head
         pieces: int = 10
         # The point head
@@ -80,7 +84,7 @@ class NeuralModel(TrainedModel):
                 check_choice("model.bins", self.bins, RULES)
             elif not 2 <= self.bins <= 4096:
                 raise ConfigError(f"model.bins must be between 2 and 4096, not {self.bins}.")
-            for name in ("decoder_length", "embedding_dimension", "embedding_lag", "pieces"):
+            for name in ("decoder_length", "embedding_dimension", "embedding_lag", "pieces", "stride"):
                 if getattr(self, name) is not None:
                     check_count(f"model.{name}", getattr(self, name))
 
@@ -100,7 +104,10 @@ class NeuralModel(TrainedModel):
     def make_head(self) -> heads.Head:
         settings = self.settings
         if settings.head == "ordinal":
-            return OrdinalHead(Bins(**self.learnt["bins"]), settings.basis, settings.blur)
+            bins = Bins(**self.learnt["bins"])
+            # A value on a lattice is its bin, exactly.
+            on_lattice = isinstance(settings.bins, int) and bins.count < settings.bins
+            return OrdinalHead(bins, settings.basis, 0.0 if on_lattice else settings.blur, settings.peak)
         return (
             heads.SplineHead(settings.pieces) if settings.head == "spline" else _PLAIN_HEADS[settings.head]()
         )
@@ -109,9 +116,24 @@ class NeuralModel(TrainedModel):
         """Calendar seasons only: a signal's own period drifts, so a fixed lag would mislead."""
         return list(self.task.seasons) if self.settings.seasonal_lags and self.task.fixed_seasons else []
 
+    def choose_stride(self, smooth_steps: int) -> int:
+        return (self.settings.stride or smooth_steps) if self._teaches_at_once else 1
+
+    @property
+    def _teaches_at_once(self) -> bool:
+        own = self.settings
+        return self.recurrent and own.teacher_forcing and own.embedding_lag == 1 and not self._embedding_span
+
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         chosen = self._embedding_span or horizon * (self.settings.context_horizons or 0)
         return chosen or super().default_lookback(horizon, seasons)
+
+    @property
+    def dropout(self) -> float:
+        """Even a little dropout costs a deterministic signal the precision that a long forecast needs."""
+        if self.settings.dropout is None:
+            return float(np.clip(self.learnt["noise"] / 4, 0.001, 0.1))
+        return self.settings.dropout
 
     @property
     def _embedding_span(self) -> int | None:
@@ -124,13 +146,14 @@ class NeuralModel(TrainedModel):
 
     def measure(self, data: Encoded, split: Split) -> dict[str, Any]:
         settings, task = self.settings, self.task
-        lags = [lag for lag in self.choose_lags() if 1 < lag <= split.train_end.max() // 3]
+        stride = 1 if task.strategy != "autoregressive" else self.choose_stride(task.stride)
+        # A lag would fall between the values that a stride feeds back.
+        lags = [lag for lag in self.choose_lags() if 1 < lag <= split.train_end.max() // 3 and stride == 1]
         if task.strategy == "mimo" or not settings.teacher_forcing:
             steps = task.horizon
-        elif self.recurrent and settings.embedding_lag == 1 and not settings.embedding_dimension:
-            steps = settings.decoder_length or int(
-                np.clip(task.horizon, 1 if task.window_scaling else 32, 128)
-            )
+        elif self._teaches_at_once:
+            usual = np.clip(task.horizon, 1 if task.window_scaling else 32, max(128, 32 * stride))
+            steps = stride * math.ceil((settings.decoder_length or usual) / stride)
         else:
             steps = settings.decoder_length or 1
         mean_scaling = self._counts or (settings.mean_scaling and not task.window_scaling)
@@ -143,29 +166,33 @@ class NeuralModel(TrainedModel):
         elif scaling != "none":
             data = measures.tamed(data, split)
         shape = WindowShape(self._embedding_span or task.lookback, steps, max(lags, default=1) - 1, scaling)
-        shape = measures.fit_scaling(data, split, shape, self._counts)
+        shape = measures.fit_scaling(data, split, replace(shape, stride=stride), self._counts)
         values = measures.training_values(data, split, shape)
         if not self._counts:
             shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
         found = common_measures(data, shape) | {"lags": lags}
-        found["noisy"] = measures.is_noisy(values)
+        found |= {"noisy": measures.is_noisy(values), "noise": measures.noise_level(values)}
         if settings.head == "ordinal":
-            found["bins"] = asdict(fit_bins(values, settings.bins, settings.margin))
+            bins = fit_bins(values, settings.bins, settings.margin)
+            found |= {"bins": asdict(bins), "climate": measures.histogram(values, bins)}
+        if settings.anchor and task.strategy != "mimo":
+            found["anchors"] = measures.regressions(values, stride)
         return found
 
     def build(self) -> Network:
         shape, lag = self.windows, self.settings.embedding_lag
 
         def backbone(inputs: int) -> Backbone:
-            inner = self.make_backbone(inputs, (shape.lookback - 1) // lag + 1)
+            inner = self.make_backbone(inputs, (shape.lookback - 1) // (lag * shape.stride) + 1)
             return DelayEmbedded(inner, lag) if lag > 1 or self.settings.embedding_dimension else inner
 
         categories = Categories(self.learnt["cardinalities"], self.settings.category_size)
         sizes, mimo = tuple(self.learnt["feature_sizes"]), self.task.strategy == "mimo"
         lags, low = self.learnt["lags"], self.settings.bfloat16
         if low is None:
-            low = self.settings.head == "ordinal" or self.learnt["noisy"]
-        return Network(backbone, self.make_head(), shape, lags, sizes, categories, mimo, low)
+            low = self.learnt["noisy"]
+        anchors = torch.tensor(self.learnt["anchors"]) if "anchors" in self.learnt else None
+        return Network(backbone, self.make_head(), shape, lags, sizes, categories, mimo, low, anchors)
 
     def losses(self, batch: Batch, noise: Noise) -> Tensor:
         network = self.network
@@ -173,13 +200,12 @@ class NeuralModel(TrainedModel):
         fading = 1 - self.steps_done / min(0.4 * self.total_steps + 1, 200)
         if noise.active and network.head.collapses and self.settings.warm_noise and fading > 0:
             target = target + self.settings.warm_noise * fading * torch.randn_like(target)
-        if network.mimo or self.settings.teacher_forcing:
-            return network.head.loss(network(batch, noise), target)
-        process, emission, raws = Autoregression(network, batch, 1, noise), None, []
-        for step in range(target.shape[1]):
-            raws.append(process.step(step, emission))
-            emission = process.emit(raws[-1], torch.full_like(target[:, 0], 0.5), "soft")
-        return network.head.loss(torch.stack(raws, dim=1), target)
+        raw = network(batch, noise) if network.mimo or self.settings.teacher_forcing else None
+        # A narrow peak's logits are differences of large numbers, which half precision loses.
+        with torch.autocast(self.device.type, enabled=False):
+            if raw is None:
+                raw = _fed_back(network, batch, noise)
+            return _thinned_losses(network, raw, target, noise)
 
     def learn(self, data: Encoded, split: Split) -> None:
         """A point model learns its intervals from its validation errors, step by step."""
@@ -191,18 +217,23 @@ class NeuralModel(TrainedModel):
             if self._stochastic
             else int(np.clip(10**5 // steps, 50, 1000))
         )
-        origins = split.validation_origins(steps, most)
         self.learnt.pop("spread", None)
-        batch = cut(data, origins, self.windows, steps, split.validation_end)
-        truth = torch.where(batch["observed"], batch["values"], torch.nan)[:, self.windows.back :].numpy()
-        blind = self.transfer_batch_to_device(cut(data, origins, self.windows, steps, None), self.device, 0)
-        made = self._roll(blind, min(self.task.samples, 30), self.task.seed, np.zeros((len(origins), 1)))
+        batch, truth = self._held_out(data, split, most)
+        made = self._roll(batch, min(self.task.samples, 30), self.task.seed, np.zeros((len(truth), 1)))
         errors = truth - made.distribution.mean()
         self.learnt["spread"] = measures.error_spread(errors, float(data.resolution.min()))
 
+    def _held_out(self, data: Encoded, split: Split, most: int) -> tuple[Batch, np.ndarray]:
+        """Validation windows with their futures hidden, and those futures in the windows' units."""
+        shape, steps = self.windows, self.task.horizon
+        origins = split.validation_origins(steps, most)
+        whole = cut(data, origins, shape, steps, split.validation_end)
+        truth = torch.where(whole["observed"], whole["values"], torch.nan)[:, shape.back :].numpy()
+        return self.transfer_batch_to_device(cut(data, origins, shape, steps, None), self.device, 0), truth
+
     @property
     def _stochastic(self) -> bool:
-        return bool(self.settings.mc_dropout and self.settings.dropout)
+        return bool(self.settings.mc_dropout and self.dropout)
 
     def roll(
         self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
@@ -249,7 +280,8 @@ class NeuralModel(TrainedModel):
 
         # The history is read once for each origin, unless each sample reads it with its own masks.
         own_history = not network.backbone.recurrent or (self._stochastic and network.mimo) or samples == 1
-        held = network.shape.lookback if own_history else 2 + network.shape.lookback // samples
+        tokens = network.shape.lookback // network.shape.stride + 1
+        held = tokens if own_history else 2 + network.shape.stride + tokens // samples
         floats = held * (6 * network.backbone.size + network.head.input_size)
         floats += steps * (network.head.size if network.mimo else 1)
         engine = Engine(feedback, self.device, floats)
@@ -280,3 +312,25 @@ class NeuralModel(TrainedModel):
             bins = Bins(**self.learnt["bins"])
             outside |= (values < bins.low - bins.width) | (values > bins.high + bins.width)
         return (outside & seen).sum(1) / np.maximum(seen.sum(1), 1)
+
+
+def _fed_back(network: Network, batch: Batch, noise: Noise) -> Tensor:
+    """Raw outputs when the network reads its own soft outputs in place of the truth."""
+    process, emission, raws = Autoregression(network, batch, 1, noise), None, []
+    for step in range(batch["values"].shape[1] - network.shape.back):
+        raws.append(process.step(step, emission))
+        emission = process.emit(raws[-1], torch.full_like(process.last, 0.5), "soft")
+    return torch.stack(raws, dim=1)
+
+
+def _thinned_losses(network: Network, raw: Tensor, target: Tensor, noise: Noise) -> Tensor:
+    """Of each stride only two steps count: the last, which is fed back, and another, drawn at random."""
+    stride = network.shape.stride
+    if stride <= 2:
+        return network.head.loss(raw, target)
+    other = int(torch.randint(stride - 1, ())) if noise.active else stride // 2 - 1
+    counted = slice(other, None, stride - 1 - other)
+    raw, target = raw.unflatten(1, (-1, stride)), target.unflatten(1, (-1, stride))
+    losses = torch.zeros_like(target)
+    losses[:, :, counted] = network.head.loss(raw[:, :, counted], target[:, :, counted]) * (stride / 2)
+    return losses.flatten(1)

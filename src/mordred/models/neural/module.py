@@ -21,7 +21,10 @@ from mordred.errors import CheckpointError, ConfigError, DataError, check_choice
 from mordred.models import registry, storage
 from mordred.models.base import FitControl, Model, Prediction, Task
 from mordred.models.neural.training import train
+from mordred.nn.kernels import has_bfloat16
+from mordred.nn.muon import Muon
 from mordred.nn.noise import Noise
+from mordred.nn.recurrent import RecurrentLayer
 
 _OPTIMIZERS = {"adam": torch.optim.Adam, "nadam": torch.optim.NAdam, "sgd": torch.optim.SGD}
 
@@ -65,7 +68,7 @@ class TrainedModel(Model, LightningModule):
             for name in ("steps", "batch_size", "epoch_batches", "patience", "hidden_size", "layers"):
                 if getattr(self, name, None) is not None:
                     check_count(f"model.{name}", getattr(self, name))
-            check_choice("model.optimizer", self.optimizer, _OPTIMIZERS)
+            check_choice("model.optimizer", self.optimizer, [*_OPTIMIZERS, "muon"])
             check_choice("model.schedule", self.schedule, ["one_cycle", "constant"])
 
     network: Any
@@ -161,6 +164,12 @@ class TrainedModel(Model, LightningModule):
         source.configure(self.windows, self.settings.batch_size, self.settings.epoch_batches)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
+        if self.settings.optimizer == "muon":
+            layers = [layer for layer in self.modules() if isinstance(layer, RecurrentLayer)]
+            matrices = [weight for layer in layers for weight in (layer.input_weight, layer.state_weight)]
+            quick = self.device.type == "cpu" and has_bfloat16()
+            dtype = torch.bfloat16 if quick else torch.float32
+            return Muon(self.parameters(), self.settings.learning_rate, matrices, dtype)
         extra = {"momentum": self.settings.momentum} if self.settings.optimizer == "sgd" else {}
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
         if (

@@ -1,0 +1,74 @@
+"""Softening binned marginals, which a few sample paths leave ragged and a long rollout leaves too sure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from mordred.data.bins import Bins
+from mordred.distributions.binned import TAIL_MASS
+
+_SMOOTHINGS = (0.0, 0.05, 0.1, 0.2, 0.4, 0.8)
+_FADES = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 4.0, 8.0, 20.0, 100.0)
+_LEAST_SHARE = 0.001
+
+
+@dataclass(frozen=True)
+class Hedge:
+    smoothing: float  # the kernel's deviation, as a share of each marginal's own
+    fade: float  # the forecast's weight against climatology is exp(-fade (step / steps)^power)
+    power: int
+    steps: int  # those that were validated; later ones keep the last weight
+
+    def shares(self, steps: int) -> np.ndarray:
+        """Climatology's weight at each step."""
+        progress = np.minimum(np.arange(1, steps + 1) / self.steps, 1)
+        return 1 - (1 - _LEAST_SHARE) * np.exp(-self.fade * progress**self.power)
+
+    def apply(self, probabilities: np.ndarray, climate: np.ndarray) -> np.ndarray:
+        """probabilities: [rows, steps, bins]. climate: [bins]"""
+        shares = self.shares(probabilities.shape[1]).astype(np.float32)[:, None]
+        own = smoothed(probabilities, self.smoothing)
+        return own + shares * (smoothed(climate, min(self.smoothing, 0.1)) - own)
+
+
+def smoothed(probabilities: np.ndarray, share: float) -> np.ndarray:
+    """By a two-sided geometric kernel, reflected at the ends. Its tails keep a near miss cheap."""
+    if not share:
+        return probabilities
+    count = probabilities.shape[-1]
+    places = np.arange(count, dtype=np.float32) - count / 2
+    variance = np.maximum(probabilities @ places**2 - (probabilities @ places) ** 2, 0)[..., None]
+    waves = (1 - np.cos(np.pi * np.arange(count) / count)).astype(np.float32)
+    spectrum = fft.dct(probabilities)
+    spectrum /= 1 + share**2 * variance * waves
+    return np.maximum(fft.idct(spectrum, overwrite_x=True), 0)
+
+
+def fit_hedge(
+    probabilities: np.ndarray, climate: np.ndarray, bins: Bins, truth: np.ndarray, hedging: bool = True
+) -> tuple[float, Hedge]:
+    """The hedge with the least log CRPS + NLL, and that score. Both terms grow as the log of the error."""
+    rows, steps = np.nonzero(np.isfinite(truth))
+    forecasts, index, span = probabilities[rows, steps], bins.encode(truth[rows, steps]), steps.max() + 1
+    reached = np.arange(bins.count) >= index[:, None]
+    scored = []
+    for smoothing in _SMOOTHINGS if hedging else _SMOOTHINGS[:1]:
+        own, usual = smoothed(forecasts, smoothing), smoothed(climate, min(smoothing, 0.1))
+        # A mixture's CRPS is quadratic in its weight.
+        first, second = own.cumsum(-1) - reached, usual.cumsum() - reached
+        products = [
+            np.einsum("ij,ij->i", a, b) for a, b in ((first, first), (first, second), (second, second))
+        ]
+        hits = own[np.arange(len(own)), index], usual[index]
+        for fade in _FADES if hedging else _FADES[:1]:
+            for power in (2, 1):
+                hedge = Hedge(smoothing, fade, power, int(span))
+                share = hedge.shares(span)[steps]
+                kept = 1 - share
+                crps = kept**2 * products[0] + 2 * kept * share * products[1] + share**2 * products[2]
+                chance = kept * hits[0] + share * hits[1] + TAIL_MASS / bins.count
+                scored.append((float(np.log(crps.mean() + 1e-12) - np.log(chance).mean()), hedge))
+    return min(scored, key=lambda pair: pair[0])
