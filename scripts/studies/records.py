@@ -67,7 +67,8 @@ def measure(run: str, validation_only: bool) -> dict:
         record |= {"climatology_crps": result.baselines["climatology"].metrics["crps"]}
         record |= {"last_step_rmse": result.by_step["rmse"].iloc[-1], "seconds": time.monotonic() - started}
         learnt = forecaster._predictors[0].model.learnt
-        record |= {key: learnt[key] for key in ("best_step", "soft", "hedge", "chosen") if key in learnt}
+        record |= {key: learnt[key] for key in ("best_step", "soft", "hedge") if key in learnt}
+        record |= {"chosen": choice["weights"] for choice in forecaster.choices}
         if not validation_only and job.horizon == 1000:
             record |= _at_the_papers_origin(job, forecaster)
         if not validation_only and job.dataset_name in TIMED and (timing := score_timing(result)):

@@ -60,3 +60,14 @@ def unquoted(text: str) -> str:
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" and text[0] not in text[1:-1]:
         return text[1:-1]
     return text
+
+
+def destination(given: dict[str, Any], key: str, default: Path) -> Path:
+    path = Path(given.get(key, default)).expanduser()
+    inputs = [Path(given[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in given]
+    inputs += [folder / "model.ckpt" for folder in inputs]
+    if path.resolve() in inputs or path.is_dir():
+        raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
+    if key not in given and path.exists() and path.with_name("metrics.json").exists():
+        raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
+    return path

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mordred.cli.arguments import parse
+from mordred.cli.arguments import destination, parse
 from mordred.cli.console import collecting_warnings
 from mordred.errors import ConfigError
 from mordred.files import write_csv
@@ -27,9 +27,9 @@ def run(arguments: list[str]) -> int:
         dict.fromkeys(("above", "below"), float),
     )
     given = parse(arguments, {**kinds, **counts, **levels}, required=("checkpoint",))
-    output = _destination(given, "output", Path("forecast.csv"))
+    output = destination(given, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(given)
-    events = _destination(given, "events", output.with_name("events.csv")) if wants_events else None
+    events = destination(given, "events", output.with_name("events.csv")) if wants_events else None
     if events == output:
         raise ConfigError("output and events name the same file. Give each its own.")
 
@@ -45,13 +45,3 @@ def run(arguments: list[str]) -> int:
             write_csv(events, events_table(forecast, given.get("above"), given.get("below")))
             print(events)
     return 0
-
-
-def _destination(given: dict, key: str, default: Path) -> Path:
-    path = Path(given.get(key, default)).expanduser()
-    inputs = [Path(given[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in given]
-    if path.resolve() in inputs or path.is_dir():
-        raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
-    if key not in given and path.exists() and path.with_name("metrics.json").exists():
-        raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
-    return path

@@ -99,7 +99,7 @@ class Job:
         shared = [f.name for f in fields(Options) if f.name not in ("seed", "horizon", "strategy")]
         found = {key: config[key] for key in (*shared, "refit", "init_from")}
         found |= {f"model.{key}": value for key, value in self.model.resolved_settings().items()}
-        if self.neural:
+        if self.neural or self.name == "auto":
             found |= {
                 f"trainer.{key}": value for key, value in config["trainer"].items() if value is not None
             }
@@ -149,7 +149,7 @@ class Job:
             self.panel, self.split, self.model, self.name, self.options, start=self.start, stopped=stopped
         )
         fitter.control = FitControl(dict(self.config["trainer"]))
-        fitter.announce = (lambda summary: say(f"Model: {summary}.")) if folder else None
+        fitter.announce = say if folder else None
         return fitter
 
     def _control(self, folder: Path, interrupts: Interrupts) -> FitControl:

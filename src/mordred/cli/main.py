@@ -14,10 +14,14 @@ mordred: probabilistic time-series forecasting
   mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
   mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
   mordred compare DIR [DIR ...]
+  mordred export checkpoint=RUN/model.ckpt output=model.onnx
   mordred list [models|datasets|experiments]
 
 `mordred COMMAND --help` gives each command's settings."""
-_COMMANDS = {"list": "listing", **{name: name for name in ("train", "forecast", "backtest", "compare")}}
+_COMMANDS = {
+    "list": "listing",
+    **{name: name for name in ("train", "forecast", "backtest", "compare", "export")},
+}
 
 
 def main(arguments: list[str] | None = None) -> int:

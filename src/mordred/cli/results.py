@@ -64,6 +64,7 @@ def write_results(
         "task": task,
         "scores": own["scores"] | (timing.scores if timing else {}),
         "validation": forecaster.validation,
+        "choices": forecaster.choices,
         "warnings": warnings,
         "by_step": own["by_step"],
         "by_origin": backtest.by_origin[["crps", "mae", "nll"]].to_dict("list"),

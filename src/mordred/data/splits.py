@@ -33,6 +33,11 @@ class Origins:
     def thinned(self, most: int) -> Origins:
         return self[np.unique(np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(np.int64))]
 
+    def within(self, panel: Panel) -> tuple[Panel, Origins]:
+        """The series that have an origin, and the origins numbered among those."""
+        used, renumbered = np.unique(self.series, return_inverse=True)
+        return panel.select(used.tolist()), Origins(renumbered, self.seen)
+
     def truth(self, panel: Panel, horizon: int) -> np.ndarray:
         """[origins, horizon] in the user's units, NaN where missing or past the data."""
         truth = np.full((len(self), horizon), np.nan)

@@ -153,7 +153,7 @@ def run(
     seed: int,
     advance: Callable[[int], None] | None = None,
 ) -> Backtest:
-    origins = origins.usable(panel, horizon, min(one.memory for one in forecaster._predictors) - 1)
+    origins = origins.usable(panel, horizon, min(one.least_memory for one in forecaster._predictors) - 1)
     if not len(origins):
         raise DataError(
             f"There is nothing to score: no origin has observed values both before it and in the {horizon} "

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,12 @@ from mordred.errors import ConfigError
 from mordred.forecasting import planning
 from mordred.forecasting.forecaster import Forecaster, ending, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
+from mordred.forecasting.pool import Pool
 from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.selection import readable, select
 from mordred.forecasting.validation import validate
 from mordred.models import registry
+from mordred.models.auto import Auto
 from mordred.models.base import FitControl, Model
 
 
@@ -47,9 +51,13 @@ class Fitter:
         for index, group in enumerate(self._groups()):
             split = self.split.select(group)
             panel = self.panel.select(group).head(split.validation_end)
+            if isinstance(self.model, Auto):
+                done.append(self._choose(self.model, panel, split))
+                scores.append(validate(done[-1], panel, split, self.options))
+                continue
             predictor, control = self._prepare(index, panel, split)
             if index == 0 and self.announce:
-                self.announce(Forecaster(self.name, self.options, [predictor], panel).summary)
+                self.announce(f"Model: {Forecaster(self.name, self.options, [predictor], panel).summary}.")
             if control is not None:
                 self._learn(
                     predictor, panel, split, replace(control, on_pause=self._saver([*done, predictor]))
@@ -66,17 +74,41 @@ class Fitter:
         for group, old in zip(self._groups(), fitted._predictors, strict=True):
             panel = self.panel.select(group)
             split = Split(panel.lengths, panel.lengths)
-            if self.start:
-                fresh = planning.continued(self.start, self.model, panel, split, self.options)
-                fresh.model.learnt = copy.deepcopy(old.model.learnt)
-                predictor = replace(old, model=fresh.model, pipeline=fresh.pipeline)
+            if isinstance(old, Pool):
+                again = Pool.of([self._again(member, panel, split) for member in old.members], old.shares)
+                predictors.append(replace(again, calibration=old.calibration, choice=old.choice))
             else:
-                predictor = replace(
-                    old, model=copy.deepcopy(old.model), pipeline=old.pipeline.refitted(panel)
-                )
-            self._learn(predictor, panel, split, replace(self.control, warm=self.start is not None))
-            predictors.append(predictor)
+                predictors.append(self._again(old, panel, split))
         return replace(self._forecaster(predictors), validation=fitted.validation)
+
+    def _again(self, old: Predictor, panel: Panel, split: Split) -> Predictor:
+        panel = readable(panel, old.model)
+        if self.start:
+            fresh = planning.continued(self.start, self.model, panel, split, self.options)
+            fresh.model.learnt = copy.deepcopy(old.model.learnt)
+            predictor = replace(old, model=fresh.model, pipeline=fresh.pipeline)
+        else:
+            predictor = replace(old, model=copy.deepcopy(old.model), pipeline=old.pipeline.refitted(panel))
+        self._learn(predictor, panel, split, replace(self.control, warm=self.start is not None))
+        return predictor
+
+    def _choose(self, auto: Auto, panel: Panel, split: Split) -> Predictor:
+        if self.start:
+            raise ConfigError("init_from needs a neural model of the checkpoint's kind, and not auto.")
+
+        def fit_one(model: Model, own: Panel, seconds: float) -> Predictor:
+            planning.resolve(self.options, model, registry.name_of(model), own)
+            predictor = planning.plan(model, own, split, self.options)
+            trainer = self.control.trainer | {"max_time": self.control.trainer.get("max_time") or seconds}
+            self._learn(predictor, own, split, replace(self.control, trainer=trainer))
+            validate(predictor, own, split, self.options)
+            return predictor
+
+        say, groups = self.announce or (lambda _: None), len(self._groups())
+        own = replace(auto.settings, budget=auto.settings.budget / groups)
+        chosen = select(own, panel, split, self.options, fit_one, say)
+        say(f"Model: {Forecaster(self.name, self.options, [chosen], panel).summary}.")
+        return chosen
 
     def _groups(self) -> list[list[int]]:
         everything = np.flatnonzero(self.split.train_end).tolist()
@@ -140,7 +172,8 @@ def fit(
     split = split_panel(panel, settings.horizon, validation)
     fitter = Fitter(panel, split, template, name, settings, FitControl(dict(trainer or {}), progress), start)
     if progress:
-        fitter.announce = lambda summary: print(f"{panel.summary} Model: {summary}.", file=sys.stderr)
+        fitter.announce = partial(print, file=sys.stderr)
+        fitter.announce(panel.summary)
     forecaster = fitter.run()
     return fitter.refit(forecaster) if refit else forecaster
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from mordred.data.splits import Origins, split_panel
 from mordred.errors import ConfigError, DataError, DataWarning
 from mordred.forecasting.forecast import Forecast, join
 from mordred.forecasting.options import Options, check_seed, check_size
+from mordred.forecasting.pool import predictor_from_state
 from mordred.forecasting.predictor import Predictor
 from mordred.models import storage
 from mordred.models.base import Prediction
@@ -60,6 +62,9 @@ class Forecaster:
         """One line: the settings that were given or inferred."""
         first = self._predictors[0]
         parts = [self.name, self.strategy, f"horizon {self.horizon}"]
+        if first.choice:
+            own = "a choice for each series" if len(self._predictors) > 1 else _explained(first.choice)
+            return f"{', '.join(parts)}; {own}"
         if first.model.capabilities.scaled or hasattr(first.model, "training_step"):
             parts.append(f"lookback {self.lookback}")
         if first.model.task.seasons:
@@ -70,10 +75,15 @@ class Forecaster:
         return ", ".join(parts)
 
     @property
+    def choices(self) -> list[dict[str, Any]]:
+        """What `auto` chose and why: one entry, or with `per_series` one a series. Otherwise empty."""
+        return [copy.deepcopy(predictor.choice) for predictor in self._predictors if predictor.choice]
+
+    @property
     def module(self) -> Any:
         """The LightningModule of a neural model."""
         model = self._predictors[0].model
-        if not hasattr(model, "training_step"):
+        if not hasattr(model, "training_step") or self.choices:
             raise ConfigError(f"{self.name} is not a neural model, so it has no LightningModule.")
         if len(self._predictors) > 1:
             raise ConfigError("With per_series=true there is one module for each series, not a single one.")
@@ -143,12 +153,11 @@ class Forecaster:
             yield from predictor.predict(part, own, horizon, samples, seed, paths)
 
     def _groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
-        used, renumbered = np.unique(origins.series, return_inverse=True)
         if not self._options.per_series or len(self._history) == 1:
-            yield self._predictors[0], panel.select(used.tolist()), Origins(renumbered, origins.seen)
+            yield self._predictors[0], *origins.within(panel)
             return
         owners = dict(zip(self._history.ids, self._predictors, strict=False))
-        for index in used.tolist():
+        for index in np.unique(origins.series).tolist():
             name, seen = panel.series[index].id, origins.seen[origins.series == index]
             if name not in owners:
                 raise DataError(
@@ -156,6 +165,18 @@ class Forecaster:
                     "per_series=false to forecast new series."
                 )
             yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
+
+
+def _explained(choice: dict[str, Any]) -> str:
+    weights = choice["weights"]
+    chosen = " + ".join(name if share == 1 else f"{share:.0%} {name}" for name, share in weights.items())
+    if choice["crps"] is None:
+        return f"took {chosen}, since validation has no value to score"
+    rivals = sorted((crps, name) for name, crps in choice["candidates"].items() if [name] != list(weights))
+    against = ", ".join(f"{name} {crps:.4g}" for crps, name in rivals[:3])
+    return f"chose {chosen} for its validation CRPS of {choice['crps']:.4g}" + f", against {against}" * bool(
+        rivals
+    )
 
 
 def ending(panel: Panel, predictors: list[Predictor]) -> Panel:
@@ -187,7 +208,7 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
         return Forecaster(
             content["name"],
             Options(**content["options"]),
-            [Predictor.from_state(state) for state in content["predictors"]],
+            [predictor_from_state(state) for state in content["predictors"]],
             Panel.from_state(content["history"]),
             content["validation"],
             content["stopped"],

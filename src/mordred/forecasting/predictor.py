@@ -33,10 +33,16 @@ class Predictor:
     upper: float | None = None
     counts: bool = False  # training had zeros and nothing below: 0 is a bound until a history breaks it
     calibration: Calibration = field(default_factory=Calibration)
+    choice: dict[str, Any] | None = None  # what `auto` chose, and the scores that it chose by
 
     @property
     def memory(self) -> int:
         return self.model.memory + 1  # a difference needs one value more
+
+    @property
+    def least_memory(self) -> int:
+        """A forecast needs an observed value within this many steps."""
+        return self.memory
 
     def predict(
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True

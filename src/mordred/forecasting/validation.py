@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mordred.data.panel import Panel
-from mordred.data.splits import Origins, Split
+from mordred.data.splits import Split
 from mordred.forecasting.calibration import Calibration, conformity, fit_persistence, fit_widening
 from mordred.forecasting.forecast import join
 from mordred.forecasting.options import Options
@@ -19,12 +19,11 @@ def validate(predictor: Predictor, panel: Panel, split: Split, options: Options)
     """Set the predictor's calibration, and return its validation scores from before any widening."""
     horizon = predictor.model.task.horizon
     most = int(np.clip(_POINTS // horizon, 12, 200)) * (4 if options.calibrate is True else 1)
-    origins = split.validation_origins(horizon, most).usable(panel, horizon, predictor.memory - 1)
+    origins = split.validation_origins(horizon, most).usable(panel, horizon, predictor.least_memory - 1)
     predictor.calibration = Calibration()
     if not len(origins):
         return {}
-    used, renumbered = np.unique(origins.series, return_inverse=True)
-    panel, origins = panel.select(used.tolist()), Origins(renumbered, origins.seen)
+    panel, origins = origins.within(panel)
     truth = origins.truth(panel, horizon)
     # Validation may be shorter than the horizon.
     steps = int(np.flatnonzero(np.isfinite(truth).any(0))[-1]) + 1

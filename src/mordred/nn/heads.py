@@ -12,7 +12,8 @@ from torch.nn.functional import softplus
 
 from mordred import distributions
 
-_LEAST_SCALE = 1e-4
+LEAST_SCALE = 1e-4
+MOST_FED = 100  # a heavy tail must not throw the network far from anything that it has seen
 
 
 class Emission(NamedTuple):
@@ -62,13 +63,12 @@ class Head(nn.Module):
     def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
         draw = self.draw(raw, uniform)
         value = draw if feedback == "sample" else self.mean(raw)
-        # A heavy tail must not throw the network far from anything that it has seen.
-        value = value if self.reads_scale else value.clamp(-100, 100)
+        value = value if self.reads_scale else value.clamp(-MOST_FED, MOST_FED)
         return Emission(draw, value, self.embed(value))
 
 
 def _scale(raw: Tensor) -> Tensor:
-    return softplus(raw) + _LEAST_SCALE
+    return softplus(raw) + LEAST_SCALE
 
 
 def _arrays(*tensors: Tensor) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from mordred.distributions import Binned
 from mordred.nn.heads import Emission, Head
 
 _NARROWEST_PEAK = 0.4  # in bins, or in 300ths of the range if that is more, which float32 can follow
-_FAR = 30.0  # exp(-x) is cut off here, before denormal numbers, which are slow
+FAR = 30.0  # exp(-x) is cut off here, before denormal numbers, which are slow
 
 
 class OrdinalHead(Head):
@@ -82,7 +82,7 @@ class OrdinalHead(Head):
         if not self.smooth:
             return nn.functional.embedding(self.index(values), self.table)
         values = values[..., None].clamp(self.bins.low, self.bins.high)
-        bumps = ((values - self.knots).square() * -self.sharpness).clamp(min=-_FAR).exp()
+        bumps = ((values - self.knots).square() * -self.sharpness).clamp(min=-FAR).exp()
         return torch.cat([bumps, values], dim=-1)
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:

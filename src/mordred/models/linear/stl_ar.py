@@ -1,6 +1,7 @@
 """STL seasons that repeat their last cycle, and an autoregression on what is left. Both by statsmodels."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class STLAR(AR):
         """The order is left to AIC, which spares a decomposition at every validation origin."""
         return [self.settings.order]
 
-    def estimate(self, values: np.ndarray, choice: int | None) -> Fitted:
+    def estimate(self, values: np.ndarray, choice: Any) -> Fitted:
         from statsmodels.tsa.ar_model import ar_select_order
 
         seasons = [season for season in self.task.seasons if 1 < season < len(values) / 2]
@@ -28,7 +29,7 @@ class STLAR(AR):
         if choice is None:
             lags = ar_select_order(rest, min(_MOST_ORDER, len(rest) // 5), ic="aic").ar_lags
             choice = max(lags or [1])
-        return {**super().estimate(rest, choice), "seasons": seasons}
+        return {**super().estimate(rest, (choice, False)), "seasons": seasons}
 
     def project(self, fitted: Fitted, pasts: list[np.ndarray], steps: int) -> tuple[np.ndarray, np.ndarray]:
         parts = [_seasonal(past, fitted["seasons"], steps) for past in pasts]

@@ -52,6 +52,7 @@ class TrainedModel(Model, LightningModule):
         learning_rate: float = 0.005
         momentum: float = 0.0  # for sgd
         schedule: str = "one_cycle"
+        decay: float = 0.0  # for muon: shrinks the recurrent matrices by this share of each step's rate
         l2: float = 0.0
         clip_norm: float | None = 1.0
         averaging: float = 0.95  # the decay of the weights' moving average; 0 turns it off
@@ -169,7 +170,7 @@ class TrainedModel(Model, LightningModule):
             matrices = [weight for layer in layers for weight in (layer.input_weight, layer.state_weight)]
             quick = self.device.type == "cpu" and has_bfloat16()
             dtype = torch.bfloat16 if quick else torch.float32
-            return Muon(self.parameters(), self.settings.learning_rate, matrices, dtype)
+            return Muon(self.parameters(), self.settings.learning_rate, matrices, dtype, self.settings.decay)
         extra = {"momentum": self.settings.momentum} if self.settings.optimizer == "sgd" else {}
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
         if (

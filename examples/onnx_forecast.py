@@ -1,0 +1,26 @@
+"""Forecast from a file that `mordred export` wrote, with onnxruntime and NumPy alone."""
+
+import json
+
+import numpy as np
+import onnxruntime
+
+
+def forecast(path, history, horizon, samples=100, seed=0, times=None, position=None):
+    """Sample paths, [samples, horizon]. `times` are the local times of the history and then of the future."""
+    session, rng = onnxruntime.InferenceSession(path), np.random.default_rng(seed)
+    about = json.loads(session.get_modelmeta().custom_metadata_map["mordred"])
+    shapes = {one.name: one.shape for one in session.get_inputs()}
+    length = shapes["history"][0]
+    inputs = {
+        "history": np.asarray(history, dtype=np.float64)[-length:],
+        "normals": rng.standard_normal((horizon, samples), dtype=np.float32),
+    }
+    for mask in about["masks"]:
+        kept = rng.random((samples, mask["size"])) >= mask["rate"]
+        inputs[mask["name"]] = (kept / (1 - mask["rate"])).astype(np.float32)
+    if "seconds" in shapes:
+        inputs["seconds"] = np.asarray(times, dtype="datetime64[s]").astype(np.int64)[-length - horizon :]
+    if "position" in shapes:
+        inputs["position"] = np.array([about["position"] if position is None else position])
+    return session.run(["paths"], inputs)[0]

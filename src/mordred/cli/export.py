@@ -1,0 +1,39 @@
+"""`mordred export`: a checkpoint as an ONNX file."""
+
+from pathlib import Path
+
+from mordred.cli.arguments import destination, parse
+from mordred.cli.console import collecting_warnings
+from mordred.errors import ConfigError
+from mordred.files import replacing
+
+USAGE = """\
+mordred export checkpoint=RUN/model.ckpt [output=model.onnx] [series=ID]
+
+Writes MOrdReD or an LSTM as one ONNX graph, from a history in your units to sample paths.
+
+  series   which series' scale to use, where the checkpoint has several"""
+
+
+def run(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(USAGE)
+        return 0
+    given = parse(arguments, dict.fromkeys(("checkpoint", "output", "series"), str), required=("checkpoint",))
+    output = destination(given, "output", Path("model.onnx"))
+    try:
+        import onnx
+    except ImportError as error:
+        raise ConfigError(
+            "mordred export needs an extra: pip install 'mordred-forecast[onnx]', or pip install '.[onnx]' "
+            "in a checkout."
+        ) from error
+    from mordred.deploy.export import to_onnx
+    from mordred.forecasting.forecaster import load
+
+    with collecting_warnings():
+        exported = to_onnx(load(given["checkpoint"]), given.get("series"))
+    with replacing(output) as temporary:
+        onnx.save_model(exported, temporary, format="protobuf")
+    print(output)
+    return 0

@@ -1,0 +1,1 @@
+"""Writing a forecaster as one ONNX graph."""
