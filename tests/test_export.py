@@ -93,7 +93,8 @@ def test_the_example_forecasts_with_no_torch(tmp_path):
     np.savez(tmp_path / "data.npz", history=values, times=times)
     code = (
         f"import sys; sys.path.append({str(ROOT / 'examples')!r}); import numpy as np, onnx_forecast\n"
-        "np.save('paths', onnx_forecast.forecast('model.onnx', horizon=24, samples=2000, **np.load('data.npz')))\n"
+        "given = np.load('data.npz')\n"
+        "np.save('paths', onnx_forecast.forecast('model.onnx', horizon=24, samples=2000, **given))\n"
         "assert not {'torch', 'mordred', 'pandas', 'onnx'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

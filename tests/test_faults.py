@@ -20,10 +20,10 @@ from mordred.cli.main import main
 TRAIN = ["train", "dataset.path=load.csv", "model=naive", *QUICK]
 # Dies with no clean-up, as under kill -9, just before it would rename a chosen file into place.
 KILLED = """
-import os, pathlib, signal, sys
+import os, pathlib, sys
 from mordred.cli.main import main
 rename = pathlib.Path.replace
-pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), signal.SIGKILL) if b.name == sys.argv[1] else rename(a, b)
+pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), 9) if b.name == sys.argv[1] else rename(a, b)
 main(sys.argv[2:])
 """
 

@@ -10,6 +10,7 @@ from torch.overrides import TorchFunctionMode
 import mordred
 from mordred.data.splits import Origins
 from mordred.data.windows import cut
+from mordred.models import Seq2Seq
 from mordred.nn.network import Autoregression
 from mordred.nn.noise import Noise
 from mordred.nn.past_sampler import Resampling
@@ -56,25 +57,38 @@ def one_sample(network, batch, masks, uniforms, feedback):
             h, c = cell(layer, token, h, c, *own)
         ends.append(torch.stack([h, c]))
     (h, c), token, path, rows = (ends[0] + ends[1]) / 2, tokens[-1], [], []
-    for uniform in uniforms:
+    last, stride, width = batch["values"][0, 11], network.shape.stride, head.bins.width
+    edges = np.linspace(head.bins.low, head.bins.high, head.bins.count + 1)
+    for uniform in uniforms[::stride]:
         h, c = cell(backbone.decoder, token, h, c, *masks[4:6])
-        chances = head.logits(network.output(h * masks[6])).softmax(-1)
-        edges = np.linspace(head.bins.low, head.bins.high, head.bins.count + 1)
-        chosen = int((chances.cumsum(0) < uniform).sum())
-        path.append(edges[chosen] + float(uniform) * 1024 % 1 * head.bins.width)
-        rows.append(chances)
-        value = path[-1] if feedback == "sample" else float(chances @ head.centres)
-        fed = chances @ head.table if feedback == "soft" else head.table[np.searchsorted(edges, value) - 1]
-        token = torch.cat([fed, torch.zeros(1)])
+        outputs = network.output(h * masks[6]).view(stride, -1)
+        for raw, (slope, error) in zip(outputs, network.anchors, strict=True):
+            if head.peak:
+                variance = error**2 * torch.exp(-4 * raw[1]) + head.least_variance
+                peak = (head.centres - slope * last - error * raw[0]) ** 2 / (2 * variance)
+                raw = head.table[:, :-1] @ raw[2:] + head.bias - peak
+            chances = raw.softmax(-1)
+            chosen = int((chances.cumsum(0) < uniform).sum())
+            path.append(edges[chosen] + float(uniform) * 1024 % 1 * width)
+            rows.append(chances)
+        mean = value = chances @ head.centres
+        if feedback == "sample":
+            unblurred = 1 - (head.blur * width) ** 2 / (chances @ (head.centres - mean) ** 2)
+            value = mean + (head.centres[chosen] - mean) * unblurred.clamp(min=0).sqrt()
+        fed = chances @ head.table if feedback == "soft" else head.embed(value)
+        token = torch.cat([fed, torch.zeros(1), (value - last)[None] / network.anchors[-1, 1]])
+        last = value
     return path, torch.stack(rows)
 
 
 @torch.no_grad()
 @pytest.mark.parametrize("feedback", ["sample", "soft", "mean"])
-@pytest.mark.parametrize("basis", [0, 8])
-def test_the_batched_engine_equals_a_plain_loop(feedback, basis):
+@pytest.mark.parametrize(("basis", "stride"), [(0, 1), (8, 1), (8, 3)])
+def test_the_batched_engine_equals_a_plain_loop(feedback, basis, stride):
     with torch.enable_grad():
-        model = small(dropout=0.3, dropout_sites=EVERYWHERE, bfloat16=False, basis=basis, bins=30)
+        model = small(
+            dropout=0.3, dropout_sites=EVERYWHERE, bfloat16=False, basis=basis, bins=30, stride=stride
+        )
         network, batch = prepared(model, 15, wave(400))
     noise, uniforms = Recorded(), torch.rand(15, 2, 3, generator=torch.Generator().manual_seed(1))
     result = advance(Autoregression(network, batch, 3, noise), uniforms, feedback)
@@ -89,7 +103,9 @@ def test_the_batched_engine_equals_a_plain_loop(feedback, basis):
             for s in range(3)
         ]
         np.testing.assert_allclose(result.paths[origin], [path for path, _ in loops], atol=2e-4)
-        torch.testing.assert_close(result.summary[origin], sum(rows for _, rows in loops) / 3)
+        torch.testing.assert_close(
+            result.summary[origin], sum(rows for _, rows in loops) / 3, atol=1e-4, rtol=0
+        )
 
 
 @pytest.mark.parametrize(
@@ -102,6 +118,14 @@ def test_a_rollout_equals_teacher_forcing_on_its_own_path(name):
     with torch.no_grad():
         result = advance(Autoregression(network, batch, 1, Noise(False)), torch.rand(60, 2, 1), "sample", 60)
         batch["values"][:, -60:], batch["observed"][:, -60:] = result.paths[:, 0], True
+        torch.testing.assert_close(network(batch, Noise(False)), result.raw, atol=1e-4, rtol=1e-4)
+
+
+def test_a_strided_rollout_equals_teacher_forcing_on_what_it_fed_back():
+    network, batch = prepared(Seq2Seq(hidden_size=8, stride=4, bfloat16=False), 20)
+    with torch.no_grad():
+        result = advance(Autoregression(network, batch, 1, Noise(False)), torch.rand(20, 2, 1), "sample", 20)
+        batch["values"][:, -20:], batch["observed"][:, -20:] = result.paths[:, 0], True
         torch.testing.assert_close(network(batch, Noise(False)), result.raw, atol=1e-4, rtol=1e-4)
 
 

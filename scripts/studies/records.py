@@ -5,6 +5,8 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,17 @@ class Records:
             print(json.dumps(_rounded(record)), file=file)
 
 
+@dataclass(frozen=True)
+class Study:
+    records: Records
+    runs: list[str]
+    table: Callable[[dict[str, dict]], str]
+
+
+def markdown(header: list[str], rows: list[list]) -> str:
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
+
+
 def measure(run: str, validation_only: bool) -> dict:
     """`seconds` covers the fit and the scoring, on one thread."""
     line, started = CommandLine.parse([*run.split(), "threads=1"]), time.monotonic()
@@ -63,12 +76,13 @@ def measure(run: str, validation_only: bool) -> dict:
             panel = panel.head(job.split.validation_end)
             origins = job.split.validation_origins(job.horizon, max(24, 6000 // job.horizon))
         result = backtest.run(forecaster, panel, origins, job.horizon, job.options.samples, job.options.seed)
-        record = {"run": run, "summary": forecaster.summary, "origins": len(origins), **result.metrics}
+        record = {"run": run, "summary": forecaster.summary, "origins": len(origins), "horizon": job.horizon}
+        record |= result.metrics
         record |= {"climatology_crps": result.baselines["climatology"].metrics["crps"]}
         record |= {"last_step_rmse": result.by_step["rmse"].iloc[-1], "seconds": time.monotonic() - started}
         learnt = forecaster._predictors[0].model.learnt
-        record |= {key: learnt[key] for key in ("best_step", "soft", "hedge") if key in learnt}
-        record |= {"chosen": choice["weights"] for choice in forecaster.choices}
+        record |= {key: learnt[key] for key in ("best_step", "steady", "hedge") if key in learnt}
+        record |= {"chosen": forecaster.choices[0]["weights"]} if forecaster.choices else {}
         if not validation_only and job.horizon == 1000:
             record |= _at_the_papers_origin(job, forecaster)
         if not validation_only and job.dataset_name in TIMED and (timing := score_timing(result)):

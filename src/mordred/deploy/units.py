@@ -33,7 +33,7 @@ def _running_maximum(values: Value, length: int) -> Value:
 
 class Units:
     def __init__(self, history: Value, positions: Value | None, scaler: Scaler, shape: WindowShape) -> None:
-        """history: [back + 1]. positions: those of the history and of the future, if the scaler needs them."""
+        """history: [back + 1]. positions: of the history and the future, if the scaler needs them."""
         self.scaler, self.shape, length = scaler, shape, shape.back + 1
         self.baseline = None if positions is None or not scaler.positional else self._baseline(positions)
         rest = self._warped(history)

@@ -16,7 +16,7 @@ from mordred.models.neural.hedging import Hedge, fit_hedge
 from mordred.models.neural.model import NeuralModel
 from mordred.nn.backbones import Backbone, EncoderDecoder
 
-_SOFT_MUST_WIN_BY = 0.02
+_MEAN_MUST_WIN_BY = 0.02
 _VALIDATION_POINTS = 24_000  # origins × steps
 _VALIDATION_SAMPLES = 50
 
@@ -26,7 +26,7 @@ class Mordred(NeuralModel):
 
     @dataclass(frozen=True)
     class Settings(NeuralModel.Settings):
-        hidden_size: int = 96
+        hidden_size: int = 64
         dropout: float | None = None
         mc_dropout: bool = True
         dropout_sites: tuple[str, ...] = ("state", "output")
@@ -36,10 +36,11 @@ class Mordred(NeuralModel):
         stride: int | None = None
         anchor: bool = True
         hedge: bool = True  # smooth the marginals and mix them with climatology, as validation finds best
-        optimizer: str = "muon"
+        optimizer: str = "auto"
         learning_rate: float = 0.01
         batch_size: int = 16
-        steps: int = 2000
+        steps: int = 3000
+        min_delta: float = -0.05  # a plateau often ends once the learning rate falls
 
         def __post_init__(self) -> None:
             super().__post_init__()
@@ -50,9 +51,9 @@ class Mordred(NeuralModel):
         return EncoderDecoder(inputs, self.settings.hidden_size, self.dropout, self.settings.dropout_sites)
 
     def learn(self, data: Encoded, split: Split) -> None:
-        """Soft feedback keeps a regular rhythm for longer, and is overconfident on an irregular one."""
+        """Mean feedback keeps a regular rhythm for longer, and is overconfident on an irregular one."""
         super().learn(data, split)
-        self.learnt |= {"soft": False, "hedge": None}
+        self.learnt |= {"steady": False, "hedge": None}
         own, task = self.settings, self.task
         # The marginals of differences say little about those of their sums.
         if own.head != "ordinal" or data.scalers[0].difference:
@@ -62,7 +63,7 @@ class Mordred(NeuralModel):
         if np.isnan(truth).all() or not (choosing or own.hedge):
             return
         found, bins = [], Bins(**self.learnt["bins"])
-        for feedback in ("sample", "soft") if choosing else (own.feedback,):
+        for feedback in ("sample", "mean") if choosing else (own.feedback,):
             self.settings = replace(own, feedback=feedback)
             made = self._roll(batch, min(task.samples, _VALIDATION_SAMPLES), task.seed, np.zeros((1, 1)))
             assert isinstance(made.distribution, Binned)
@@ -70,17 +71,17 @@ class Mordred(NeuralModel):
                 fit_hedge(made.distribution.probabilities, self.learnt["climate"], bins, truth, own.hedge)
             )
         self.settings = own
-        soft = found[-1][0] < found[0][0] - _SOFT_MUST_WIN_BY
-        self.learnt |= {"soft": soft, "hedge": asdict(found[soft][1]) if own.hedge else None}
+        steady = found[-1][0] < found[0][0] - _MEAN_MUST_WIN_BY
+        self.learnt |= {"steady": steady, "hedge": asdict(found[steady][1]) if own.hedge else None}
 
     def roll(
         self, batch: Batch, samples: int, generator: torch.Generator, resolution: np.ndarray
     ) -> Prediction:
         made = super().roll(batch, samples, generator, resolution)
         marginals, paths = made.distribution, made.paths
-        if self.settings.feedback == "auto" and self.learnt.get("soft") and paths is not None:
-            # Soft feedback has no trajectories, so the sampled ones are moved onto its marginals by rank.
-            marginals = self._roll_with("soft", batch, samples, generator, resolution).distribution
+        if self.settings.feedback == "auto" and self.learnt.get("steady") and paths is not None:
+            # Mean feedback has no trajectories, so the sampled ones are moved onto its marginals by rank.
+            marginals = self._roll_with("mean", batch, samples, generator, resolution).distribution
             paths = marginals.icdf(made.distribution.cdf(paths.transpose(1, 0, 2))).transpose(1, 0, 2)
         if self.learnt.get("hedge") and isinstance(marginals, Binned):
             hedged = Hedge(**self.learnt["hedge"]).apply(marginals.probabilities, self.learnt["climate"])

@@ -11,3 +11,5 @@ class Seq2Seq(Mordred):
         head: str = "point"
         learning_rate: float = 0.005
         steps: int = 1200
+        min_delta: float = 0.0
+        patience: int | None = 16

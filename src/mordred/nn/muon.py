@@ -29,16 +29,11 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 class Muon(torch.optim.Adam):
     def __init__(
-        self,
-        weights: Iterable[nn.Parameter],
-        rate: float,
-        matrices: list[nn.Parameter],
-        dtype: torch.dtype,
-        decay: float,
+        self, weights: Iterable[nn.Parameter], rate: float, matrices: list[nn.Parameter], dtype: torch.dtype
     ) -> None:
         """`matrices` are among the `weights`, and are orthogonalised in `dtype`."""
         super().__init__(weights, rate, betas=(0.9, 0.99), foreach=True)
-        self.matrices, self.dtype, self.decay = matrices, dtype, decay
+        self.matrices, self.dtype = matrices, dtype
 
     def step(self, closure: Any = None) -> Any:
         loss = closure() if closure else None
@@ -56,5 +51,4 @@ class Muon(torch.optim.Adam):
             state.update(step=torch.zeros(()), momentum=torch.zeros_like(weight))
         ahead = gradient.lerp(state["momentum"].lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
         rate = _RATE * self.param_groups[0]["lr"] * max(1, weight.shape[0] / weight.shape[1]) ** 0.5
-        weight.mul_(1 - self.decay * _RATE * self.param_groups[0]["lr"])
         weight.add_(orthogonalised(ahead.to(self.dtype)), alpha=-rate)

@@ -132,7 +132,7 @@ class NeuralModel(TrainedModel):
     def dropout(self) -> float:
         """Even a little dropout costs a deterministic signal the precision that a long forecast needs."""
         if self.settings.dropout is None:
-            return float(np.clip(self.learnt["noise"] / 4, 0.001, 0.1))
+            return float(np.clip(self.learnt["noise"] / 4, 0.0005, 0.1))
         return self.settings.dropout
 
     @property

@@ -27,6 +27,7 @@ from mordred.nn.noise import Noise
 from mordred.nn.recurrent import RecurrentLayer
 
 _OPTIMIZERS = {"adam": torch.optim.Adam, "nadam": torch.optim.NAdam, "sgd": torch.optim.SGD}
+_EXACT = 0.1  # a one-step error below this share of the spread
 
 
 @contextmanager
@@ -52,7 +53,6 @@ class TrainedModel(Model, LightningModule):
         learning_rate: float = 0.005
         momentum: float = 0.0  # for sgd
         schedule: str = "one_cycle"
-        decay: float = 0.0  # for muon: shrinks the recurrent matrices by this share of each step's rate
         l2: float = 0.0
         clip_norm: float | None = 1.0
         averaging: float = 0.95  # the decay of the weights' moving average; 0 turns it off
@@ -62,14 +62,14 @@ class TrainedModel(Model, LightningModule):
 
         def __post_init__(self) -> None:
             for name, value in vars(self).items():
-                if isinstance(value, int | float) and not isinstance(value, bool):
+                if isinstance(value, int | float) and not isinstance(value, bool) and name != "min_delta":
                     check_range(
                         f"model.{name}", value, 0, 1 if name in ("averaging", "dropout") else math.inf
                     )
             for name in ("steps", "batch_size", "epoch_batches", "patience", "hidden_size", "layers"):
                 if getattr(self, name, None) is not None:
                     check_count(f"model.{name}", getattr(self, name))
-            check_choice("model.optimizer", self.optimizer, [*_OPTIMIZERS, "muon"])
+            check_choice("model.optimizer", self.optimizer, [*_OPTIMIZERS, "muon", "auto"])
             check_choice("model.schedule", self.schedule, ["one_cycle", "constant"])
 
     network: Any
@@ -165,21 +165,21 @@ class TrainedModel(Model, LightningModule):
         source.configure(self.windows, self.settings.batch_size, self.settings.epoch_batches)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        if self.settings.optimizer == "muon":
+        name = self.settings.optimizer
+        if name == "auto":
+            # Muon fits exact dynamics much sooner than Adam does, and noise too.
+            name = "muon" if self.learnt.get("noise", 1.0) < _EXACT else "adam"
+        if name == "muon":
             layers = [layer for layer in self.modules() if isinstance(layer, RecurrentLayer)]
             matrices = [weight for layer in layers for weight in (layer.input_weight, layer.state_weight)]
             quick = self.device.type == "cpu" and has_bfloat16()
             dtype = torch.bfloat16 if quick else torch.float32
-            return Muon(self.parameters(), self.settings.learning_rate, matrices, dtype, self.settings.decay)
-        extra = {"momentum": self.settings.momentum} if self.settings.optimizer == "sgd" else {}
+            return Muon(self.parameters(), self.settings.learning_rate, matrices, dtype)
+        extra = {"momentum": self.settings.momentum} if name == "sgd" else {}
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
-        if (
-            self.settings.optimizer == "adam"
-            and self.device.type != "mps"
-            and not self.trainer.gradient_clip_val
-        ):
+        if name == "adam" and self.device.type != "mps" and not self.trainer.gradient_clip_val:
             extra["fused"] = True
-        return _OPTIMIZERS[self.settings.optimizer](self.parameters(), self.settings.learning_rate, **extra)
+        return _OPTIMIZERS[name](self.parameters(), self.settings.learning_rate, **extra)
 
     def on_train_start(self) -> None:
         # `train` sets the count itself; a plain Trainer's limits are read here.

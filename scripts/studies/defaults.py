@@ -1,0 +1,120 @@
+"""MOrdReD's defaults beside the baselines, what each of its changes is worth, and `model=auto`."""
+
+import numpy as np
+import pandas as pd
+from records import Records, Study, markdown
+from scipy.stats import rankdata
+
+DEVELOPED_ON = ["ecg_paper", "tide", "mackey_glass", "lorenz", "laser_paper", "air_temperature"]
+EXACT = [
+    *DEVELOPED_ON,
+    *("airflow", "air_temperature_2", "pressure", "pressure_2", "annulus", "rossler", "act"),
+    *("double_scroll", "moore_spiegel", "rucklidge", "quadratic_flow", "thomas", "timmer"),
+]
+RIVALS = ["ar", "gp_ar_gmm", "seq2seq", "deepar", "parrot"]
+PUBLISHED = {"ecg_paper": -101.98, "mackey_glass": 715.86, "tide": 1027.18}
+BUSINESS = ["taxi", "electricity", "demand", "co2", "exchange_rate_nips"]
+BUSINESS_RIVALS = ["ets", "seasonal_naive", "deepar"]
+# Each change is undone on the development series where it acts.
+CHANGES = {
+    "Ordered bins": ("model.basis=0", ["mackey_glass", "ecg"]),
+    "Peak": ("model.peak=false", ["mackey_glass", "lorenz", "ecg"]),
+    "Anchor": ("model.anchor=false", ["mackey_glass", "lorenz", "taxi"]),
+    "Stride": ("model.stride=1", ["mackey_glass", "lorenz", "tide"]),
+    "Dropout by noise": ("model.dropout=0.1", ["mackey_glass", "lorenz"]),
+    "Muon": ("model.optimizer=adam", ["mackey_glass", "lorenz"]),
+    "Chosen feedback": ("model.feedback=sample", ["ecg_paper"]),
+    "Hedge": ("model.hedge=false", ["mackey_glass", "tide", "ecg"]),
+    "Strict season": ("transform=none", ["air_temperature"]),
+}
+QUICK, SEEDS = "model.steps=1000 samples=32", (0, 1)
+TESTS, TRIALS = Records("test"), Records("validation", validation_only=True)
+
+
+def long_run(dataset: str, model: str, seed: int = 0) -> str:
+    return f"dataset={dataset} model={model} origins=10" + (f" seed={seed}" if seed else "")
+
+
+def plain_run(dataset: str, model: str) -> str:
+    return f"dataset={dataset} model={model}"
+
+
+def trial(dataset: str, change: str, seed: int) -> str:
+    return f"dataset={dataset} {QUICK} seed={seed} {change}".strip()
+
+
+def scores(found: dict, metric: str) -> pd.DataFrame:
+    models = ["mordred", *RIVALS]
+    return pd.DataFrame({m: {d: found[long_run(d, m)][metric] for d in EXACT} for m in models}, dtype=float)
+
+
+def series_table(found: dict) -> str:
+    own = pd.DataFrame({d: found[long_run(d, "mordred")] for d in EXACT}).T
+    ratios = scores(found, "crps").div(own["climatology_crps"].astype(float), axis=0)
+    rows = [
+        [
+            f"`{d}`" + "†" * (d in DEVELOPED_ON),
+            *(f"**{x:.3f}**" if x == ratios.loc[d].min() else f"{x:.3f}" for x in ratios.loc[d]),
+            f"{own.loc[d, 'coverage_90']:.2f}",
+            f"{own.loc[d, 'seconds']:.0f}",
+        ]
+        for d in EXACT
+    ]
+    for metric in ("crps", "nll"):
+        ranks = rankdata(scores(found, metric).fillna(np.inf), axis=1)
+        rows.append([f"Mean rank, {metric.upper()}", *(f"{x:.2f}" for x in ranks.mean(0)), "", ""])
+        rows.append([f"First in {metric.upper()}", *(ranks == 1).sum(0), "", ""])
+    return markdown(["Series", *(f"`{m}`" for m in ratios), "90% coverage", "Seconds"], rows)
+
+
+def origin_table(found: dict) -> str:
+    rows = []
+    for dataset, published in PUBLISHED.items():
+        values = [found[long_run(dataset, "mordred", seed)]["paper_nll"] for seed in range(3)]
+        rows.append(
+            [f"`{dataset}`", ", ".join(f"{x:.0f}" for x in values), f"{np.median(values):.0f}", published]
+        )
+    return markdown(["Series", "Seeds 0, 1, 2", "Median", "Best published"], rows)
+
+
+def business_table(found: dict) -> str:
+    rows = []
+    for dataset in BUSINESS:
+        own, *others = (found[plain_run(dataset, model)]["crps"] for model in ["mordred", *BUSINESS_RIVALS])
+        rows.append([f"`{dataset}`", *(f"{x:.4g}" for x in (own, *others)), f"{own / min(others):.2f}"])
+    return markdown(["CRPS", "`mordred`", *(f"`{m}`" for m in BUSINESS_RIVALS), "Over the best other"], rows)
+
+
+def changes_table(found: dict) -> str:
+    def mean(dataset: str, change: str, metric: str) -> float:
+        return np.mean([found[trial(dataset, change, seed)][metric] for seed in SEEDS])
+
+    rows = []
+    for name, (change, datasets) in CHANGES.items():
+        effects = [
+            f"`{d}` {mean(d, change, 'crps') / mean(d, '', 'crps') - 1:+.0%}, "
+            f"{(mean(d, change, 'nll') - mean(d, '', 'nll')) / found[trial(d, '', 0)]['horizon']:+.2f}"
+            for d in datasets
+        ]
+        rows.append([name, f"`{change}`", "; ".join(effects)])
+    return markdown(["Change", "Undone by", "CRPS, and NLL a step, without it"], rows)
+
+
+STUDIES = {
+    "series": Study(TESTS, [long_run(d, m) for m in ["mordred", *RIVALS] for d in EXACT], series_table),
+    "origin": Study(TESTS, [long_run(d, "mordred", s) for s in range(3) for d in PUBLISHED], origin_table),
+    "business": Study(
+        TESTS, [plain_run(d, m) for m in ["mordred", *BUSINESS_RIVALS] for d in BUSINESS], business_table
+    ),
+    "changes": Study(
+        TRIALS,
+        [
+            trial(d, c, s)
+            for s in SEEDS
+            for change, sets in CHANGES.values()
+            for d in sets
+            for c in ("", change)
+        ],
+        changes_table,
+    ),
+}
