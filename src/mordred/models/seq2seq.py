@@ -9,7 +9,5 @@ class Seq2Seq(Mordred):
     @dataclass(frozen=True)
     class Settings(Mordred.Settings):
         head: str = "point"
-        learning_rate: float = 0.005
-        steps: int = 1200
-        min_delta: float = 0.0
-        patience: int | None = 16
+        min_delta: float = 0.0  # a squared error has no natural unit
+        patience: int | None = 20

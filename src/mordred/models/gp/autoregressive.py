@@ -1,7 +1,6 @@
 """A Gaussian process from the latest values to the next, with uncertainty carried forward by sample paths."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from mordred.models.lagged import LaggedModel
 
 _BATCH = 1000  # windows that one step of a sparse fit sees
 _INDUCING_RATE = 0.01
+_MARGIN = 0.25  # of the targets' range
 _LEAST_SAMPLES = 10  # for a mixture
 
 
@@ -54,12 +54,19 @@ class AutoregressiveGP(LaggedModel):
             "noise": regression.likelihood.noise.item(),
         }
         inducing = None if inducing is None else regression.kernel.inducing_points.detach().numpy()
-        self.learnt = condition(found, windows, targets, inducing)
+        spare = _MARGIN * np.ptp(targets)
+        limits = [float(targets.min() - spare), float(targets.max() + spare), float(targets.var())]
+        self.learnt = condition(found, windows, targets, inducing) | {"limits": limits}
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         history, rng = data.history(origins, self.memory), np.random.default_rng(seed)
-        paths, mean, variance = self.roll(partial(predictive, self.learnt), history, horizon, samples, rng)
+        paths, mean, variance = self.roll(self._step, history, horizon, samples, rng)
         return Prediction(Gaussian(mean, np.sqrt(variance)), paths)
+
+    def _step(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Smooth dynamics are fitted with a prior far wider than the data, which a stray path would follow."""
+        (mean, variance), (low, high, usual) = predictive(self.learnt, windows), self.learnt["limits"]
+        return np.clip(mean, low, high), np.minimum(variance, max(usual, self.learnt["noise"]))
 
 
 class MixtureGP(AutoregressiveGP):
