@@ -117,7 +117,7 @@ class Graph:
         self.nodes.append(helper.make_node("Scan", *names, body=body, num_scan_inputs=len(sequences)))
         return outputs[: len(states)], outputs[len(states) :]
 
-    def model(self, outputs: dict[str, tuple[Value, Sequence[int | str]]]) -> onnx.ModelProto:
+    def model(self, outputs: dict[str, tuple[Value, list[int | str]]]) -> onnx.ModelProto:
         described = []
         for name, (value, shape) in outputs.items():
             self.nodes.append(helper.make_node("Identity", [value.name], [name]))

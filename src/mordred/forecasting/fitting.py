@@ -70,7 +70,7 @@ class Fitter:
 
     def refit(self, fitted: Forecaster) -> Forecaster:
         """Fit again on every value, keeping all that validation chose."""
-        predictors = []
+        predictors: list[Predictor] = []
         for group, old in zip(self._groups(), fitted._predictors, strict=True):
             panel = self.panel.select(group)
             split = Split(panel.lengths, panel.lengths)

@@ -34,7 +34,10 @@ class Pool(Predictor):
 
     @staticmethod
     def of(members: list[Predictor], shares: list[int]) -> Pool:
-        return Pool(**vars(members[0]) | {"calibration": Calibration()}, members=members, shares=shares)
+        lead = members[0]
+        return Pool(
+            lead.model, lead.pipeline, lead.lower, lead.upper, lead.counts, members=members, shares=shares
+        )
 
     @property
     def memory(self) -> int:

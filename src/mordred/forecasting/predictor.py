@@ -193,10 +193,9 @@ class _View:
         limits, steps = np.empty((2, len(origins), horizon)), np.arange(horizon)
         for row, (placed, position, recent) in enumerate(self._residuals(origins)):
             scaler, seen = placed.scaler, np.append(recent, placed.scaler.reach)
-            margin, drift = np.log(_HEADROOM), 0.0
-            if scaler.difference:
-                margin, drift = margin + 3 * scaler.spread * np.sqrt(steps + 1), scaler.drift * (steps + 1)
-            centre = scaler.baseline(position + steps) + drift
+            summed = (steps + 1) * scaler.difference
+            margin = np.log(_HEADROOM) + 3 * scaler.spread * np.sqrt(summed)
+            centre = scaler.baseline(position + steps) + scaler.drift * summed
             ends = np.stack([np.nanmin(seen) - margin + centre, np.nanmax(seen) + margin + centre])
             limits[:, row] = scaler.unit * WARPS[str(scaler.warp)].inverse(ends)
         return limits

@@ -36,6 +36,9 @@ class Head(nn.Module):
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         raise NotImplementedError
 
+    def validation_loss(self, raw: Tensor, target: Tensor) -> Tensor:
+        return self.loss(raw, target)
+
     def mean(self, raw: Tensor) -> Tensor:
         return raw[..., 0]
 

@@ -95,6 +95,11 @@ class OrdinalHead(Head):
         wanted = (((near - place[..., None]) / self.blur).square() / -2).softmax(-1)
         return -(wanted * chances.gather(-1, near.clamp(0, self.bins.count - 1))).sum(-1)
 
+    def validation_loss(self, raw: Tensor, target: Tensor) -> Tensor:
+        """A narrow peak's rare miss would outweigh all else, though a forecast's tails soften it."""
+        loss = self.loss(raw, target)
+        return loss.clamp(max=math.log(100 * self.bins.count)) if self.peak else loss
+
     def mean(self, raw: Tensor) -> Tensor:
         return self.logits(raw).softmax(-1) @ self.centres
 

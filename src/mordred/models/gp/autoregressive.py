@@ -64,7 +64,7 @@ class AutoregressiveGP(LaggedModel):
         return Prediction(Gaussian(mean, np.sqrt(variance)), paths)
 
     def _step(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Smooth dynamics are fitted with a prior far wider than the data, which a stray path would follow."""
+        """Smooth dynamics get a prior far wider than the data, which a stray path would follow."""
         (mean, variance), (low, high, usual) = predictive(self.learnt, windows), self.learnt["limits"]
         return np.clip(mean, low, high), np.minimum(variance, max(usual, self.learnt["noise"]))
 

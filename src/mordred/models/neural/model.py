@@ -325,12 +325,12 @@ def _fed_back(network: Network, batch: Batch, noise: Noise) -> Tensor:
 
 def _thinned_losses(network: Network, raw: Tensor, target: Tensor, noise: Noise) -> Tensor:
     """Of each stride only two steps count: the last, which is fed back, and another, drawn at random."""
-    stride = network.shape.stride
+    stride, loss = network.shape.stride, network.head.loss if noise.active else network.head.validation_loss
     if stride <= 2:
-        return network.head.loss(raw, target)
+        return loss(raw, target)
     other = int(torch.randint(stride - 1, ())) if noise.active else stride // 2 - 1
     counted = slice(other, None, stride - 1 - other)
     raw, target = raw.unflatten(1, (-1, stride)), target.unflatten(1, (-1, stride))
     losses = torch.zeros_like(target)
-    losses[:, :, counted] = network.head.loss(raw[:, :, counted], target[:, :, counted]) * (stride / 2)
+    losses[:, :, counted] = loss(raw[:, :, counted], target[:, :, counted]) * (stride / 2)
     return losses.flatten(1)
