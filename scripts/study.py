@@ -4,16 +4,18 @@ Stop it at any time. Start it twice to use two cores.
 """
 
 import argparse
+import os
 import re
 import sys
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent / "studies"))
 
+import automatic
 import defaults
 from records import ROOT
 
-STUDIES = defaults.STUDIES
+STUDIES = defaults.STUDIES | automatic.STUDIES
 
 
 def with_table(page: str, name: str, table: str) -> str:
@@ -27,8 +29,10 @@ def main() -> None:
     parser.add_argument("names", nargs="+", choices=list(STUDIES))
     parser.add_argument("--only", default="", help="do only the runs whose settings match this pattern")
     given = parser.parse_args()
+    os.chdir(ROOT)
     for name in given.names:
         study = STUDIES[name]
+        study.prepare()
         study.records.complete([run for run in study.runs if re.search(given.only, run)])
         found = study.records.read()
         if missing := set(study.runs) - set(found):

@@ -1,4 +1,4 @@
-"""MOrdReD's defaults beside the baselines, what each of its changes is worth, and `model=auto`."""
+"""MOrdReD's defaults beside the baselines, and what each of its changes is worth."""
 
 import numpy as np
 import pandas as pd

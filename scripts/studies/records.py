@@ -59,6 +59,7 @@ class Study:
     records: Records
     runs: list[str]
     table: Callable[[dict[str, dict]], str]
+    prepare: Callable[[], None] = lambda: None
 
 
 def markdown(header: list[str], rows: list[list]) -> str:

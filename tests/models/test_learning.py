@@ -44,7 +44,8 @@ def test_a_known_pulse_is_forecast_on_its_dates(name, strategy):
     pulse[800:] = [0, 1, 0, 0, 0, 1, 1, 0]
     frame = table(np.where(np.arange(808) < 800, 10 * pulse, np.nan), "D").assign(offer=pulse)
     data = mordred.read(frame, target="load", covariates="offer")
-    model = registry.from_config(configs.load("model", name) | {"hidden_size": 40})
+    settings = {"candidates": ["naive", "lstm_gaussian"]} if name == "auto" else {"hidden_size": 40}
+    model = registry.from_config(configs.load("model", name) | settings)
     # Mean scaling needs a pulse in most windows, and DeepNPTS needs one to copy.
     steps, lookback = (400, 48) if name in ("deepnpts", "deepar", "sqf") else (200, 6)
     forecaster = quick(data, model, 8, steps, strategy=strategy, lookback=lookback)
@@ -70,7 +71,7 @@ def test_static_features_tell_a_new_series_its_kind():
 
     frame = pd.concat([shop(f"s{i}", ["steady", "jumpy"][i % 2], i) for i in range(8)])
     data = mordred.read(frame, target="load", id="shop", covariates="kind")
-    model = mordred.models.Mordred(hidden_size=16, decoder_length=1, seasonal_lags=False)
+    model = mordred.models.Mordred(hidden_size=16, decoder_length=1, seasonal_lags=False, batch_size=64)
     forecaster = quick(data, model, 1, steps=200, lookback=1, calendar=False, transform="none")
     new = table(np.append(wave(40, 1, noise=1), 1.5), "D").assign(shop="new")
     steady, jumpy = (forecaster.forecast(new.assign(kind=kind)).median[0] for kind in ("steady", "jumpy"))
