@@ -99,9 +99,9 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Predicto
             )
     else:
         transforms = model.adapt_transforms(choose_transforms(panel, split, period)) if able.scaled else ()
-        # Without dates there are no calendar features to tell the phase.
-        undated = able.scaled and not transforms and seasons and not clock_seasons
-        if undated and (strict := strict_period(panel, split, seasons[0])):
+        # No calendar feature tells the phase of such a cycle.
+        uncharted = able.scaled and not transforms and seasons and (own_time or not clock_seasons)
+        if uncharted and (strict := strict_period(panel, split, seasons[0])):
             transforms, period = ("season",), strict
 
     fixed_seasons = bool(options.season or set(seasons) & set(clock_seasons))
