@@ -14,6 +14,7 @@ from mordred.models import Seq2Seq
 from mordred.nn.network import Autoregression
 from mordred.nn.noise import Noise
 from mordred.nn.past_sampler import Resampling
+from mordred.nn.quick_ordinal import QuickOrdinal
 from mordred.rollout.engine import Engine, advance
 
 EVERYWHERE = ("input", "state", "output", "encoder")
@@ -119,6 +120,22 @@ def test_a_rollout_equals_teacher_forcing_on_its_own_path(name):
         result = advance(Autoregression(network, batch, 1, Noise(False)), torch.rand(60, 2, 1), "sample", 60)
         batch["values"][:, -60:], batch["observed"][:, -60:] = result.paths[:, 0], True
         torch.testing.assert_close(network(batch, Noise(False)), result.raw, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("feedback", ["sample", "soft", "mean"])
+@pytest.mark.parametrize(("stride", "data"), [(1, DATA), (3, DATA), (1, np.round(30 * wave(400)))])
+def test_the_quick_step_equals_the_plain_one(feedback, stride, data):
+    network, batch = prepared(small(bfloat16=False, bins=90, stride=stride), 30, data)
+    uniforms = torch.rand(30, 2, 3, generator=torch.Generator().manual_seed(1))
+    with torch.no_grad():
+        assert QuickOrdinal.suits(network)
+        quick, plain = (
+            advance(kind(network, batch, 3, Recorded()), uniforms, feedback)
+            for kind in (QuickOrdinal, Autoregression)
+        )
+        assert not QuickOrdinal.suits(network.to("meta"))
+    torch.testing.assert_close(quick.paths, plain.paths, atol=1e-4, rtol=0)
+    torch.testing.assert_close(quick.summary, plain.summary, atol=1e-3, rtol=0)
 
 
 def test_a_strided_rollout_equals_teacher_forcing_on_what_it_fed_back():

@@ -67,8 +67,8 @@ def markdown(header: list[str], rows: list[list]) -> str:
 
 
 def measure(run: str, validation_only: bool) -> dict:
-    """`seconds` covers the fit and the scoring, on one thread."""
-    line, started = CommandLine.parse([*run.split(), "threads=1"]), time.monotonic()
+    """`seconds` is the processor time of the fit and the scoring, on one thread."""
+    line, started = CommandLine.parse([*run.split(), "threads=1"]), time.process_time()
     with warnings.catch_warnings(action="ignore"):
         job = Job(settle(compose(line.overrides()), set(line.values)))
         forecaster = job.fitter(None, None).run()
@@ -80,7 +80,10 @@ def measure(run: str, validation_only: bool) -> dict:
         record = {"run": run, "summary": forecaster.summary, "origins": len(origins), "horizon": job.horizon}
         record |= result.metrics
         record |= {"climatology_crps": result.baselines["climatology"].metrics["crps"]}
-        record |= {"last_step_rmse": result.by_step["rmse"].iloc[-1], "seconds": time.monotonic() - started}
+        record |= {
+            "last_step_rmse": result.by_step["rmse"].iloc[-1],
+            "seconds": time.process_time() - started,
+        }
         learnt = forecaster._predictors[0].model.learnt
         record |= {key: learnt[key] for key in ("best_step", "steady", "hedge") if key in learnt}
         record |= {"chosen": forecaster.choices[0]["weights"]} if forecaster.choices else {}

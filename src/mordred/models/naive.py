@@ -1,6 +1,7 @@
 """The last value, or the last season, with errors that add up as in a random walk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,10 @@ class Naive(Model):
     @dataclass(frozen=True)
     class Settings:
         intervals: bool = True  # false gives the bare point forecast, which the DeepNPTS paper scores
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.capabilities = replace(self.capabilities, observed_values=not self.settings.intervals)
 
     @property
     def period(self) -> int:

@@ -171,6 +171,11 @@ class Autoregression:
         network, parts = self.network, [previous.embedding, self.present]
         if network.anchors is not None:
             parts.append((previous.value - self.last)[:, None] / network.anchors[-1, 1])
+        return torch.cat([*parts, *self._context(step, previous)], dim=1)
+
+    def _context(self, step: int, previous: Emission) -> list[Tensor]:
+        """A token's seasonal lags and features."""
+        network, parts = self.network, []
         if network.lags:
             self.fed.append(previous.value[:, None])
         for lag in network.lags:
@@ -180,7 +185,7 @@ class Autoregression:
                 parts += [self.fed[step - lag], self.present]
         if self.features.shape[-1]:
             parts.append(self.features[:, step].repeat_interleave(self.samples, dim=0))
-        return torch.cat(parts, dim=1)
+        return parts
 
 
 class OnePass:

@@ -25,6 +25,7 @@ from mordred.nn.backbones import Backbone
 from mordred.nn.network import Autoregression, Categories, Network, OnePass
 from mordred.nn.noise import Noise
 from mordred.nn.ordinal import OrdinalHead
+from mordred.nn.quick_ordinal import QuickOrdinal
 from mordred.nn.window_backbones import DelayEmbedded
 from mordred.rollout.engine import FEEDBACKS, Engine, Process, Rollout
 
@@ -276,7 +277,8 @@ class NeuralModel(TrainedModel):
 
         def start(origins: slice, count: int) -> Process:
             chosen = {name: tensor[origins] for name, tensor in batch.items()}
-            return (OnePass if network.mimo else Autoregression)(network, chosen, count, noise)
+            stepwise = QuickOrdinal if QuickOrdinal.suits(network) else Autoregression
+            return (OnePass if network.mimo else stepwise)(network, chosen, count, noise)
 
         # The history is read once for each origin, unless each sample reads it with its own masks.
         own_history = not network.backbone.recurrent or (self._stochastic and network.mimo) or samples == 1
