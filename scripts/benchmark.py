@@ -6,6 +6,7 @@ docs/performance.md says how to make the peers' environment.
 
 import argparse
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -68,7 +69,7 @@ def main():
     parser.add_argument("--device", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", default="", help="rows whose label holds this text")
+    parser.add_argument("--only", default="", help="rows whose label matches this pattern")
     given = parser.parse_args()
 
     environment = os.environ | {"OMP_NUM_THREADS": str(given.threads), "BENCHMARK_DEVICE": given.device}
@@ -82,14 +83,14 @@ def main():
 
     print("| Ratio | Target | Median | Range | Median seconds |\n|---|---|---|---|---|")
     for label, target, others, own in ROWS:
-        if given.only not in label or any(case.split(":")[0] not in workers for case in others):
+        if not re.search(given.only, label) or any(case.split(":")[0] not in workers for case in others):
             continue
         rounds = [{case: measure(case) for case in (*others, own)} for _ in range(given.rounds)]
         ratios = [min(times[case] for case in others) / times[own] for times in rounds]
         medians = [f"{statistics.median(times[case] for times in rounds):.3g}" for case in (*others, own)]
         spread = f"{statistics.median(ratios):.3g} | {min(ratios):.3g} to {max(ratios):.3g}"
         print(f"| {label} | {target} | {spread} | {', '.join(medians[:-1])} / {medians[-1]} |", flush=True)
-    if given.only in "memory":
+    if re.search(given.only, "memory"):
         print(f"\nPeak memory of 10,000 samples x 1000 steps: {measure('ours:memory'):.0f} MB")
 
 

@@ -27,6 +27,8 @@ CHANGES = {
     "Hedge": ("model.hedge=false", ["mackey_glass", "tide", "ecg"]),
     "Strict season": ("transform=none", ["air_temperature"]),
 }
+PRECISIONS = {"bfloat16": "model.bfloat16=true", "float32": "model.bfloat16=false"}
+NOISY = ["ecg", "taxi"]
 QUICK, SEEDS = "model.steps=1000 samples=32", (0, 1)
 TESTS, TRIALS = Records("test"), Records("validation", validation_only=True)
 
@@ -100,7 +102,20 @@ def changes_table(found: dict) -> str:
     return markdown(["Change", "Undone by", "CRPS, and NLL a step, without it"], rows)
 
 
+def precision_table(found: dict) -> str:
+    def spread(dataset: str, change: str) -> str:
+        return ", ".join(f"{found[trial(dataset, change, seed)]['crps']:.4g}" for seed in range(3))
+
+    rows = [[f"`{d}`", *(spread(d, change) for change in PRECISIONS.values())] for d in NOISY]
+    return markdown(["Series", *PRECISIONS], rows)
+
+
 STUDIES = {
+    "precision": Study(
+        TRIALS,
+        [trial(d, c, s) for d in NOISY for c in PRECISIONS.values() for s in range(3)],
+        precision_table,
+    ),
     "series": Study(TESTS, [long_run(d, m) for m in ["mordred", *RIVALS] for d in EXACT], series_table),
     "origin": Study(TESTS, [long_run(d, "mordred", s) for s in range(3) for d in PUBLISHED], origin_table),
     "business": Study(
