@@ -13,15 +13,20 @@ sys.path.insert(0, str(Path(__file__).parent / "studies"))
 
 import automatic
 import defaults
+import mordred_papers
+import multistep
+import npts
+import probabilistic_lstms
 from records import ROOT
 
-STUDIES = defaults.STUDIES | automatic.STUDIES
+MODULES = (defaults, automatic, mordred_papers, npts, multistep, probabilistic_lstms)
+STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 
 def with_table(page: str, name: str, table: str) -> str:
-    """The table takes the place of the one after the study's marker."""
-    marker = f"<!-- study: {name} -->\n"
-    return re.sub(re.escape(marker) + r"(\|.*\n)*", lambda _: f"{marker}{table}\n", page)
+    """The table takes the place of what stands between the study's markers."""
+    start, end = f"<!-- study: {name} -->", "<!-- end -->"
+    return re.sub(f"{start}.*?{end}", lambda _: f"{start}\n{table}\n{end}", page, flags=re.DOTALL)
 
 
 def main() -> None:
@@ -38,7 +43,10 @@ def main() -> None:
         if missing := set(study.runs) - set(found):
             print(f"{name}: {len(missing)} of {len(set(study.runs))} runs are still to do.")
             continue
-        table = study.table(found)
+        seconds = [found[run]["seconds"] for run in set(study.runs)]
+        cost = f"`python scripts/study.py {name}`: {len(seconds)} runs, {sum(seconds) / 60:.0f} core-minutes."
+        table = f"{study.table(found)}\n\n{cost}"
+        study.draw(found)
         print(table, end="\n\n")
         for page in (ROOT / "docs").glob("*.md"):
             text = page.read_text(encoding="utf-8")

@@ -46,6 +46,16 @@ def test_a_shared_mask_folded_into_the_weights_gives_the_same_outputs_and_gradie
     close(*(torch.autograd.grad(out.square().sum(), list(layer.parameters())) for out in (fused, plain)))
 
 
+@pytest.mark.parametrize("dropout", [0.0, 0.3])
+def test_looking_one_hot_input_up_gives_the_same_outputs_and_gradients(dropout):
+    layer, inputs = RecurrentLayer(50, 8, dropout, 0.4), torch.eye(50)[torch.randint(50, (4, 10))]
+    inputs[1, 3], inputs[3, 9], inputs[2, :, -1] = 0, 0, -1.5
+    masks = layer.masks(4, Noise())
+    quick, plain = layer(inputs, None, masks)[0], stepped(layer, inputs, masks, gradients=True)
+    close(quick, plain)
+    close(*(torch.autograd.grad(out.square().sum(), list(layer.parameters())) for out in (quick, plain)))
+
+
 def test_the_packed_product_falls_back_where_torch_lacks_it(monkeypatch):
     weight, bias, inputs = torch.randn(400, 100), torch.randn(400), torch.randn(7, 100)
     close(

@@ -28,3 +28,13 @@ def test_lightnings_settings_mean_what_they_do_there(trainer, validated_at):
 def test_the_smallest_sizes_work(name):
     forecaster = mordred.fit(table(wave()), name, 1, lookback=1, samples=1, trainer={"max_steps": 1})
     assert np.isfinite(forecaster.forecast().crps([0.0])).all()
+
+
+def test_without_patience_the_last_weights_are_kept_however_rare_validation_is():
+    def fitted(every):
+        trainer = {"max_epochs": 3, "check_val_every_n_epoch": every}
+        return mordred.fit(wave(), mordred.models.FNN(patience=None), 4, trainer=trainer).module
+
+    rare, usual = fitted(2), fitted(1)
+    assert rare.learnt["best_step"] == 30
+    torch.testing.assert_close(rare.state_dict(), usual.state_dict())

@@ -38,3 +38,4 @@ presets:
 
 trainer:
   max_epochs: 1000
+  check_val_every_n_epoch: 50

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from defaults import BUSINESS, TESTS, plain_run
-from records import ROOT, Study, markdown
+from defaults import BUSINESS, plain_run
+from records import ROOT, TESTS, Study, markdown
 
 from mordred.files import write_csv
 

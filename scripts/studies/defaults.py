@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from records import Records, Study, markdown
+from records import TESTS, TRIALS, Study, markdown
 from scipy.stats import rankdata
 
 DEVELOPED_ON = ["ecg_paper", "tide", "mackey_glass", "lorenz", "laser_paper", "air_temperature"]
@@ -30,7 +30,6 @@ CHANGES = {
 PRECISIONS = {"bfloat16": "model.bfloat16=true", "float32": "model.bfloat16=false"}
 NOISY = ["ecg", "taxi"]
 QUICK, SEEDS = "model.steps=1000 samples=32", (0, 1)
-TESTS, TRIALS = Records("test"), Records("validation", validation_only=True)
 
 
 def long_run(dataset: str, model: str, seed: int = 0) -> str:

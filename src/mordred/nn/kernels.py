@@ -8,7 +8,10 @@ from functools import cache
 import torch
 from torch import Tensor
 
+from mordred.nn.noise import masked
+
 _SMALL_PRODUCT = 16_384  # below this many weights, packing costs more than it saves
+_SPARSE = 1 / 16  # below this share of non-zero inputs, adding up columns beats a product
 
 
 @cache
@@ -18,6 +21,20 @@ def has_bfloat16() -> bool:
         getattr(torch.cpu, name, None) for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported")
     )
     return torch.backends.mkldnn.is_available() and any(check and check() for check in checks)
+
+
+def project_sequence(inputs: Tensor, mask: Tensor | None, weight: Tensor, bias: Tensor) -> Tensor:
+    """`masked(inputs, mask) @ weight.T + bias` of [rows, steps, size]. A CPU looks one-hot input up."""
+    rows, steps, size = inputs.shape
+    plain = inputs.device.type != "cpu" or inputs.requires_grad or torch.is_autocast_enabled("cpu")
+    if plain or inputs[0].count_nonzero() >= _SPARSE * steps * size:
+        return torch.nn.functional.linear(masked(inputs, mask), weight, bias)
+    row, step, column = inputs.nonzero(as_tuple=True)
+    values = inputs[row, step, column] * (1 if mask is None else mask[row, column])
+    starts = torch.searchsorted(row * steps + step, torch.arange(rows * steps))
+    table = weight.T.contiguous()
+    sums = torch.nn.functional.embedding_bag(column, table, starts, mode="sum", per_sample_weights=values)
+    return sums.view(rows, steps, -1) + bias
 
 
 class FrozenLinear:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mordred.nn.kernels import FrozenLSTM
+from mordred.nn.kernels import FrozenLSTM, project_sequence
 from mordred.nn.noise import Noise, masked
 
 State = tuple[Tensor, Tensor]  # hidden and memory, each [rows, size]
@@ -59,8 +59,10 @@ class RecurrentLayer(nn.Module):
 
     def cell(self, inputs: Tensor, state: State, masks: Masks) -> State:
         """One step, written plainly. The fused and the frozen forms must equal it."""
-        total = masked(inputs, masks.inputs) @ self.input_weight.T + self.bias
-        total = total + masked(state[0], masks.state) @ self.state_weight.T
+        return self._advance(masked(inputs, masks.inputs) @ self.input_weight.T + self.bias, state, masks)
+
+    def _advance(self, projected: Tensor, state: State, masks: Masks) -> State:
+        total = projected + masked(state[0], masks.state) @ self.state_weight.T
         squash = ACTIVATIONS[self.activation]
         if not self.gated:
             return squash(total), state[1]
@@ -76,8 +78,8 @@ class RecurrentLayer(nn.Module):
         if self.standard and (masks.state is None or len(masks.state) == 1):
             return self._fused(inputs, state, masks)
         outputs = []
-        for step in inputs.unbind(1):
-            state = self.cell(step, state, masks)
+        for step in project_sequence(inputs, masks.inputs, self.input_weight, self.bias).unbind(1):
+            state = self._advance(step, state, masks)
             outputs.append(state[0])
         return torch.stack(outputs, dim=1), state
 

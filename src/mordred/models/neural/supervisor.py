@@ -109,7 +109,7 @@ class Supervisor(Callback):
         for logger in trainer.loggers:
             logger.log_metrics({"train_loss": train_loss}, self.model.steps_done)
         self.waited = 0 if loss < self.best_loss - self.model.settings.min_delta else self.waited + 1
-        if loss < self.best_loss or self.model.settings.patience is None:
+        if loss < self.best_loss and self.model.settings.patience is not None:
             self.best_loss, self.best_step = loss, self.model.steps_done
             self.best = [weight.clone() for weight in self.average]
         if trainer.strategy.reduce_boolean_decision(self.out_of_patience, all=False):
