@@ -9,6 +9,7 @@ from lightning.pytorch import Trainer
 from signals import quick, small, table, wave
 
 import mordred
+from mordred.models import registry
 
 
 @pytest.fixture(scope="module")
@@ -30,13 +31,26 @@ def test_damaged_foreign_and_newer_files_get_clear_errors(saved, tmp_path):
     torch.save({"weights": torch.zeros(2)}, tmp_path / "foreign")
     altered(saved, tmp_path / "newer", lambda content: content.update(mordred_format=99))
     altered(saved, tmp_path / "partial", lambda content: content.pop("history"))
-    expected = {"cut": "truncated", "foreign": "not a mordred", "newer": "Upgrade", "partial": "incomplete"}
+    whole, weights = (
+        saved.read_bytes(),
+        max(mordred.load(saved).module.state_dict().values(), key=torch.numel),
+    )
+    (tmp_path / "changed").write_bytes(
+        whole.replace(weights.numpy().tobytes(), (2 * weights).numpy().tobytes())
+    )
+    expected = {
+        "changed": "damaged",
+        "cut": "truncated",
+        "foreign": "not a mordred",
+        "newer": "Upgrade",
+        "partial": "incomplete",
+    }
     for name, message in (expected | {"absent": "no checkpoint"}).items():
         with pytest.raises(mordred.CheckpointError, match=message):
             mordred.load(tmp_path / name)
 
 
-@pytest.mark.parametrize("kind", ["planted.Planted", "planted", "Planted"])
+@pytest.mark.parametrize("kind", ["planted.Planted", "planted", "Planted", "own:Planted"])
 def test_a_class_named_in_a_checkpoint_is_never_imported(saved, tmp_path, monkeypatch, kind):
     (tmp_path / "planted.py").write_text("class Planted: pass")
     monkeypatch.syspath_prepend(tmp_path)
@@ -51,6 +65,22 @@ def test_a_class_named_in_a_checkpoint_is_never_imported(saved, tmp_path, monkey
         with pytest.raises(mordred.CheckpointError, match="unknown kind"):
             route(path)
     assert "planted" not in sys.modules
+
+
+def test_an_own_class_is_never_taken_for_the_built_in_one_of_its_name(tmp_path):
+    class Naive(mordred.models.Naive):
+        period = 12
+
+    for model, repeated in ((Naive(), -12), ("naive", -1)):
+        quick(wave(), model, calibrate=False).save(tmp_path / "model.ckpt")
+        assert mordred.load(tmp_path).forecast().median[0] == pytest.approx(wave()[repeated])
+
+
+def test_an_instance_goes_by_the_name_that_its_settings_have():
+    models = mordred.models
+    named = {"lstm_laplace": models.LSTM(head="laplace", hidden_size=4), "sqf": models.DeepAR(head="spline")}
+    named |= {"npts_uniform": models.NPTS(decay=0), "npts": models.NPTS(), "fnn": models.FNN()}
+    assert [registry.name_of(model) for model in named.values()] == list(named)
 
 
 def test_a_failed_save_keeps_the_earlier_file(saved, tmp_path, monkeypatch):

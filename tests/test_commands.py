@@ -54,6 +54,7 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
     assert main(["forecast", "checkpoint=moved.ckpt", "data=newer.csv", "horizon=9", "output=next.csv"]) == 0
     assert list(pd.read_csv("next.csv", parse_dates=["ds"])["ds"]) == list(table(wave(509))["time"][500:])
     assert main(["backtest", "checkpoint=moved.ckpt", "data=newer.csv", "origins=3", "output_dir=back"]) == 0
+    assert main(["compare", "back"]) == 0
     assert metrics("back")["task"]["origins"] == [[340, 417, 494]]
     assert (
         main(
@@ -157,11 +158,11 @@ def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(number, tmp_path):
 @pytest.mark.parametrize("stop_at", [7, 10, 23])
 @pytest.mark.parametrize("extra", [[], ["per_series=true"]])
 def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch):
-    from mordred.cli import job
+    from mordred.cli import job, single
     from mordred.models import Mordred
 
     monkeypatch.setattr(job, "write_results", lambda *_: None)
-    monkeypatch.setattr(job, "print_scores", lambda *_: None)
+    monkeypatch.setattr(single, "print_scores", lambda *_: None)
     long_table({"a": wave(200), "b": wave(180, 5)}).to_csv("load.csv", index=False)
     steps = 15 if extra else 30
     command = [*TRAIN, "model.hidden_size=8", f"trainer.max_steps={steps}", *extra]
@@ -193,7 +194,7 @@ def test_a_model_from_a_users_package_trains_sweeps_and_reloads(tmp_path):
 
 @pytest.mark.parametrize("name", configs.options("experiment"))
 def test_every_preset_is_a_valid_set_of_settings(name):
-    from mordred.cli.job import settle
+    from mordred.cli.settings import settle
     from mordred.cli.train import compose
     from mordred.models import registry
 

@@ -1,4 +1,6 @@
+import os
 import re
+import shlex
 from functools import partial
 
 import pytest
@@ -6,6 +8,13 @@ from commands import ROOT
 from signals import table, wave
 
 import mordred
+from mordred import configs
+from mordred.cli import sweep
+from mordred.cli.arguments import take_config_dirs
+from mordred.cli.overrides import CommandLine
+from mordred.cli.settings import check_settings, settle
+from mordred.cli.train import compose
+from mordred.models import registry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -14,14 +23,50 @@ def python_blocks(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_readme_example_runs(tmp_path, monkeypatch):
+@pytest.fixture
+def with_load_csv(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        mordred, "fit", partial(mordred.fit, trainer={"max_steps": 2}, samples=10), raising=False
-    )
+    brief = partial(mordred.fit, trainer={"max_steps": 2}, samples=10)
+    monkeypatch.setattr(mordred, "fit", brief, raising=False)
     table(wave(600)).to_csv("load.csv", index=False)
+
+
+def test_the_readme_example_runs(with_load_csv):
     exec("\n".join(python_blocks("README.md")), names := {})
     assert (names["low"] < names["high"]).all() and mordred.load("load.ckpt").horizon == 48
+
+
+def test_the_data_and_events_pages_examples_run(with_load_csv):
+    exec(python_blocks("docs/data.md")[0], names := {})
+    names["forecast"] = names["forecaster"].forecast()
+    exec("\n".join(python_blocks("docs/events.md")), names)
+    assert (names["peaks"].kind, names["crossing"].kind) == ("max", "above")
+
+
+@pytest.mark.skipif("MORDRED_DATA_DIR" not in os.environ, reason="needs the papers' data")
+def test_the_datasets_pages_example_runs():
+    exec("\n".join(python_blocks("docs/datasets.md")), names := {})
+    assert names["panel"].lengths.tolist() == [50_000]
+
+
+def train_commands():
+    for page in PAGES:
+        blocks = "\n".join(re.findall(r"```\w*\n(.*?)```", page.read_text(), re.DOTALL)).replace("\\\n", "")
+        yield from re.findall(r"(?:mordred train|python train\.py) (.*)", blocks)
+
+
+@pytest.mark.parametrize("command", list(train_commands()))
+def test_each_train_command_has_valid_settings(command, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setenv("MORDRED_CONFIG_DIR", "")
+    line = CommandLine.parse(take_config_dirs(shlex.split(command)))
+    if line.sweeps:
+        sweep.check_sweep(line)
+    else:
+        config = settle(compose(line.overrides()), set(line.values))
+        check_settings(config)
+        registry.from_config(configs.load("model", config["model"]["name"]) | config["model"])
 
 
 def test_the_python_pages_examples_run(tmp_path, monkeypatch):

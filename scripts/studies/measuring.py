@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 
-from mordred.cli.job import Job, settle
+from mordred.cli.job import Job
 from mordred.cli.overrides import CommandLine
+from mordred.cli.settings import settle
 from mordred.cli.train import compose
 from mordred.data.splits import Origins
 from mordred.evaluation import backtest

@@ -37,6 +37,13 @@ def suggest(word: object, choices: Iterable[object]) -> str:
     return f"Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."
 
 
+def missing_extra(what: str, extra: str) -> ConfigError:
+    return ConfigError(
+        f"{what} needs the {extra} extra: pip install 'mordred-forecast[{extra}]', or in a checkout "
+        f"pip install '.[{extra}]'."
+    )
+
+
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     options = list(choices)
     if value not in options:

@@ -73,7 +73,7 @@ def test_differences_add_up_to_a_random_walks_spread():
 def test_trend_and_season_go_on_from_any_later_history(dated, start):
     clean = 0.1 * STEPS + 5 * wave(1200, noise=0)
     data = table(clean + 0.05 * NOISE) if dated else clean + 0.05 * NOISE
-    forecaster = mordred.fit(data[:800], StandardNormal(), 24, transform=["trend", "season"], season=12)
+    forecaster = mordred.fit(data[:800], StandardNormal(), 24, transform="trend+season", season=12)
     np.testing.assert_allclose(forecaster.forecast(data[start:1100]).mean, clean[1100:1124], atol=0.1)
 
 

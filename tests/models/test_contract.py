@@ -77,7 +77,7 @@ def test_contract(name, strategy, tmp_path):
     first = frames[0]["cutoff"] == frames[0].groupby("unique_id")["cutoff"].transform("min")
     assert frames[0]["cutoff"][0] == panel.series[0].clock.at(split.validation_end[:1] - 1)[0]
     np.testing.assert_allclose(*(frame[first].iloc[:, 4:] for frame in frames), rtol=1e-9)
-    if hasattr(build(name), "training_step"):
+    if build(name).neural:
         torch.testing.assert_close(other.module.state_dict(), forecaster.module.state_dict(), rtol=0, atol=0)
 
 

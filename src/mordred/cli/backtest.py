@@ -18,9 +18,6 @@ mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_di
 
 
 def run(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(USAGE)
-        return 0
     paths, counts = ("checkpoint", "data", "output_dir"), ("horizon", "samples", "seed")
     kinds: dict[str, Any] = {
         **dict.fromkeys(paths, str),

@@ -28,10 +28,6 @@ _STYLES = {"best": "bold", "baseline": "dim"}
 
 
 def run(arguments: list[str]) -> int:
-    """Run the command. A user's mistake raises a MordredError."""
-    if {"-h", "--help"} & set(arguments):
-        print(USAGE)
-        return 0
     folders, options = _parse(arguments)
 
     from mordred.evaluation.comparison import compare

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mordred.cli.arguments import destination, parse
 from mordred.cli.console import collecting_warnings
-from mordred.errors import ConfigError
+from mordred.errors import missing_extra
 from mordred.files import replacing
 
 USAGE = """\
@@ -16,18 +16,12 @@ Writes MOrdReD or an LSTM as one ONNX graph, from a history in your units to sam
 
 
 def run(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(USAGE)
-        return 0
     given = parse(arguments, dict.fromkeys(("checkpoint", "output", "series"), str), required=("checkpoint",))
     output = destination(given, "output", Path("model.onnx"))
     try:
         import onnx
     except ImportError as error:
-        raise ConfigError(
-            "mordred export needs an extra: pip install 'mordred-forecast[onnx]', or pip install '.[onnx]' "
-            "in a checkout."
-        ) from error
+        raise missing_extra("mordred export", "onnx") from error
     from mordred.deploy.export import to_onnx
     from mordred.forecasting.forecaster import load
 

@@ -18,9 +18,6 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
 
 
 def run(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(USAGE)
-        return 0
     kinds = dict.fromkeys(("checkpoint", "data", "output", "events"), str)
     counts, levels = (
         dict.fromkeys(("horizon", "samples", "seed"), int),

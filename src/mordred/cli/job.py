@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import fields
@@ -12,19 +10,24 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
 from mordred import configs
 from mordred.cli import folders
-from mordred.cli.console import collecting_warnings, print_scores, say
+from mordred.cli.console import say
 from mordred.cli.results import write_results
+from mordred.cli.settings import check_settings, dataset_name, split_sizes
 from mordred.cli.signals import Interrupted, Interrupts
 from mordred.data.catalogue import load_dataset
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import split_panel
-from mordred.errors import ConfigError, MordredError, UnsupportedError, check_choice, check_count
+from mordred.errors import (
+    ConfigError,
+    MordredError,
+    UnsupportedError,
+    missing_extra,
+)
 from mordred.evaluation import backtest
 from mordred.events.tables import events_table
 from mordred.files import write_csv
@@ -36,31 +39,7 @@ from mordred.models import registry
 from mordred.models.base import FitControl, Stopped
 from mordred.progress import Progress
 
-_FROM_DATASET = ("horizon", "lookback", "origins", "season", "lower", "upper")
 _SECONDS_BETWEEN_SAVES = 20
-
-
-def settle(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
-    """Apply an experiment's preset for this model, and the data set's defaults. `typed` keys outrank them."""
-    model, dataset = dict(config["model"]), dict(config["dataset"])
-    preset = config["presets"].get(model["name"], {})
-    model |= {key: value for key, value in preset.items() if f"model.{key}" not in typed}
-    if config["init_from"]:
-        if not {"dataset", "experiment"} & typed:
-            raise ConfigError("init_from needs data to fine-tune on. Add dataset.path=FILE or dataset=NAME.")
-        config = config | {"init_from": str(Path(config["init_from"]).expanduser().absolute())}
-        start = open_checkpoint(config["init_from"])
-        if "model" not in typed or model["name"] == start.name:
-            changed = {key: value for key, value in model.items() if f"model.{key}" in typed}
-            model = {"name": start.name, **start._predictors[0].model.resolved_settings(), **changed}
-    if dataset.get("path"):
-        dataset["path"] = str(Path(str(dataset["path"])).expanduser().absolute())
-    settled = {key: value for key, value in config.items() if key not in ("presets", "about")}
-    settled |= {key: dataset.get(key) for key in _FROM_DATASET if config[key] is None}
-    return settled | {
-        "dataset": dataset,
-        "model": {k: v for k, v in model.items() if k not in ("_target_", "about")},
-    }
 
 
 class Job:
@@ -68,12 +47,12 @@ class Job:
 
     def __init__(self, config: dict[str, Any]) -> None:
         self.config, self.name = config, config["model"]["name"]
-        _check_settings(config)
+        check_settings(config)
         if config["threads"]:
             torch.set_num_threads(config["threads"])
         # The class comes from this machine's config folders, never from a stored run.
-        self.model = registry.from_config(configs.load("model", self.name) | _without_target(config["model"]))
-        self.neural = hasattr(self.model, "training_step")
+        given = {key: value for key, value in config["model"].items() if key != "_target_"}
+        self.model = registry.from_config(configs.load("model", self.name) | given)
         options = Options(**{field.name: config[field.name] for field in fields(Options)})
         self.model.choose_strategy(options.strategy, self.name)
         self.start = open_checkpoint(config["init_from"]) if config["init_from"] else None
@@ -81,7 +60,7 @@ class Job:
         self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
         self.horizon = int(self.options.horizon or 1)
         self.split = split_panel(
-            self.panel, self.horizon, **_split_sizes(config["dataset"]), shared=not self.options.per_series
+            self.panel, self.horizon, **split_sizes(config["dataset"]), shared=not self.options.per_series
         )
         self.origins = backtest.choose_origins(
             self.panel, self.split.validation_end, self.horizon, config["origins"]
@@ -99,7 +78,7 @@ class Job:
         shared = [f.name for f in fields(Options) if f.name not in ("seed", "horizon", "strategy")]
         found = {key: config[key] for key in (*shared, "refit", "init_from")}
         found |= {f"model.{key}": value for key, value in self.model.resolved_settings().items()}
-        if self.neural or self.name == "auto":
+        if self.model.neural or self.name == "auto":
             found |= {
                 f"trainer.{key}": value for key, value in config["trainer"].items() if value is not None
             }
@@ -121,14 +100,14 @@ class Job:
                 self._control(folder, interrupts),
                 _saver(checkpoint, interrupts),
             )
-            with interrupts.deferred(self.neural), suppress(Stopped):
+            with interrupts.deferred(self.model.neural), suppress(Stopped):
                 forecaster = fitter.run()
                 forecaster.save(checkpoint)
             seconds = {"fit": time.monotonic() - started}
             result = self._test(forecaster)
             if self.config["refit"]:
                 say("Fitting again on all the data.")
-                with interrupts.deferred(self.neural), suppress(Stopped):
+                with interrupts.deferred(self.model.neural), suppress(Stopped):
                     forecaster = fitter.refit(forecaster)
             forecast = forecaster.forecast()
             write_csv(folder / "forecast.csv", forecast.to_frame())
@@ -154,7 +133,7 @@ class Job:
 
     def _control(self, folder: Path, interrupts: Interrupts) -> FitControl:
         trainer = {"default_root_dir": folder, **self.config["trainer"]}
-        if self.neural and self.config["logger"]:
+        if self.model.neural and self.config["logger"]:
             trainer["logger"] = _logger(self.config["logger"], folder)
         return FitControl(trainer, self.config["progress"], should_stop=lambda: interrupts.pending)
 
@@ -180,42 +159,6 @@ def _load(dataset: dict[str, Any], start: Forecaster | None) -> Panel:
     return read_like(panel, schema)
 
 
-def dataset_name(config: dict[str, Any]) -> str:
-    dataset = config["dataset"]
-    return (
-        Path(dataset["path"]).name if dataset["name"] == "file" and dataset.get("path") else dataset["name"]
-    )
-
-
-def _without_target(model: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in model.items() if key != "_target_"}
-
-
-def _split_sizes(dataset: dict[str, Any]) -> dict[str, Any]:
-    given = dataset.get("split") or {}
-    if not isinstance(given, dict) or given.keys() - {"validation", "test"}:
-        raise ConfigError(f"dataset.split has the keys validation and test, not {given!r}.")
-    if given.get("test", 1) == 0:
-        raise ConfigError("A run is scored on its test split, so it cannot be empty. Use refit=true instead.")
-    return {"validation": 0.15, "test": 0.15} | given
-
-
-def _check_settings(config: dict[str, Any]) -> None:
-    from mordred.models.neural.training import check_trainer_options
-
-    check_trainer_options(config["trainer"])
-    if config["threads"] is not None:
-        check_count("threads", config["threads"])
-    for name in ("refit", "overwrite", "progress"):
-        check_choice(name, config[name], [True, False])
-    check_choice("objective", config["objective"], ["crps", "nll"])
-    if not isinstance(config["events"], dict):
-        raise ConfigError("events is a group of keys. Set events.above or events.below.")
-    for side, level in config["events"].items():
-        if level is not None and not (isinstance(level, int | float) and np.isfinite(level)):
-            raise ConfigError(f"events.{side} must be a number, not {level!r}.")
-
-
 def _logger(kind: str, folder: Path) -> Any:
     from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 
@@ -224,7 +167,7 @@ def _logger(kind: str, folder: Path) -> Any:
     try:
         return TensorBoardLogger(folder, name="logs")
     except ModuleNotFoundError as error:
-        raise ConfigError('logger=tensorboard needs an extra: pip install ".[tensorboard]"') from error
+        raise missing_extra("logger=tensorboard", "tensorboard") from error
 
 
 def _saver(path: Path, interrupts: Interrupts) -> Any:
@@ -260,47 +203,3 @@ def recording_failure(folder: Path, config: dict[str, Any]) -> Iterator[None]:
 
 def reason(error: BaseException) -> str:
     return str(error) if isinstance(error, MordredError | Interrupted) else f"{type(error).__name__}: {error}"
-
-
-def run_single(config: dict[str, Any], resume: bool) -> int:
-    if os.environ.get("LOCAL_RANK", "0") != "0":
-        return _assist(config, resume)
-    if resume and folders.finished(Path(config["output_dir"])):
-        say("This run has already finished. To train it further, use init_from=.")
-        print(config["output_dir"])
-        return 0
-    with collecting_warnings() as warned:
-        job = Job(config)
-        chosen = config["output_dir"]
-        folder = Path(chosen).expanduser() if chosen else folders.new_folder(job.name, job.dataset_name)
-        with folders.locked(folder):
-            if config["overwrite"] and not resume:
-                folders.clear(folder)
-            elif not resume:
-                folders.check_free(
-                    folder, "Choose another output_dir, go on with resume=, or add overwrite=true."
-                )
-            try:
-                with recording_failure(folder, config):
-                    result = job.run(folder, resume, warned)
-            except Interrupted as stop:
-                say(f"{stop} To go on: mordred train resume={folder}")
-                return stop.code
-    print_scores(job.name, result)
-    print(folder)
-    return 0
-
-
-def _assist(config: dict[str, Any], resume: bool) -> int:
-    """Under DDP, Lightning starts this command again for each further device. Those only train."""
-    with warnings.catch_warnings(action="ignore"), Interrupts() as interrupts, suppress(Interrupted):
-        checkpoint = Path(str(config["output_dir"]), "model.ckpt")
-        fitter = Job(config).fitter(
-            None, open_checkpoint(checkpoint) if resume and checkpoint.exists() else None
-        )
-        fitter.control = FitControl(fitter.control.trainer, should_stop=lambda: interrupts.pending)
-        with interrupts.deferred(True), suppress(Stopped):
-            forecaster = fitter.run()
-            if config["refit"]:
-                fitter.refit(forecaster)
-    return 0

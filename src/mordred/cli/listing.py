@@ -4,15 +4,13 @@ from mordred import configs
 from mordred.cli.arguments import take_config_dirs
 from mordred.errors import check_choice
 
+USAGE = "mordred list [models|datasets|experiments] [--config-dir DIR]"
 _GROUPS = {"models": "model", "datasets": "dataset", "experiments": "experiment"}
 _SHORT = {"autoregressive": "ar", "mimo": "mimo", "one_step": "1"}
 
 
 def run(arguments: list[str]) -> int:
     arguments = take_config_dirs(arguments)
-    if {"-h", "--help"} & set(arguments):
-        print("mordred list [models|datasets|experiments] [--config-dir DIR]")
-        return 0
     for name in arguments:
         check_choice("list", name, _GROUPS)
     for title in arguments or _GROUPS:

@@ -36,7 +36,11 @@ def main(arguments: list[str] | None = None) -> int:
             return 0
         if arguments[0] not in _COMMANDS:
             raise ConfigError(f"There is no command {arguments[0]!r}. {suggest(arguments[0], _COMMANDS)}")
-        return int(import_module(f"mordred.cli.{_COMMANDS[arguments[0]]}").run(arguments[1:]))
+        command = import_module(f"mordred.cli.{_COMMANDS[arguments[0]]}")
+        if {"-h", "--help"} & set(arguments):
+            print(command.USAGE)
+            return 0
+        return int(command.run(arguments[1:]))
     except MordredError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

@@ -11,13 +11,12 @@ import torch
 
 from mordred.cli import folders
 from mordred.evaluation.backtest import Backtest
+from mordred.evaluation.comparison.runs import RUN_FORMAT
 from mordred.evaluation.timing import score_timing
 from mordred.files import write_csv
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.forecaster import versions
 from mordred.report.run import write_report
-
-RUN_FORMAT = 1
 
 
 def write_results(

@@ -24,11 +24,12 @@ from hydra.core.hydra_config import HydraConfig
 from mordred import configs
 from mordred.cli import compare, folders
 from mordred.cli.console import collecting_warnings, say
-from mordred.cli.job import Job, dataset_name, reason, recording_failure, settle
+from mordred.cli.job import Job, reason, recording_failure
 from mordred.cli.overrides import CommandLine, quoted
+from mordred.cli.settings import dataset_name, settle
 from mordred.cli.signals import Interrupted
 from mordred.cli.train import hydra_errors, plain, search_path
-from mordred.errors import ConfigError, UnsupportedError, suggest
+from mordred.errors import ConfigError, UnsupportedError, missing_extra, suggest
 from mordred.models import registry
 
 _EXTRAS = {
@@ -130,14 +131,14 @@ def _setting_names(model: str) -> set[str]:
     return set()
 
 
-def _check(line: CommandLine) -> frozenset[str]:
+def check_sweep(line: CommandLine) -> frozenset[str]:
     """Catch at once what would fail every job. Returns the settings that the named models have."""
     from mordred.models.neural.training import check_trainer_options
 
     for key in ("hydra/launcher", "hydra/sweeper"):
         extra, plugin = _EXTRAS.get(line.values.get(key, ""), ("", ""))
         if extra and not (find_spec("hydra_plugins") and find_spec(f"hydra_plugins.{plugin}")):
-            raise ConfigError(f'{key}={line.values[key]} needs an extra: pip install ".[{extra}]"')
+            raise missing_extra(f"{key}={line.values[key]}", extra)
     check_trainer_options({key[8:].split(".")[0]: None for key in line.values if key.startswith("trainer.")})
     if line.values.get("trainer") == "ddp" or line.values.get("trainer.devices", "1") not in ("1", "[0]"):
         raise ConfigError("Each job of a sweep uses one device. Use a launcher to run several jobs at once.")
@@ -151,7 +152,7 @@ def _check(line: CommandLine) -> frozenset[str]:
 
 
 def run_sweep(line: CommandLine) -> int:
-    offered = _check(line)
+    offered = check_sweep(line)
     chosen = line.text("output_dir")
     folder = Path(chosen).expanduser().absolute() if chosen else folders.new_folder("sweep")
     records = folder / ".sweeps" / uuid.uuid4().hex[:8]

@@ -36,9 +36,6 @@ Trains, scores on the end of the data, forecasts past it, and writes a run folde
 
 
 def run(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(USAGE)
-        return 0
     line = CommandLine.parse(take_config_dirs(arguments))
     if line.sweeps and not line.flags:
         if line.text("resume"):
@@ -50,11 +47,11 @@ def run(arguments: list[str]) -> int:
         return run_sweep(line)
     if line.flags and (line.multirun or line.text("resume")):
         raise ConfigError("--cfg shows one new job. Leave out -m and resume=, and give each key one value.")
-    config = compose(line.overrides())
 
-    from mordred.cli.job import run_single, settle
+    from mordred.cli.settings import settle
+    from mordred.cli.single import run_single
 
-    config = settle(config, set(line.values))
+    config = settle(compose(line.overrides()), set(line.values))
     if line.flags:
         import yaml
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mordred.data.inference import YEAR
+from mordred.data.clock import DAY, SECOND, WEEK, YEAR
 from mordred.data.panel import Panel, Series
 from mordred.data.splits import Split
 from mordred.data.summaries import observed, without_outliers
 from mordred.errors import DataError
 
-CYCLES = {"day": 86400.0, "week": 7 * 86400.0, "year": YEAR}
+CYCLES = {"day": DAY / SECOND, "week": WEEK / SECOND, "year": YEAR / SECOND}
 _BLOCK = 1 << 18
 _LIMIT = 30.0  # standard deviations
 

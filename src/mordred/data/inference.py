@@ -6,13 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from mordred.data.clock import Clock
+from mordred.data.clock import SECOND, YEAR, Clock
 from mordred.data.panel import Panel
 from mordred.data.scaler import fit_scaler
 from mordred.data.splits import LEAST_TRAINING, Split
 from mordred.data.summaries import RECENT, autocorrelation, dominant_period, observed, without_outliers
 
-YEAR = 365.2425 * 86400
 _MOST_SERIES = 50
 _LONGEST_STRIDE = 16
 # How far a span's midpoint lies off its chord, as a share of the chord's rise. A random walk has 0.5.
@@ -48,7 +47,7 @@ def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
 
 def exact_period(clock: Clock, season: int) -> float:
     """A year is 52.18 weeks or 365.24 days, and over decades the fraction matters."""
-    year = YEAR / clock.step_seconds if clock.step_seconds else 0.0
+    year = YEAR / SECOND / clock.step_seconds if clock.step_seconds else 0.0
     return year if season > 12 and abs(year - season) < 0.5 else float(season)
 
 

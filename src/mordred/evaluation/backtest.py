@@ -15,7 +15,8 @@ from mordred.data.panel import Panel
 from mordred.data.splits import Origins, Split
 from mordred.errors import ConfigError, DataError, DataWarning, check_count
 from mordred.evaluation.metrics import Outcomes, mase_scale, scores
-from mordred.forecasting.forecast import LEVELS, Forecast, join, quantile_column
+from mordred.events.levels import quantile_column
+from mordred.forecasting.forecast import LEVELS, Forecast, join
 from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.options import Options
 from mordred.forecasting.planning import plan

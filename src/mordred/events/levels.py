@@ -1,10 +1,14 @@
-"""Checking the probabilities that users ask about."""
+"""The probabilities that users ask about, and the names of their columns."""
 
 from typing import Any
 
 import numpy as np
 
 from mordred.errors import ConfigError
+
+
+def quantile_column(level: float) -> str:
+    return f"q{level:g}"
 
 
 def check_probabilities(what: str, given: Any) -> np.ndarray:

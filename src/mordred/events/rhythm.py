@@ -11,7 +11,7 @@ from mordred.data.summaries import autocorrelation, dominant_period, without_out
 from mordred.errors import ConfigError, check_choice, check_count, check_range, suggest
 from mordred.events.peaks import PeakRule, above_local_mean, bridged
 
-HISTORY = 5000  # as much as every checkpoint keeps
+HISTORY = 5000  # the latest values, which every checkpoint keeps
 _SIGNS = {"max": 1.0, "min": -1.0}
 _LEAST_HEIGHT = 0.35  # as a share of the typical peak's
 

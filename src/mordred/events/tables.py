@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mordred.events.levels import quantile_column
 from mordred.events.questions import extremes, rhythm_of
-from mordred.events.rhythm import Overrides
 from mordred.events.timing import TIME_LEVELS
 
 if TYPE_CHECKING:
     from mordred.forecasting.forecast import Forecast
 
 
-def events_table(forecast: Forecast, above: Any = None, below: Any = None, **overrides: Any) -> pd.DataFrame:
+def events_table(forecast: Forecast, above: Any = None, below: Any = None) -> pd.DataFrame:
     """The peaks and troughs of each series that has a quasi-period, and the crossing of each threshold.
 
-    It has no rows if there is neither. `overrides` are those of `Forecast.events`.
+    It has no rows if there is neither.
     """
-    given, histories = Overrides.parse(overrides), forecast._histories
+    histories = forecast._histories
     timings = [
         forecast.first_crossing(**{side: threshold})
         for side, threshold in (("above", above), ("below", below))
@@ -27,14 +27,14 @@ def events_table(forecast: Forecast, above: Any = None, below: Any = None, **ove
     ]
     rows = list(range(len(histories)))
     for kind in ("max", "min"):
-        rhythms = {row: rhythm_of(histories[row], kind, given) for row in rows}
+        rhythms = {row: rhythm_of(histories[row], kind) for row in rows}
         rows = [row for row in rows if rhythms[row].periodic]
         if rows:
             paths, own = [forecast._paths[row] for row in rows], [histories[row] for row in rows]
             timings.append(extremes(paths, own, kind, [rhythms[row] for row in rows]))
     if not timings:
         return pd.DataFrame(
-            columns=["unique_id", "kind", "k", "probability", *(f"q{q:g}" for q in TIME_LEVELS)]
+            columns=["unique_id", "kind", "k", "probability", *map(quantile_column, TIME_LEVELS)]
         )
     table = pd.concat([timing.to_frame() for timing in timings], ignore_index=True)
     places = {name: place for place, name in enumerate(forecast.ids)}

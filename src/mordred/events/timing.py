@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mordred.data.panel import Series
-from mordred.events.levels import check_probabilities
+from mordred.events.levels import check_probabilities, quantile_column
 
 TIME_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -76,7 +76,9 @@ class Timing:
         # Whole-number times stay whole beside the missing time of an event that never comes.
         joined = joined.astype("Int64") if joined.dtype.kind == "i" else joined
         for index, level in enumerate(levels):
-            frame[f"q{level:g}"] = pd.Series(joined[index :: len(levels)]).where(frame["probability"] > 0)
+            frame[quantile_column(level)] = pd.Series(joined[index :: len(levels)]).where(
+                frame["probability"] > 0
+            )
         return frame
 
     @cached_property

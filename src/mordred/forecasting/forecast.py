@@ -13,7 +13,7 @@ from mordred.data.panel import Series
 from mordred.distributions import Distribution, Joined
 from mordred.errors import DataError, check_count, suggest
 from mordred.events import questions
-from mordred.events.levels import check_probabilities
+from mordred.events.levels import check_probabilities, quantile_column
 from mordred.events.rhythm import Overrides
 from mordred.events.timing import Timing
 from mordred.models.base import Prediction
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEVELS = tuple(step / 20 for step in range(1, 20))
-
-
-def quantile_column(level: float) -> str:
-    return f"q{level:g}"
 
 
 class Forecast:

@@ -16,14 +16,13 @@ from mordred.data.panel import Panel
 from mordred.data.reading import read_like
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import ConfigError, DataError, DataWarning
+from mordred.events.rhythm import HISTORY
 from mordred.forecasting.forecast import Forecast, join
 from mordred.forecasting.options import Options, check_seed, check_size
 from mordred.forecasting.pool import predictor_from_state
 from mordred.forecasting.predictor import Predictor
 from mordred.models import storage
 from mordred.models.base import Prediction
-
-_KEPT_HISTORY = 5000  # at the least: plots and event detection read more than most models do
 
 
 def versions() -> dict[str, str]:
@@ -65,7 +64,7 @@ class Forecaster:
         if first.choice:
             own = "a choice for each series" if len(self._predictors) > 1 else _explained(first.choice)
             return f"{', '.join(parts)}; {own}"
-        if first.model.capabilities.scaled or hasattr(first.model, "training_step"):
+        if first.model.capabilities.scaled or first.model.neural:
             parts.append(f"lookback {self.lookback}")
         if first.model.task.seasons:
             parts.append(f"season {first.model.task.season}")
@@ -83,7 +82,7 @@ class Forecaster:
     def module(self) -> Any:
         """The LightningModule of a neural model."""
         model = self._predictors[0].model
-        if not hasattr(model, "training_step") or self.choices:
+        if not model.neural or self.choices:
             raise ConfigError(f"{self.name} is not a neural model, so it has no LightningModule.")
         if len(self._predictors) > 1:
             raise ConfigError("With per_series=true there is one module for each series, not a single one.")
@@ -180,8 +179,8 @@ def _explained(choice: dict[str, Any]) -> str:
 
 
 def ending(panel: Panel, predictors: list[Predictor]) -> Panel:
-    """A copy of as much of each series' end as a forecast needs."""
-    keep = max([_KEPT_HISTORY, *(predictor.memory for predictor in predictors)])
+    """A copy of as much of each series' end as a forecast and its events need."""
+    keep = max([HISTORY, *(predictor.memory for predictor in predictors)])
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
     return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
 

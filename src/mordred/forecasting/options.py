@@ -60,7 +60,8 @@ class Options:
 
 
 def _transforms(given: object) -> tuple[str, ...]:
-    names = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    given = given.split("+") if isinstance(given, str) else given
+    names = list(given) if isinstance(given, Sequence) else [given]
     names = [name for name in names if name not in (None, "none")]
     for name in names:
         check_choice("transform", name, [*TRANSFORMS, "none"])

@@ -165,7 +165,7 @@ def continued(start: Forecaster, wanted: Model, panel: Panel, split: Split, opti
     owners = dict(zip(start._history.ids, start._predictors, strict=False))
     old = owners.get(panel.ids[0], start._predictors[0])
     task = old.model.task
-    if type(wanted) is not type(old.model) or not hasattr(wanted, "training_step"):
+    if type(wanted) is not type(old.model) or not wanted.neural:
         raise ConfigError(
             f"init_from needs a neural model of the same kind, and the checkpoint holds {start.name}."
         )

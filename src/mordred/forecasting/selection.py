@@ -78,7 +78,7 @@ def select(
     truth = origins.truth(part, horizon)
     for name in settings.candidates or suitable(panel, split, options):
         model, left = registry.from_config(configs.load("model", name)), deadline - time.monotonic()
-        if fitted and left < (_LEAST_SECONDS if hasattr(model, "training_step") else 0):
+        if fitted and left < (_LEAST_SECONDS if model.neural else 0):
             passed[name] = "no time was left"
             continue
         try:

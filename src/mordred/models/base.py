@@ -17,8 +17,13 @@ from mordred.distributions import Distribution
 from mordred.errors import ConfigError, UnsupportedError, suggest
 
 STRATEGIES = ("autoregressive", "mimo", "one_step")
-# Every model class that has been imported, by name. A checkpoint can only choose among known classes.
+# Every model class that has been imported, by kind. A checkpoint can only choose among known classes.
 IMPORTED: dict[str, type[Model]] = {}
+
+
+def kind_of(module: str, name: str) -> str:
+    """A class's name in a checkpoint. A user's own LSTM is never taken for the built-in one."""
+    return name if module.startswith("mordred.models.") else f"own:{name}"
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,7 @@ class Model:
     """Subclasses declare `capabilities` and `Settings`, and implement `learn` and `predict`."""
 
     capabilities: Capabilities = Capabilities()
+    neural = False  # whether it is a LightningModule
 
     @dataclass(frozen=True)
     class Settings:
@@ -96,7 +102,7 @@ class Model:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        IMPORTED[cls.__name__] = cls
+        IMPORTED[kind_of(cls.__module__, cls.__name__)] = cls
 
     def __init__(self, **settings: Any) -> None:
         super().__init__()

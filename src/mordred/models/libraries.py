@@ -8,7 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
-from mordred.errors import ConfigError
+from mordred.errors import missing_extra
 
 
 def optional(module: str) -> ModuleType:
@@ -16,10 +16,7 @@ def optional(module: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ConfigError(
-            f"This model needs {module.partition('.')[0]}, which cannot be imported ({error}). Install the "
-            "extra: pip install 'mordred-forecast[baselines]', or pip install '.[baselines]' in a checkout."
-        ) from error
+        raise missing_extra(f"{error}. This model", "baselines") from error
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 from mordred import configs
 from mordred.errors import CheckpointError, ConfigError
-from mordred.models.base import IMPORTED, Model
+from mordred.models.base import IMPORTED, Model, kind_of
 
 _NOT_SETTINGS = ("_target_", "name", "about")
 
@@ -19,10 +19,7 @@ def from_config(config: dict[str, Any]) -> Model:
 
 
 def class_of(config: dict[str, Any]) -> type[Model]:
-    return _import(str(config.get("_target_")))
-
-
-def _import(target: str) -> type[Model]:
+    target = str(config.get("_target_"))
     module, _, name = target.rpartition(".")
     try:
         found = getattr(import_module(module), name)
@@ -35,29 +32,43 @@ def _import(target: str) -> type[Model]:
     return found
 
 
+def _kind(model: Model) -> str:
+    return kind_of(type(model).__module__, type(model).__name__)
+
+
 def name_of(model: Model) -> str:
-    """The config name of the model's class, or else the class name."""
-    return next(iter(_configs_of(type(model).__name__)), type(model).__name__)
+    """The name of the config that the model's settings follow most closely, or else its class's name."""
+    own = model.resolved_settings()
+
+    def departures(config: dict[str, Any]) -> int:
+        return sum(own.get(key) != value for key, value in from_config(config).resolved_settings().items())
+
+    found = _configs_of(_kind(model))
+    return min(found, key=lambda name: departures(found[name]), default=type(model).__name__)
 
 
-def _configs_of(kind: str) -> dict[str, str]:
-    targets = {name: str(configs.load("model", name).get("_target_")) for name in configs.options("model")}
-    return {name: target for name, target in targets.items() if target.rpartition(".")[2] == kind}
+def _configs_of(kind: str) -> dict[str, dict[str, Any]]:
+    every = {name: configs.load("model", name) for name in configs.options("model")}
+    return {
+        name: config
+        for name, config in every.items()
+        if kind_of(*str(config.get("_target_")).rpartition(".")[::2]) == kind
+    }
 
 
 def describe(model: Model) -> dict[str, Any]:
-    return {"kind": type(model).__name__, "settings": model.resolved_settings(), "state": model.get_state()}
+    return {"kind": _kind(model), "settings": model.resolved_settings(), "state": model.get_state()}
 
 
 def rebuild(entry: dict[str, Any]) -> Model:
     """The kind only chooses among classes that are imported or that a config file on this machine names."""
     kind = entry["kind"]
-    targets = list(_configs_of(kind).values()) if kind not in IMPORTED else []
-    if kind not in IMPORTED and not targets:
+    named = list(_configs_of(kind).values()) if kind not in IMPORTED else []
+    if kind not in IMPORTED and not named:
         raise CheckpointError(
             f"The checkpoint holds a model of the unknown kind {kind!r}. If it is your own, import its class "
             f"first, or point {configs.CONFIG_DIR_VARIABLE} at the folder with its config."
         )
-    model = (_import(targets[0]) if targets else IMPORTED[kind])(**entry["settings"])
+    model = (class_of(named[0]) if named else IMPORTED[kind])(**entry["settings"])
     model.set_state(entry["state"])
     return model

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,9 +64,14 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not file.is_file():
         raise CheckpointError(f"There is no checkpoint at {file}. A run folder holds it as model.ckpt.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        # torch does not check, and would load changed weights.
+        with zipfile.ZipFile(file) as archive:
+            if damaged := archive.testzip():
+                raise zipfile.BadZipFile(damaged)
+        with warnings.catch_warnings(action="ignore"):
             content = torch.load(file, map_location="cpu", weights_only=True)
+    except PermissionError as error:
+        raise CheckpointError(f"{file} cannot be opened: {error.strerror}.") from error
     except Exception as error:
         raise CheckpointError(
             f"{file} cannot be opened: it is truncated, damaged or not a mordred checkpoint. Copy it again."

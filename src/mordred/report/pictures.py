@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import warnings
 from dataclasses import dataclass
 
 from matplotlib.figure import Figure
@@ -17,28 +18,30 @@ _PHONE_WIDTH = 4.4  # inches
 class Picture:
     caption: str
     image: str  # a data URL
-    phone_image: (
-        str | None
-    )  # a wide figure laid out again, because shrinking it would leave its text unreadable
+    # A wide figure laid out again, because shrinking it would leave its text unreadable.
+    phone_image: str | None
 
 
 def picture(figure: Figure, caption: str) -> Picture:
     width, height = figure.get_size_inches()
-    image = _encoded(figure, 160 if width > canvas.NARROW else 190)
+    image = inline_image(figure, 160 if width > canvas.NARROW else 190)
     if width <= canvas.NARROW:
         return Picture(caption, image, None)
     figure.set_size_inches(_PHONE_WIDTH, 0.9 * height)
-    return Picture(caption, image, _encoded(figure, 190))
+    return Picture(caption, image, inline_image(figure, 190))
 
 
-def _encoded(figure: Figure, dpi: int) -> str:
-    """WebP keeps a noisy heat map to a fraction of its size as a PNG."""
+def inline_image(figure: Figure, dpi: int = 160) -> str:
+    """A data URL. WebP keeps a noisy heat map to a fraction of its size as a PNG."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
     # `savefig` would draw everything twice.
     figure.set_dpi(dpi)
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still legible in the page's own text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
     image = io.BytesIO()
     Image.frombytes("RGBA", size, pixels).convert("RGB").save(image, "webp", quality=85, method=1)
     return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -11,7 +11,7 @@ import pandas as pd
 from mordred.data.clock import Clock
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import limits
-from mordred.data.reading.grid import Placement, place_all
+from mordred.data.reading.grid import GridRows, place_all
 from mordred.data.reading.rows import Rows, read_rows
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import Table
@@ -81,7 +81,7 @@ def assemble(table: Table, settings: Settings) -> Panel:
     return Panel(tuple(series), schema, summary, tuple(dict.fromkeys(table.warnings)))
 
 
-def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[Placement]]:
+def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[GridRows]]:
     if rows.line is None:
         return None, []
     frequency, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
@@ -104,7 +104,7 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     return str(frequency), placements
 
 
-def _on_grid(column: np.ndarray, placement: Placement | None, aggregate: str) -> np.ndarray:
+def _on_grid(column: np.ndarray, placement: GridRows | None, aggregate: str) -> np.ndarray:
     if placement is None:
         return column
     positions = placement.positions

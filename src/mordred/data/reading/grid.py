@@ -22,7 +22,7 @@ _ROUND_STEPS = (
 
 
 @dataclass(frozen=True)
-class Placement:
+class GridRows:
     clock: Clock
     positions: np.ndarray  # of each row, ascending from 0
     moved: int = 0  # rows that were not on the grid
@@ -30,7 +30,7 @@ class Placement:
 
 def place_all(
     line: Timeline, bounds: np.ndarray, ids: list[str], settings: Settings
-) -> tuple[Frequency, list[Placement]]:
+) -> tuple[Frequency, list[GridRows]]:
     """The grid of each series, whose sorted rows lie between `bounds`."""
     times = line.times
     wall = wall_times(times, line.zone)
@@ -87,13 +87,13 @@ def _infer(line: Timeline, wall: np.ndarray, bounds: np.ndarray) -> Frequency | 
     return frequencies.infer_number(line.times, bounds)
 
 
-def _placed(clock: Clock, ticks: np.ndarray, moved: int | np.integer = 0) -> Placement:
+def _placed(clock: Clock, ticks: np.ndarray, moved: int | np.integer = 0) -> GridRows:
     start = int(ticks.min())
     ticks -= start
-    return Placement(clock.shifted(start), ticks, int(moved))
+    return GridRows(clock.shifted(start), ticks, int(moved))
 
 
-def _on_numbers(times: np.ndarray, step: float) -> Placement:
+def _on_numbers(times: np.ndarray, step: float) -> GridRows:
     steps = (times - times[0]) / step
     if np.abs(steps).max() > 2**53:
         raise DataError(f"A step of {step:g} is far too short for these times. Check {setting('freq')}.")
@@ -112,7 +112,7 @@ def _on_numbers(times: np.ndarray, step: float) -> Placement:
     return _placed(NumericClock(0, step, 0), ticks.astype(np.int64), (np.abs(steps - ticks) > 1e-9).sum())
 
 
-def _on_fixed(instants: np.ndarray, wall: np.ndarray, frequency: Frequency, zone: str | None) -> Placement:
+def _on_fixed(instants: np.ndarray, wall: np.ndarray, frequency: Frequency, zone: str | None) -> GridRows:
     step = int(frequency.step)
     # Days follow the wall clock. Shorter steps are elapsed time, unless only the wall clock fits them.
     options = [(instants, False), (wall, True)] if zone else [(instants, False)]
@@ -135,7 +135,7 @@ def _on_fixed(instants: np.ndarray, wall: np.ndarray, frequency: Frequency, zone
     )
 
 
-def _on_open_times(wall: np.ndarray, frequency: Frequency, zone: str | None) -> Placement:
+def _on_open_times(wall: np.ndarray, frequency: Frequency, zone: str | None) -> GridRows:
     step, weekdays = int(frequency.step), frequency.weekdays
     days, clock = np.divmod(wall, DAY)
     if frequency.hours:
@@ -151,7 +151,7 @@ def _on_open_times(wall: np.ndarray, frequency: Frequency, zone: str | None) -> 
     return _placed(grid, ticks, np.count_nonzero(grid.times(ticks) != wall))
 
 
-def _on_months(wall: np.ndarray, frequency: Frequency, zone: str | None) -> Placement:
+def _on_months(wall: np.ndarray, frequency: Frequency, zone: str | None) -> GridRows:
     step, months = int(frequency.step), months_of(wall)
     days, roll = (frequency.days, frequency.roll) if frequency.days else month_pattern(wall) or ((1,), 0)
     time_of_day = 0 if np.ptp(wall % DAY) else int(wall[0] % DAY)

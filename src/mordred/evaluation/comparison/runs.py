@@ -11,7 +11,7 @@ import numpy as np
 
 from mordred.errors import DataError
 
-FORMAT = 1
+RUN_FORMAT = 1
 _MARKERS = {"metrics.json", "status.json", "config.yaml"}
 
 
@@ -95,14 +95,14 @@ def _marked_folders(root: Path, visited: set[Path]) -> Iterator[Path]:
 
 def _run(folder: Path) -> Run:
     record = json.loads((folder / "metrics.json").read_text(encoding="utf-8"))
-    if record["format"] != FORMAT:
-        raise ValueError(f"it has format {record['format']!r}, and this version reads format {FORMAT}")
+    if record["format"] != RUN_FORMAT:
+        raise ValueError(f"it has format {record['format']!r}, and this version reads format {RUN_FORMAT}")
     about = record["task"]
     origins = tuple(tuple(int(position) for position in series) for series in about["origins"])
     task = Task(str(about["checksum"]), int(about["horizon"]), origins)
     settings = {
         "samples": about.get("samples"),
-        "training_steps": sum(about.get("split", {}).get("train_end", ())),
+        "training_steps": sum((about.get("split") or {}).get("train_end", ())),
         **record.get("settings", {}),
     }
     return Run(

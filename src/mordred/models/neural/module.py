@@ -44,6 +44,8 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 class TrainedModel(Model, LightningModule):
     """A subclass implements `measure`, `build`, `losses` and `roll`."""
 
+    neural = True
+
     @dataclass(frozen=True)
     class Settings:
         steps: int = 1500  # unless trainer.max_steps or trainer.max_epochs is set

@@ -1,0 +1,60 @@
+"""One run outside a sweep: its folder, its exit code, and its further processes under DDP."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mordred.cli import folders
+from mordred.cli.console import collecting_warnings, print_scores, say
+from mordred.cli.job import Job, recording_failure
+from mordred.cli.signals import Interrupted, Interrupts
+from mordred.forecasting.forecaster import open_checkpoint
+from mordred.models.base import FitControl, Stopped
+
+
+def run_single(config: dict[str, Any], resume: bool) -> int:
+    if os.environ.get("LOCAL_RANK", "0") != "0":
+        return _assist(config, resume)
+    if resume and folders.finished(Path(config["output_dir"])):
+        say("This run has already finished. To train it further, use init_from=.")
+        print(config["output_dir"])
+        return 0
+    with collecting_warnings() as warned:
+        job = Job(config)
+        chosen = config["output_dir"]
+        folder = Path(chosen).expanduser() if chosen else folders.new_folder(job.name, job.dataset_name)
+        with folders.locked(folder):
+            if config["overwrite"] and not resume:
+                folders.clear(folder)
+            elif not resume:
+                folders.check_free(
+                    folder, "Choose another output_dir, go on with resume=, or add overwrite=true."
+                )
+            try:
+                with recording_failure(folder, config):
+                    result = job.run(folder, resume, warned)
+            except Interrupted as stop:
+                say(f"{stop} To go on: mordred train resume={folder}")
+                return stop.code
+    print_scores(job.name, result)
+    print(folder)
+    return 0
+
+
+def _assist(config: dict[str, Any], resume: bool) -> int:
+    """Under DDP, Lightning starts this command again for each further device. Those only train."""
+    with warnings.catch_warnings(action="ignore"), Interrupts() as interrupts, suppress(Interrupted):
+        checkpoint = Path(str(config["output_dir"]), "model.ckpt")
+        fitter = Job(config).fitter(
+            None, open_checkpoint(checkpoint) if resume and checkpoint.exists() else None
+        )
+        fitter.control = FitControl(fitter.control.trainer, should_stop=lambda: interrupts.pending)
+        with interrupts.deferred(True), suppress(Stopped):
+            forecaster = fitter.run()
+            if config["refit"]:
+                fitter.refit(forecaster)
+    return 0
