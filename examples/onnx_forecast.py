@@ -20,6 +20,10 @@ def forecast(path, history, horizon, samples=100, seed=0, times=None, position=N
         kept = rng.random((samples, mask["size"])) >= mask["rate"]
         inputs[mask["name"]] = (kept / (1 - mask["rate"])).astype(np.float32)
     if "seconds" in shapes:
+        if times is None or len(times) != len(history) + horizon:
+            raise ValueError(
+                "This model reads the calendar: give the times of the history and of the future."
+            )
         inputs["seconds"] = np.asarray(times, dtype="datetime64[s]").astype(np.int64)[-length - horizon :]
     if "position" in shapes:
         inputs["position"] = np.array([about["position"] if position is None else position])

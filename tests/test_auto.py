@@ -58,7 +58,8 @@ def test_a_mixture_is_refitted_recalibrated_and_bounded():
 
 
 def test_a_spent_budget_still_gives_an_answer_and_names_what_it_left():
-    forecaster = mordred.fit(wave(2000), Auto(budget=1e-6), 12)
+    with pytest.warns(mordred.DataWarning, match=r"No time was left to try .*mordred"):
+        forecaster = mordred.fit(wave(2000), Auto(budget=1e-6), 12)
     assert forecaster.choices[0]["weights"] == {"naive": 1.0}
     assert forecaster.choices[0]["passed_over"]["mordred"] == "no time was left"
 

@@ -110,6 +110,8 @@ def test_lightnings_own_loading_and_training(saved, tmp_path):
     assert trainer.test(module, datamodule=source, verbose=False)[0]["test_loss"] < before - 0.5
     again = mordred.models.Mordred.load_from_checkpoint(trainer.checkpoint_callback.best_model_path)
     torch.testing.assert_close(again.state_dict(), module.state_dict())
+    with pytest.raises(mordred.CheckpointError, match="load_from_checkpoint"):
+        mordred.load(trainer.checkpoint_callback.best_model_path)
 
 
 def test_fine_tuning_starts_from_the_weights(saved):

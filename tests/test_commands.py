@@ -236,3 +236,16 @@ def test_help_and_list_do_not_import_torch():
     assert all(
         name in done.stdout for name in ("deepnpts", "exchange", "mordred_paper", "past future static")
     )
+
+
+def test_newer_data_takes_the_reading_settings_that_its_errors_advise(capsys):
+    mordred.fit("load.csv", "naive", 3).save("model.ckpt")
+    newer = table(np.arange(50.0))
+    pd.concat([newer, newer[-1:]]).to_csv("newer.csv", index=False)
+    command = ["forecast", "checkpoint=model.ckpt", "data=newer.csv", "quantiles=0.025,0.5"]
+    assert main(command) == 2 and "dataset.aggregate=mean" in capsys.readouterr().err
+    assert main([*command, "dataset.aggregate=mean", "output=next.xlsx"]) == 2
+    assert main([*command, "dataset.aggregate=mean"]) == 0
+    result = pd.read_csv("forecast.csv")
+    assert list(result)[3:] == ["q0.025", "q0.5"] and result["q0.5"][0] == pytest.approx(49)
+    assert mordred.compare(ROOT / "tests/stored/format-1/run").to_frame()["model"][0] == "naive"

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, special, stats
 
 import mordred
-from mordred.data.catalogue import load
+from mordred.data.catalogue import load_dataset
 from mordred.data.clock import HOUR, CalendarClock, Clock
 from mordred.data.panel import Series
 from mordred.distributions import Empirical
@@ -243,7 +243,7 @@ def test_a_mode_can_be_named_but_the_residue_is_not_one():
 def test_the_true_events_of_an_ecg_are_its_r_peaks(name, request):
     if name == "ecg_paper":
         request.getfixturevalue("data_dir")
-    values = load(name).series[0].values
+    values = load_dataset(name).series[0].values
     history, truth = values[:-3010], values[-3010:-10]
     found = true_peaks(history, truth, read_rhythm(history).rule)
     # In this stretch, only the R waves reach these levels.
@@ -278,3 +278,12 @@ def test_models_are_scored_on_the_same_events():
 )
 def test_there_is_no_score_without_a_rhythm_or_an_event(values, horizon):
     assert score_timing(mordred.backtest(mordred.fit(values[:600], "naive", horizon), values)) is None
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.06])
+def test_a_trough_beside_a_spike_stays_on_its_own_day(noise):
+    sales = np.tile([80, 85, 90, 100, 120, 160, 65.0], 60)
+    sales *= 1 + noise * np.random.default_rng(0).normal(size=420)
+    forecaster = mordred.fit(pd.Series(sales, pd.date_range("2024-01-01", periods=420)), "npts_seasonal", 20)
+    for kind, day in (("min", "Sunday"), ("max", "Saturday")):
+        assert forecaster.forecast().events(kind).to_frame()["q0.5"][1].day_name() == day

@@ -11,6 +11,7 @@ future: null
 static: null
 freq: null
 aggregate: null
+absent: null
 timezone: null
 dayfirst: null
 decimal: null

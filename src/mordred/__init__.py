@@ -7,9 +7,11 @@ from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning,
 
 if TYPE_CHECKING:
     from mordred import models, plots
+    from mordred.data.catalogue import load_dataset
     from mordred.data.datamodule import DataModule
     from mordred.data.reading import read
     from mordred.evaluation.backtest import Backtest, backtest
+    from mordred.evaluation.comparison import compare
     from mordred.forecasting.fitting import fit
     from mordred.forecasting.forecast import Forecast
     from mordred.forecasting.forecaster import Forecaster, load
@@ -25,8 +27,10 @@ __all__ = [
     "Forecaster",
     "MordredError",
     "backtest",
+    "compare",
     "fit",
     "load",
+    "load_dataset",
     "models",
     "plots",
     "read",
@@ -36,6 +40,8 @@ __all__ = [
 _HOMES = {
     "Backtest": "evaluation.backtest",
     "backtest": "evaluation.backtest",
+    "compare": "evaluation.comparison",
+    "load_dataset": "data.catalogue",
     "DataModule": "data.datamodule",
     "fit": "forecasting.fitting",
     "Forecast": "forecasting.forecast",

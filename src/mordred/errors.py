@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class MordredError(Exception):
@@ -50,9 +51,15 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise ConfigError(f"{name}={value!r} is not known. {suggest(value, options)}")
 
 
+def check_type(name: str, value: object, kind: str) -> None:
+    """By the class's name, so that a package can check for a class from a higher layer."""
+    if kind not in [one.__name__ for one in type(value).__mro__]:
+        raise ConfigError(f"{name} must be a {kind}, not a {type(value).__name__}.")
+
+
 def check_count(name: str, value: object, least: int = 1) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise ConfigError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ConfigError(f"{name} must be a whole number of at least {least}, not {value!r:.60}.")
 
 
 def check_range(name: str, value: object, low: float, below: float = float("inf")) -> None:

@@ -14,7 +14,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from mordred import configs
-from mordred.data.catalogue import load, load_dataset
+from mordred.data.catalogue import from_config, load_dataset
 from mordred.data.catalogue.sources import clean_ecg
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import ConfigError, DataError
@@ -74,7 +74,7 @@ def server(monkeypatch):
 
 def download(server, content=b"1\n2\n3\n"):
     source = {"url": server.url, "path": "folder/y.txt", "sha256": hashlib.sha256(content).hexdigest()}
-    return load("tide", source=source).series[0].values.tolist()
+    return load_dataset("tide", source=source).series[0].values.tolist()
 
 
 def archive(train, test, suffix=".json"):
@@ -112,7 +112,7 @@ def test_hydra_and_the_plain_loader_agree_on_complete_configs():
 def test_every_data_set_loads_and_has_room_for_its_horizon(name, request):
     if name in CHECKED:
         request.getfixturevalue("data_dir")
-    panel = load(name)
+    panel = load_dataset(name)
     split = split_panel(panel, NAMED[name]["horizon"], **NAMED[name]["split"])
     assert (panel.lengths - split.validation_end >= NAMED[name]["horizon"]).all()
     assert panel.warnings == () or name == "co2"
@@ -131,7 +131,7 @@ def test_every_data_set_loads_and_has_room_for_its_horizon(name, request):
     ],
 )
 def test_bundled_series_match_their_descriptions(name, length, first, last_time):
-    (series,) = load(name).series
+    (series,) = load_dataset(name).series
     assert (len(series), series.values[0], series.clock.at(np.array([length - 1]))[0]) == (
         length,
         first,
@@ -152,21 +152,21 @@ def test_the_ecg_filter_keeps_beats_and_drops_wander_and_aliases(hertz, low, hig
 
 @pytest.mark.parametrize(("name", "bins"), {"ecg_paper": 134, "airflow": 226, "laser_paper": 236}.items())
 def test_training_parts_have_the_papers_bin_counts(name, bins, data_dir):
-    panel = load(name)
+    panel = load_dataset(name)
     (end,) = split_panel(panel, 1000, **NAMED[name]["split"]).train_end
     assert len(np.unique(panel.series[0].values[:end])) == bins
 
 
 @pytest.mark.parametrize(("name", "folder"), MULTISTEP.items())
 def test_multistep_test_windows_are_the_papers(name, folder, data_dir):
-    panel = load(f"multistep_{name}")
+    panel = load_dataset(f"multistep_{name}")
     seen = paper_origins(f"multistep_{name}", panel).seen
     published = pd.read_csv(data_dir / "chandra" / folder / "test1.csv", index_col=0)
     np.testing.assert_allclose(panel.series[0].values[seen[:, None] + np.arange(-5, 10)], published)
 
 
 def test_exchange_rate_origins_are_the_benchmarks_windows(data_dir):
-    panel = load("exchange_rate_nips")
+    panel = load_dataset("exchange_rate_nips")
     origins = paper_origins("exchange_rate_nips", panel)
     with tarfile.open(data_dir / "exchange_rate/exchange_rate_nips.tar.gz") as tar:
         lines = [json.loads(line)["target"] for line in tar.extractfile("exchange_rate_nips/test/test.json")]
@@ -225,7 +225,7 @@ def test_archives_with_sliding_test_lines_are_put_back_on_one_time_line(server, 
         train, [(times[s - 90], values[s - 90 : s]) for s in stops for values in truth], suffix
     )
 
-    panel = load(name, source={"url": server.url})
+    panel = load_dataset(name, source={"url": server.url})
     for series, start, values in zip(panel.series, starts, truth, strict=True):
         np.testing.assert_array_equal(series.values, values[start : stops[-2]])
         assert series.clock.at(np.array([0]))[0] == times[start]
@@ -235,7 +235,7 @@ def test_archives_with_sliding_test_lines_are_put_back_on_one_time_line(server, 
 
 def test_a_year_between_training_and_test_is_closed_by_whole_weeks(server):
     server.body = archive([("2015-01-01", [1] * 1487 + ["NaN"])], [("2016-01-01", [2] * 149)])
-    panel = load("taxi_30min", source={"url": server.url, "windows": 1})
+    panel = load_dataset("taxi_30min", source={"url": server.url, "windows": 1})
     np.testing.assert_array_equal(panel.series[0].values, [1] * 1487 + [np.nan] * 241 + [2] * 149)
     first, resumed = panel.series[0].clock.at(np.array([0, 1728]))
     assert (first.day_name(), first.hour, resumed) == ("Thursday", 0, pd.Timestamp("2016-01-01"))
@@ -244,7 +244,7 @@ def test_a_year_between_training_and_test_is_closed_by_whole_weeks(server):
 
 def test_a_training_line_of_another_series_is_not_spliced_in(server):
     server.body = archive([("2015-01-01", [1] * 100)], [("2015-01-03", [2] * 76)])
-    panel = load("solar_nips", source={"url": server.url, "windows": 1})
+    panel = load_dataset("solar_nips", source={"url": server.url, "windows": 1})
     assert panel.series[0].values.tolist() == [2] * 76
     assert "disagree" in panel.warnings[0]
 
@@ -264,18 +264,18 @@ def test_a_training_line_of_another_series_is_not_spliced_in(server):
 def test_a_damaged_archive_is_named(server, body):
     server.body = body
     with pytest.raises(DataError, match=r"solar_nips\.tar\.gz is damaged.*Delete it"):
-        load("solar_nips", source={"url": server.url})
+        load_dataset("solar_nips", source={"url": server.url})
 
 
 def test_a_users_file_goes_to_the_reader(tmp_path):
     frame = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=30), "a": range(30), "b": range(30, 60)})
     frame.to_csv(tmp_path / "mine.csv", index=False)
     config = {"name": "file", "path": str(tmp_path / "mine.csv"), "target": "b", "time": None, "horizon": 3}
-    assert load_dataset(config).series[0].values.tolist() == list(range(30, 60))
+    assert from_config(config).series[0].values.tolist() == list(range(30, 60))
     with pytest.raises(ConfigError, match="Did you mean 'target'"):
-        load_dataset(config | {"taget": "b"})
+        from_config(config | {"taget": "b"})
     with pytest.raises(ConfigError, match=r"dataset\.path=FILE"):
-        load_dataset(config | {"path": None})
+        from_config(config | {"path": None})
 
 
 @pytest.mark.parametrize(
@@ -291,4 +291,4 @@ def test_a_users_file_goes_to_the_reader(tmp_path):
 )
 def test_mistaken_keys_are_named(overrides, message):
     with pytest.raises(ConfigError, match=message):
-        load("henon", **overrides)
+        load_dataset("henon", **overrides)

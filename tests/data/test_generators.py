@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from mordred.data.catalogue import load
+from mordred.data.catalogue import load_dataset
 from mordred.data.catalogue.generators import SYSTEMS, Flow, generate
 from mordred.errors import ConfigError
 
@@ -83,7 +83,7 @@ def test_freitas_is_kicked_uniformly_one_step_in_five():
     ["act", "lorenz", "mackey_glass", "moore_spiegel", "quadratic_flow", "rossler", "rucklidge", "thomas"],
 )
 def test_attractors_have_the_size_of_the_published_series(name, data_dir):
-    published, generated = load(name).series[0].values, generate(name, 10_000)
+    published, generated = load_dataset(name).series[0].values, generate(name, 10_000)
     assert np.ptp(generated) == pytest.approx(np.ptp(published), rel=0.1)
     assert generated.std() == pytest.approx(published.std(), rel=0.15)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from mordred.data.reading import read
+from mordred.data.reading import read, read_like
 from mordred.errors import DataError
 
 NAN = np.nan
@@ -190,3 +190,19 @@ def test_series_with_different_steps_are_refused():
 def test_a_mistyped_year_does_not_fill_the_memory():
     with pytest.raises(DataError, match="mistyped"):
         counted(["2024-01-01 00:00:00", "2024-01-01 00:00:01", "2204-01-01 00:00:02"])
+
+
+def test_a_partly_covered_week_is_not_summed():
+    days = pd.Series(10.0, pd.date_range("2024-01-03", "2024-03-05"))  # from a Wednesday to a Tuesday
+    panel = read(days, freq="W", aggregate="sum")
+    assert_array_equal(panel.series[0].values, [NAN, *[70] * 8])
+    assert sum("too few rows for a whole sum" in warning for warning in panel.warnings) == 2
+    months = read(pd.Series(1.0, pd.date_range("2022-07-01", "2023-02-28")), freq="MS", aggregate="sum")
+    assert months.series[0].values[-1] == 28
+
+
+def test_absent_rows_can_be_zeros_while_blank_cells_stay_missing():
+    sales = pd.Series([5, 6, NAN, 7, 8], pd.Timestamp("2024") + pd.to_timedelta([0, 1, 2, 5, 6], "D"))
+    panel = read(sales, absent=0)
+    assert_array_equal(panel.series[0].values, [5, 6, NAN, 0, 0, 7, 8])
+    assert_array_equal(read_like(sales[1:], panel.schema).series[0].values, [6, NAN, 0, 0, 7, 8])

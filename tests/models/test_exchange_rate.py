@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mordred import configs
-from mordred.data.catalogue import load
+from mordred.data.catalogue import load_dataset
 from mordred.data.splits import split_panel
 from mordred.evaluation.backtest import choose_origins, run
 from mordred.forecasting.fitting import Fitter
@@ -14,7 +14,7 @@ from mordred.models import registry
 
 @pytest.fixture(scope="module")
 def backtest(data_dir):
-    panel, task = load("exchange_rate_nips"), configs.load("dataset", "exchange_rate_nips")
+    panel, task = load_dataset("exchange_rate_nips"), configs.load("dataset", "exchange_rate_nips")
     split = split_panel(panel, task["horizon"], **task["split"])
     origins = choose_origins(panel, split.validation_end, task["horizon"], task["origins"])
     options = Options(task["horizon"], strategy="autoregressive", season=task["season"])

@@ -8,6 +8,8 @@ from typing import Any
 from mordred.configs import CONFIG_DIR_VARIABLE
 from mordred.errors import ConfigError, suggest
 
+_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".feather", ".npy", ".json", ".gz", ".zip")
+
 
 def take_config_dirs(arguments: list[str]) -> list[str]:
     """Move `--config-dir DIR` into the environment, where checkpoints and workers find it too."""
@@ -33,6 +35,25 @@ def count_or_all(text: str) -> int | str:
     return text if text == "all" else int(text)
 
 
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.strip("[]").split(",")]
+
+
+def _header(text: str) -> bool | int:
+    return int(text) if text.isdecimal() else flag(text)
+
+
+# The reader's settings that newer data may need. The columns keep the parts that they had in training.
+READING: dict[str, Callable[[str], Any]] = {
+    **{f"dataset.{name}": str for name in ("freq", "aggregate", "timezone", "decimal", "encoding", "sheet")},
+    **{"dataset.dayfirst": flag, "dataset.header": _header, "dataset.absent": float},
+}
+
+
+def reading_settings(given: dict[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix("dataset."): value for key, value in given.items() if key in READING}
+
+
 def parse(
     arguments: list[str], kinds: dict[str, Callable[[str], Any]], required: tuple[str, ...]
 ) -> dict[str, Any]:
@@ -47,8 +68,10 @@ def parse(
             if text not in ("", "null"):
                 values[key] = kinds[key](unquoted(text))
         except ValueError:
-            wanted = {flag: "true or false", float: "a number"}.get(kinds[key], "a whole number")
-            raise ConfigError(f"{key} must be {wanted}, not {text!r}.") from None
+            wanted = {flag: "true or false", float: "a number", numbers: "numbers, such as 0.025,0.975"}
+            raise ConfigError(
+                f"{key} must be {wanted.get(kinds[key], 'a whole number')}, not {text!r}."
+            ) from None
     for key in required:
         if key not in values:
             raise ConfigError(f"{key} is missing. Add {key}=PATH.")
@@ -68,6 +91,8 @@ def destination(given: dict[str, Any], key: str, default: Path) -> Path:
     inputs += [folder / "model.ckpt" for folder in inputs]
     if path.resolve() in inputs or path.is_dir():
         raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
+    if default.suffix == ".csv" and path.suffix.lower() in _OTHER_FORMATS:
+        raise ConfigError(f"{key}={path} would hold plain CSV. End its name in .csv.")
     if key not in given and path.exists() and path.with_name("metrics.json").exists():
         raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
     return path

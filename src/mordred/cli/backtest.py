@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mordred.cli import folders
-from mordred.cli.arguments import count_or_all, flag, parse
+from mordred.cli.arguments import READING, count_or_all, flag, parse, reading_settings
 from mordred.cli.console import collecting_warnings, print_scores
 
 USAGE = """\
@@ -13,6 +13,7 @@ mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_di
 
   origins       how many forecasts in each series, or all
   horizon, samples, seed   by default as in training
+  dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
   output_dir    for backtest.csv, metrics.json and report.html; by default a new folder under outputs/
   overwrite     true replaces an earlier backtest in output_dir"""
 
@@ -24,6 +25,7 @@ def run(arguments: list[str]) -> int:
         **dict.fromkeys(counts, int),
         "origins": count_or_all,
         "overwrite": flag,
+        **READING,
     }
     given = parse(arguments, kinds, required=("checkpoint", "data"))
 
@@ -33,7 +35,7 @@ def run(arguments: list[str]) -> int:
 
     with collecting_warnings() as messages:
         forecaster, name = load(given["checkpoint"]), Path(given["data"]).name
-        panel = forecaster._read(given["data"])
+        panel = forecaster._read(given["data"], **reading_settings(given))
         chosen = given.get("output_dir")
         folder = Path(chosen).expanduser() if chosen else folders.new_folder("backtest", forecaster.name)
         with folders.locked(folder):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mordred.cli.arguments import destination, parse
+from mordred.cli.arguments import READING, destination, numbers, parse, reading_settings
 from mordred.cli.console import collecting_warnings
 from mordred.errors import ConfigError
 from mordred.files import write_csv
@@ -12,6 +12,8 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
 
   data          the history to continue; by default the data that the model was trained on
   horizon, samples, seed   by default as in training
+  dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
+  quantiles     the table's levels, such as 0.025,0.5,0.975
   output        the forecast table
   events        where to write the times of peaks, troughs and crossings
   above, below  thresholds whose first crossing is wanted; events is then events.csv beside the output"""
@@ -23,7 +25,9 @@ def run(arguments: list[str]) -> int:
         dict.fromkeys(("horizon", "samples", "seed"), int),
         dict.fromkeys(("above", "below"), float),
     )
-    given = parse(arguments, {**kinds, **counts, **levels}, required=("checkpoint",))
+    given = parse(
+        arguments, {**kinds, **counts, **levels, **READING, "quantiles": numbers}, required=("checkpoint",)
+    )
     output = destination(given, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(given)
     events = destination(given, "events", output.with_name("events.csv")) if wants_events else None
@@ -31,12 +35,14 @@ def run(arguments: list[str]) -> int:
         raise ConfigError("output and events name the same file. Give each its own.")
 
     from mordred.events.tables import events_table
+    from mordred.forecasting.forecast import LEVELS
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():
         forecaster = load(given["checkpoint"])
-        forecast = forecaster.forecast(*(given.get(key) for key in ("data", "horizon", "samples", "seed")))
-        write_csv(output, forecast.to_frame())
+        data = forecaster._read(given["data"], **reading_settings(given)) if "data" in given else None
+        forecast = forecaster.forecast(data, *(given.get(key) for key in counts))
+        write_csv(output, forecast.to_frame(given.get("quantiles", LEVELS)))
         print(output)
         if events:
             write_csv(events, events_table(forecast, given.get("above"), given.get("below")))

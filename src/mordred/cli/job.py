@@ -18,7 +18,7 @@ from mordred.cli.console import say
 from mordred.cli.results import write_results
 from mordred.cli.settings import check_settings, dataset_name, split_sizes
 from mordred.cli.signals import Interrupted, Interrupts
-from mordred.data.catalogue import load_dataset
+from mordred.data import catalogue
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import split_panel
@@ -150,11 +150,11 @@ class Job:
 def _load(dataset: dict[str, Any], start: Forecaster | None) -> Panel:
     """For fine-tuning, a file is read as the checkpoint's own was, unless its settings say how."""
     if start is None:
-        return load_dataset(dataset)
+        return catalogue.from_config(dataset)
     schema = start._history.schema
     if dataset.get("path") and all(dataset.get(key) is None for key in signature(read).parameters):
         return read_like(dataset["path"], schema)
-    panel = load_dataset(dataset)
+    panel = catalogue.from_config(dataset)
     planning.check_covariates(panel, start)
     return read_like(panel, schema)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,9 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     positions = offsets + graph.input("position", np.int64, [1]).to(np.float64) if positional else None
     units = Units(past, positions, placed.scaler, shape)
     features = _features(predictor, placed, history.series[0], offsets, positions)
-    feedback = "sample" if model.settings.feedback == "auto" else model.settings.feedback
+    feedback = model.settings.feedback
+    if feedback == "auto":
+        feedback = "mean" if model.learnt.get("steady") else "sample"
     rollout = Rollout(graph, network, feedback, model.settings.mc_dropout, normals)
     paths, *pooled = rollout.run(units.values, units.missing, features.part(shape.reach + 2, axis=0))
 
@@ -61,7 +64,10 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
         outputs["probabilities"] = pooled[0], ["horizon", bins.count]
         outputs["edges"] = units.restored(edges)("Transpose"), ["horizon", bins.count + 1]
     exported = graph.model(outputs)
-    about = _about(forecaster, predictor, history.series[0].id) | {"masks": rollout.masks}
+    about = _about(forecaster, predictor, history.series[0].id) | {
+        "masks": rollout.masks,
+        "feedback": feedback,
+    }
     about |= {"position": placed.offset + int(history.lengths[0])}
     onnx.helper.set_model_props(exported, {"mordred": json.dumps(about)})
     onnx.checker.check_model(exported)
@@ -72,7 +78,7 @@ def _series_index(forecaster: Forecaster, name: str | None) -> int:
     ids = forecaster._history.ids
     if name is None and len(ids) > 1:
         raise ConfigError(
-            f"The checkpoint has {len(ids)} series, each with its own scale. Add series={ids[0]}."
+            f"The checkpoint has {len(ids)} series, each with its scale. Add series={shlex.quote(ids[0])}."
         )
     if name is not None and name not in ids:
         raise ConfigError(f"The checkpoint has no series {name!r}. {suggest(name, ids)}")

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mordred.data.panel import Panel
+from mordred.data.panel import Panel, Series
 from mordred.data.splits import Origins, Split
-from mordred.errors import ConfigError, DataError, DataWarning, check_count
+from mordred.errors import ConfigError, DataError, DataWarning, check_count, check_type
 from mordred.evaluation.metrics import Outcomes, mase_scale, scores
+from mordred.evaluation.timing import score_timing
 from mordred.events.levels import quantile_column
 from mordred.forecasting.forecast import LEVELS, Forecast, join
 from mordred.forecasting.forecaster import Forecaster
@@ -78,6 +79,11 @@ class Backtest:
             baseline = Forecaster(name, options, [predictor], panel)
             results[name] = run(baseline, panel, self._origins, self.horizon, 1, self._seed)
         return results
+
+    def timing_scores(self, kind: str = "max", **settings: Any) -> dict[str, float]:
+        """How well the peaks or troughs were timed. Empty without a quasi-period or an event."""
+        scored = score_timing(self, kind, **settings)
+        return scored.scores if scored else {}
 
     def to_frame(self) -> pd.DataFrame:
         outcomes = self._outcomes
@@ -185,6 +191,7 @@ def backtest(
 
     Where the data overlaps what the model was fitted on, origins lie after the overlap if they can.
     """
+    check_type("forecaster", forecaster, "Forecaster")
     panel = forecaster._read(data)
     horizon, samples, seed = forecaster._resolve(horizon, samples, seed, len(panel))
     if panel.lengths.max() <= horizon + 1:
@@ -210,7 +217,8 @@ def _earliest_fair(forecaster: Forecaster, panel: Panel, horizon: int, count: in
         roomy = max(last - count + 1, 2)
         wanted = checked if checked <= roomy else trained
         first.append(min(max(wanted, min(forecaster.lookback, last // 2), 2), roomy))
-        if first[-1] < checked and first[-1] <= last:
+        unplaced = offset is None and not series.clock.timed and _was_fitted_on(series, forecaster)
+        if (first[-1] < checked or unplaced) and first[-1] <= last:
             overlapping.append(series.id)
     if overlapping:
         warnings.warn(
@@ -220,3 +228,11 @@ def _earliest_fair(forecaster: Forecaster, panel: Panel, horizon: int, count: in
             stacklevel=3,
         )
     return np.array(first)
+
+
+def _was_fitted_on(series: Series, forecaster: Forecaster) -> bool:
+    """Whether its last values stand, exactly once, in a history that the forecaster keeps."""
+    ending = series.values[-16:]
+    return len(np.unique(ending)) > 4 and any(
+        one.values.tobytes().count(ending.tobytes()) == 1 for one in forecaster._history.series
+    )

@@ -13,6 +13,7 @@ from mordred.events.peaks import PeakRule, above_local_mean, bridged
 
 HISTORY = 5000  # the latest values, which every checkpoint keeps
 _SIGNS = {"max": 1.0, "min": -1.0}
+_SHORT_PERIOD = 60
 _LEAST_HEIGHT = 0.35  # as a share of the typical peak's
 
 
@@ -120,7 +121,7 @@ def _measure(values: np.ndarray, period: int, spacing: int) -> tuple[PeakRule, f
     # Broad peaks bear much smoothing and spikes none. The share of a cycle spent near the top tells which.
     width = period * np.mean(relief > max(typical - 2 * noise, typical / 2) / 2)
     smoothing = round(float(width / 4 * min(noise / (0.25 * typical), 1) ** 0.5), 2)
-    if smoothing >= 0.5:
+    if smoothing >= 0.5 and not _moves_the_peak(relief, period, smoothing):
         rule = replace(rule, smoothing=smoothing)
         relief = ndimage.gaussian_filter1d(relief, smoothing, mode="nearest")
     peaks, _ = signal.find_peaks(relief, height=0, distance=spacing + 1)
@@ -129,3 +130,15 @@ def _measure(values: np.ndarray, period: int, spacing: int) -> tuple[PeakRule, f
     rule = replace(rule, height=_LEAST_HEIGHT * float(np.median(relief[peaks])))
     gaps = np.diff(peaks[relief[peaks] >= rule.height])
     return rule, float(np.median(np.abs(gaps - np.median(gaps))) / 0.6745) if len(gaps) else 0.0
+
+
+def _moves_the_peak(relief: np.ndarray, period: int, smoothing: float) -> bool:
+    """In a short, strict cycle such as a week, a sharp shape passes for noise, and smoothing shifts it."""
+    from scipy import ndimage
+
+    if period > _SHORT_PERIOD or len(relief) < 4 * period:
+        return False
+    cycles = relief[len(relief) % period :].reshape(-1, period)
+    shape = cycles.mean(0)
+    smoothed = ndimage.gaussian_filter1d(shape, smoothing, mode="wrap")
+    return bool(shape.max() - shape[smoothed.argmax()] > (cycles - shape).std())

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,10 @@ def fit(
     Further options: lookback, strategy, samples, season, transform, calendar, lower, upper, calibrate
     and per_series. Progress is shown in a terminal or a notebook, unless `progress` says otherwise.
     """
+    if reading := [name for name in options if name in signature(read).parameters]:
+        raise ConfigError(
+            f"{reading[0]} says how to read the data. Give fit mordred.read(data, {reading[0]}=...)."
+        )
     settings = Options.parse({"horizon": horizon, "seed": seed, **options})
     start = None if init_from is None else open_checkpoint(init_from)
     name, template = _template(model, start)

@@ -140,7 +140,23 @@ class Forecast:
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         return values[0] if len(self._histories) == 1 else values
 
+    def _check_times(self, given: pd.DatetimeIndex) -> None:
+        own = self._times(0)
+        if not isinstance(own, pd.DatetimeIndex):
+            return
+        if (own.tz is None) != (given.tz is None):
+            own, given = own.tz_localize(None), given.tz_localize(None)
+        if (other := own != given).any():
+            step = int(other.argmax())
+            raise DataError(
+                f"Step {step + 1} of the forecast is {own[step]}, and that of y is {given[step]}. Give the "
+                "values of the forecast's own times, or a plain array."
+            )
+
     def _truth(self, y: Any) -> np.ndarray:
+        index = getattr(y, "index", None)
+        if isinstance(index, pd.DatetimeIndex) and len(index) == self.horizon:
+            self._check_times(index)
         if isinstance(y, pd.DataFrame):
             named = y.rename(columns=str)
             if not set(self.ids) <= set(named.columns) and (len(self.ids), y.shape[1]) != (1, 1):

@@ -14,8 +14,9 @@ import numpy as np
 
 from mordred.data.panel import Panel
 from mordred.data.reading import read_like
+from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins, split_panel
-from mordred.errors import ConfigError, DataError, DataWarning
+from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning
 from mordred.events.rhythm import HISTORY
 from mordred.forecasting.forecast import Forecast, join
 from mordred.forecasting.options import Options, check_seed, check_size
@@ -101,7 +102,7 @@ class Forecaster:
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self._predict(panel, origins, horizon, samples, seed)))
         for predictor, part, _ in self._groups(panel, origins):
-            for message in predictor.range_warnings(part):
+            for message in [*self._short_histories(predictor, part), *predictor.range_warnings(part)]:
                 warnings.warn(message, DataWarning, stacklevel=2)
         return Forecast(prediction, panel.series)
 
@@ -128,11 +129,24 @@ class Forecaster:
             },
         )
 
-    def _read(self, source: Any) -> Panel:
-        panel = read_like(source, self._history.schema)
+    def _read(self, source: Any, **settings: Any) -> Panel:
+        """`settings` of the reader take the place of those that the training data was read with."""
+        schema = self._history.schema
+        panel = read_like(source, replace(schema, options=schema.options | settings))
         check_bounds(panel, self._options)
         warn_of(panel)
         return panel
+
+    def _short_histories(self, predictor: Predictor, panel: Panel) -> Iterator[str]:
+        wanted = max(model.wanted_history for model in predictor.models)
+        fitted = dict(zip(self._history.ids, self._history.lengths, strict=True))
+        short = [one for one in panel.series if len(one) < min(wanted, fitted.get(one.id, wanted))]
+        if short:
+            yield (
+                f"The history of {listing([one.id for one in short], 3)} has only {len(short[0])} values, "
+                f"and the model reads {wanted}. Give the earlier rows too: a history is not joined to the "
+                "training data."
+            )
 
     def _resolve(
         self, horizon: int | None, samples: int | None, seed: int | None, series: int
@@ -203,6 +217,8 @@ def check_bounds(panel: Panel, options: Options) -> None:
 
 def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
     content = storage.read(path)
+    if "pytorch-lightning_version" in content:
+        raise CheckpointError(f"{path} is a Trainer's own checkpoint. Open it with load_from_checkpoint.")
     with storage.interpreting(path):
         return Forecaster(
             content["name"],

@@ -14,7 +14,7 @@ from mordred.distributions import Distribution, Empirical
 from mordred.forecasting.calibration import Calibration
 from mordred.forecasting.forecast import join
 from mordred.forecasting.predictor import Predictor
-from mordred.models.base import Prediction
+from mordred.models.base import Model, Prediction
 
 _POINTS_A_SHARE = 75
 _CHUNK_VALUES = 6_000_000
@@ -46,6 +46,10 @@ class Pool(Predictor):
     @property
     def least_memory(self) -> int:
         return min(member.memory for member in self.members)
+
+    @property
+    def models(self) -> list[Model]:
+        return [member.model for member in self.members]
 
     def predict(
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True

@@ -44,6 +44,10 @@ class Predictor:
         """A forecast needs an observed value within this many steps."""
         return self.memory
 
+    @property
+    def models(self) -> list[Model]:
+        return [self.model]
+
     def predict(
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
     ) -> Iterator[Prediction]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,9 +14,10 @@ import numpy as np
 from mordred import configs
 from mordred.data.inference import infer_seasons
 from mordred.data.panel import Panel
+from mordred.data.reading.settings import listing
 from mordred.data.splits import Split
 from mordred.distributions import Empirical
-from mordred.errors import ConfigError, MordredError
+from mordred.errors import ConfigError, DataWarning, MordredError
 from mordred.forecasting.forecast import join
 from mordred.forecasting.options import Options
 from mordred.forecasting.pool import Pool, quantile_grid
@@ -24,6 +26,7 @@ from mordred.models import registry
 from mordred.models.auto import Auto
 from mordred.models.base import Model
 
+_KINDS = ("past", "future", "static")
 _SHARES = 4
 _GRID = 40  # points that stand for one candidate's distribution
 _POINTS = 16_000  # origins × steps
@@ -32,6 +35,7 @@ _LEAST_SECONDS = 20  # for a network
 _TRAINING_SHARE = 0.7  # of the time left; the rest is for its validation forecasts
 _LEAST_GAIN = 0.01  # of a mixture over one model, where validation is long enough to tell
 _FEW_WINDOWS = 5
+_NO_TIME = "no time was left"
 
 # Fits a model on a panel, in at most so many seconds of training.
 Fit = Callable[[Model, Panel, float], Predictor]
@@ -79,7 +83,7 @@ def select(
     for name in settings.candidates or suitable(panel, split, options):
         model, left = registry.from_config(configs.load("model", name)), deadline - time.monotonic()
         if fitted and left < (_LEAST_SECONDS if model.neural else 0):
-            passed[name] = "no time was left"
+            passed[name] = _NO_TIME
             continue
         try:
             predictor = fit(model, readable(panel, model), _TRAINING_SHARE * max(left, _LEAST_SECONDS))
@@ -98,6 +102,7 @@ def select(
     few = (split.validation_end - split.train_end).sum() < _FEW_WINDOWS * horizon
     shares = _shares(grids, alone, truth, settings.mix, few) if grids else {next(iter(fitted)): 1}
     members = [fitted[name] for name in shares]
+    _warn_of_omissions(panel, members, [name for name, why in passed.items() if why == _NO_TIME])
     chosen = members[0] if len(shares) == 1 else Pool.of(members, list(shares.values()))
     weights = {name: count / sum(shares.values()) for name, count in shares.items()}
     together = _crps([grids[name] for name in Counter(shares).elements()], truth) if grids else None
@@ -105,11 +110,24 @@ def select(
     return chosen
 
 
+def _warn_of_omissions(panel: Panel, members: list[Predictor], untried: list[str]) -> None:
+    read = {kind for member in members for kind in member.model.capabilities.covariates}
+    unused = [name for kind in _KINDS if kind not in read for name in getattr(panel.series[0], kind)]
+    if unused:
+        message = (
+            f"The chosen model does not read the covariates {listing(unused)}. `mordred` and `deepar` do."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if untried:
+        message = (
+            f"No time was left to try {', '.join(untried)}. A larger model.budget may find a better model."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+
+
 def readable(panel: Panel, model: Model) -> Panel:
     """Without the covariates that the model cannot take."""
-    blank: dict = {
-        kind: {} for kind in ("past", "future", "static") if kind not in model.capabilities.covariates
-    }
+    blank: dict = {kind: {} for kind in _KINDS if kind not in model.capabilities.covariates}
     return replace(panel, series=tuple(replace(series, **blank) for series in panel.series))
 
 

@@ -135,6 +135,11 @@ class Model:
         """How many past values `predict` reads."""
         return self.task.lookback
 
+    @property
+    def wanted_history(self) -> int:
+        """With fewer past values than this, a forecast comes with a warning."""
+        return self.task.lookback if self.capabilities.scaled or self.neural else self.task.season
+
     def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
         """For each origin, the share of its recent history that the model cannot express."""
         return np.zeros(len(origins))

@@ -21,6 +21,10 @@ class Climatology(Model):
     def memory(self) -> int:
         return 5000
 
+    @property
+    def wanted_history(self) -> int:
+        return 1
+
     def learn(self, data: Encoded, split: Split) -> None:
         self.learnt = {
             name: _histogram(data.series(index)[: split.train_end[index]], data.resolution[index])

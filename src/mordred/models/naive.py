@@ -30,6 +30,10 @@ class Naive(Model):
     def memory(self) -> int:
         return max(1000, 10 * self.period)
 
+    @property
+    def wanted_history(self) -> int:
+        return self.period + 1
+
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         period, rows = self.period, len(origins)
         cycles = self.memory // period

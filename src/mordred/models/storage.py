@@ -47,18 +47,26 @@ def unpack(value: Any) -> Any:
     return value
 
 
+def _as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise CheckpointError(f"A checkpoint is named by its path, not by a {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+    if _as_path(path).is_dir():
+        raise CheckpointError(f"{path} is a folder. Name a file, such as model.ckpt.")
     buffer = io.BytesIO()
     torch.save(pack({"mordred_format": FORMAT_VERSION, **content}), buffer)
     try:
-        with replacing(Path(path).expanduser()) as temporary:
+        with replacing(_as_path(path)) as temporary:
             temporary.write_bytes(buffer.getbuffer())
     except OSError as error:
         raise CheckpointError(f"Cannot write {path}: {error.strerror}. Save it somewhere else.") from error
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    file = Path(path).expanduser()
+    file = _as_path(path)
     if file.is_dir():
         file /= "model.ckpt"
     if not file.is_file():

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from mordred.data.windows import Batch, WindowShape
+from mordred.errors import ConfigError
 from mordred.nn.backbones import Backbone
 from mordred.nn.heads import Emission, Head
 from mordred.nn.kernels import has_bfloat16
@@ -62,6 +63,10 @@ class Network(nn.Module):
         self.scale_features = int(shape.scaling == "mean")
         own = head.input_size + 1 + (anchors is not None) + 2 * len(lags)
         self.backbone = make_backbone(own + sum(feature_sizes) + categories.size + self.scale_features)
+        if not hasattr(self.backbone, "size"):
+            raise ConfigError(
+                f"{type(self.backbone).__name__} must set self.size, the number of its features."
+            )
         size, dense = self.backbone.size, mimo and not self.backbone.unrolls
         self.output = nn.Linear(size, head.size * (shape.steps if dense else shape.stride))
         nn.init.xavier_uniform_(self.output.weight, 1.0 if anchors is None else 0.2)
@@ -106,6 +111,8 @@ class Network(nn.Module):
                 features = self.backbone.unroll(tokens, steps, noise)
             else:
                 features = self.backbone(tokens, noise)[:, None]
+        if features.dim() != 3 or features.shape[-1] != self.backbone.size:
+            raise ConfigError(f"{type(self.backbone).__name__}.forward must return [rows, self.size].")
         features = features.to(tokens.dtype)
         last = batch["values"][:, self.shape.back - 1 : -1 : self.shape.stride]
         raw = self.outputs(features, last).reshape(len(tokens), -1, self.head.size)[:, :steps]

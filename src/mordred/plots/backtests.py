@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from mordred.errors import DataError, suggest
+from mordred.errors import DataError, check_type, suggest
 from mordred.plots import canvas
 from mordred.plots.forecasts import FAN_LEVELS, draw_bands
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 def backtest_chart(backtest: Backtest, series_id: str | None = None) -> Figure:
     """The latest forecasts of one series that do not overlap, over its values. By default, the first's."""
+    check_type("backtest", backtest, "Backtest")
     origins, horizon, ids = backtest._origins, backtest.horizon, backtest._panel.ids
     tested = {ids[index]: index for index in np.unique(origins.series).tolist()}
     name = next(iter(tested)) if series_id is None else str(series_id)

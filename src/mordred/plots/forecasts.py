@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from mordred.data.panel import Series
 from mordred.distributions import Distribution
-from mordred.errors import ConfigError, check_count
+from mordred.errors import ConfigError, check_count, check_type
 from mordred.plots import canvas
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ _SHADES = LinearSegmentedColormap.from_list("density", ["#ffffff", "#bcd8ef", "#
 
 def fan_chart(forecast: Forecast, truth: Any = None, *, history: int | None = None) -> Figure:
     """The median and the central 50% and 90% intervals of the first four series."""
+    check_type("forecast", forecast, "Forecast")
     figure, panels = _stacked(forecast)
     for axes, (series, distribution, actual) in zip(panels, _rows(forecast, truth), strict=False):
         draw_fan(axes, series, distribution.quantiles(FAN_LEVELS)[:, 0], actual, history)
@@ -35,6 +36,7 @@ def fan_chart(forecast: Forecast, truth: Any = None, *, history: int | None = No
 
 def density_map(forecast: Forecast, truth: Any = None, *, history: int | None = None) -> Figure:
     """Each step's whole distribution, darkest at its likeliest value, so that several modes show."""
+    check_type("forecast", forecast, "Forecast")
     figure, panels = _stacked(forecast)
     for axes, (series, distribution, actual) in zip(panels, _rows(forecast, truth), strict=False):
         _draw_density(axes, series, distribution, actual, history)
@@ -44,6 +46,7 @@ def density_map(forecast: Forecast, truth: Any = None, *, history: int | None = 
 
 def sampling_probabilities(forecast: Forecast) -> Figure:
     """For NPTS and DeepNPTS: the first series' past, and the chance that the first step copies each value."""
+    check_type("forecast", forecast, "Forecast")
     if forecast._sources is None:
         raise ConfigError("Only NPTS and DeepNPTS copy past values. Use `fan_chart` for this forecast.")
     series = forecast._histories[0]

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from mordred.errors import ConfigError, check_choice
+from mordred.errors import ConfigError, check_choice, check_type
 from mordred.plots import canvas
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
 
 def reliability(backtest: Backtest) -> Figure:
     """How often central intervals held the truth, against how often they should, by part of the horizon."""
+    check_type("backtest", backtest, "Backtest")
     figure, (axes,) = canvas.new_figure(canvas.NARROW, 3.4)
     promised = np.linspace(0, 1, 21)
     axes.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, linestyle="--")
@@ -70,6 +71,7 @@ def reliability(backtest: Backtest) -> Figure:
 
 def pit_histogram(backtest: Backtest) -> Figure:
     """Where truths fell in their forecast distributions, by part of the horizon. Level is right."""
+    check_type("backtest", backtest, "Backtest")
     bands = _pit_bands(backtest)
     figure, panels = canvas.new_figure(canvas.NARROW, 3.4, len(bands), sharex=True, sharey=True)
     for axes, (label, pit), colour in zip(panels, bands.items(), _BAND_COLOURS, strict=False):
@@ -84,6 +86,7 @@ def pit_histogram(backtest: Backtest) -> Figure:
 
 def training_curves(forecaster: Forecaster) -> Figure:
     """A neural model's loss on the training and validation data. With per_series, the first model's."""
+    check_type("forecaster", forecaster, "Forecaster")
     curves = forecaster._predictors[0].model.learnt.get("curves")
     if not curves or not len(curves["step"]):
         raise ConfigError(f"{forecaster.name} took no training steps, so it has no curves. Neural models do.")

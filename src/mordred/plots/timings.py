@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mordred.errors import ConfigError
+from mordred.errors import ConfigError, check_type
 from mordred.events.timing import Timing
 from mordred.plots import canvas
 from mordred.plots.forecasts import FAN_LEVELS, draw_fan
@@ -29,8 +29,10 @@ def event_timing(
 
     `true_steps` marks the events that came, counting the forecast's first step as 0.
     """
+    check_type("forecast", forecast, "Forecast")
     series, horizon = forecast._histories[0], forecast.horizon
     timing = forecast[series.id].events() if timing is None else timing
+    check_type("timing", timing, "Timing")
     density = np.atleast_2d(timing.density)[0]
     if len(density) != horizon or timing._histories[0].id != series.id:
         raise ConfigError("This timing is of another forecast. Pass the forecast that it was made from.")

@@ -53,7 +53,7 @@ def standing_table(comparison: Comparison, standing: Standing) -> Table:
         "seeds": [_NONE if row.contender.baseline else str(len(row.contender.seeds)) for row in rows],
         "rank": [_number(row.rank, "g") for row in rows],
     }
-    facts = [f"Horizon {task.horizon}, {_count(sum(map(len, task.origins)), 'origin')}"]
+    facts = [f"Horizon {task.horizon}, {_count(sum(map(len, task.origins)), 'forecast')}"]
     notes = []
     if standing.reference and any(np.isfinite(row.reduction) for row in rows):
         columns["reduction"] = [_number(row.reduction, ".1f", "%") for row in rows]

@@ -11,7 +11,7 @@ from mordred.data.catalogue import archives, sources
 from mordred.data.panel import Panel
 from mordred.errors import ConfigError, check_choice, suggest
 
-__all__ = ["load", "load_dataset"]
+__all__ = ["from_config", "load_dataset"]
 
 # These describe the task. The other keys say where the data is.
 _TASK_KEYS = (
@@ -37,12 +37,12 @@ _SOURCES: dict[str, Callable[..., Panel]] = {
 }
 
 
-def load(name: str, **overrides: Any) -> Panel:
-    """The data set `name`, for example `load("henon", source={"length": 500})`."""
-    return load_dataset(configs.merge(configs.load("dataset", name), overrides))
+def load_dataset(name: str, **overrides: Any) -> Panel:
+    """The data set `name`, for example `load_dataset("henon", source={"length": 500})`."""
+    return from_config(configs.merge(configs.load("dataset", name), overrides))
 
 
-def load_dataset(config: dict[str, Any]) -> Panel:
+def from_config(config: dict[str, Any]) -> Panel:
     """The series that a resolved `dataset` config describes."""
     if "source" not in config:
         return _read_file(config)

@@ -28,6 +28,7 @@ def read(
     future: Columns = None,
     static: Columns = None,
     aggregate: str | None = None,
+    absent: float | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -47,6 +48,7 @@ def read(
         future: Covariates that are known in advance, even if the data has no future rows.
         static: Covariates with one value a series.
         aggregate: How rows in one step combine: mean, sum, median, min, max, first or last.
+        absent: The target's value at a step that has no row, such as 0 for sales. By default it is missing.
         timezone: The zone that the times are in, or are to be shown in.
         dayfirst: Whether 01/02/2024 is in February.
         decimal: The decimal mark, "." or ",".
@@ -67,6 +69,7 @@ def read(
         static=as_names(static),
         freq=None if freq is None else str(getattr(freq, "freqstr", freq)),
         aggregate=aggregate,
+        absent=absent,
         timezone=None if timezone is None else str(timezone),
         dayfirst=dayfirst,
         decimal=decimal,

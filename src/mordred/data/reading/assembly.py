@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
@@ -13,12 +14,11 @@ from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import limits
 from mordred.data.reading.grid import GridRows, place_all
 from mordred.data.reading.rows import Rows, read_rows
-from mordred.data.reading.settings import Settings, listing, setting
-from mordred.data.reading.table import Table
+from mordred.data.reading.settings import CARRIED, Settings, listing, setting
+from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
 
 _MANY_MISSING = 0.1
-_CARRIED = ("freq", "aggregate", "timezone", "dayfirst", "decimal", "encoding", "header", "sheet")
 
 
 def assemble(table: Table, settings: Settings) -> Panel:
@@ -37,6 +37,8 @@ def assemble(table: Table, settings: Settings) -> Panel:
             for name, column in rows.columns.items()
         }
         targets = [columns.pop(name) for name in rows.targets]
+        for name, values in zip(rows.targets, targets, strict=True) if placement else ():
+            _settle_gaps(values, rows.columns[name][start:stop], placements[index].positions, settings, table)
         static = {name: values[index] for name, values in rows.static.items()}
         for target, values in zip(rows.targets, targets, strict=True):
             name = _series_id(rows, index, target, table.named)
@@ -56,8 +58,9 @@ def assemble(table: Table, settings: Settings) -> Panel:
     varying = list(series[0].future)
     future = [x for x in varying if x in rows.future or (x not in rows.past and _is_known_ahead(x, series))]
     series = _trim(series, future, table)
+    _doubts(series, table)
 
-    options = {name: value for name in _CARRIED if (value := getattr(settings, name)) is not None}
+    options = {name: value for name in (*CARRIED, "header") if (value := getattr(settings, name)) is not None}
     options |= table.options
     if rows.line is not None and rows.line.zone and rows.line.zone[0] not in "+-":
         options["timezone"] = rows.line.zone
@@ -100,7 +103,8 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
             f"Rows in the same step were averaged. To add them instead, set {setting('aggregate', 'sum')}."
         )
     if absent := steps - len(table) + merged:
-        table.notes.append(f"no row for {absent:,} of the steps")
+        taken = "" if settings.absent is None else f", taken as {settings.absent:g}"
+        table.notes.append(f"no row for {absent:,} of the steps{taken}")
     return str(frequency), placements
 
 
@@ -119,6 +123,37 @@ def _on_grid(column: np.ndarray, placement: GridRows | None, aggregate: str) -> 
     values = np.full(positions[-1] + 1, np.nan)
     values[positions] = column
     return values
+
+
+def _settle_gaps(
+    values: np.ndarray, column: np.ndarray, positions: np.ndarray, settings: Settings, table: Table
+) -> None:
+    """Fill the steps that have no row, and blank a sum at either end that lacks some of its rows."""
+    if settings.aggregate == "sum":
+        counts = np.bincount(positions[~np.isnan(column)])
+        filled = np.flatnonzero(counts)
+        for end, word in ((0, "first"), (-1, "last")) if len(filled) >= 5 else ():
+            if counts[filled[end]] < 0.9 * np.quantile(counts[filled[1:-1]], 0.05, method="lower"):
+                values[filled[end]] = np.nan
+                table.warnings.append(f"The {word} step has too few rows for a whole sum, and was left out.")
+    if settings.absent is not None:
+        seen = np.flatnonzero(~np.isnan(values))
+        absent = np.bincount(positions)[: seen.max(initial=0)] == 0
+        values[np.flatnonzero(absent)] = settings.absent
+
+
+def _doubts(series: list[Series], table: Table) -> None:
+    spellings = Counter(key(one.id) for one in series)
+    if alike := [one.id for one in series if spellings[key(one.id)] > 1]:
+        table.warnings.append(
+            f"The ids {listing(alike)} differ only in case or spacing, and are separate series."
+        )
+    ends = [one.clock.start + len(one) for one in series]
+    last = max(ends)
+    if series[0].clock.timed and (
+        early := [one.id for one, end in zip(series, ends, strict=True) if end < last]
+    ):
+        table.notes.append(f"{listing(early, 3)} end{'s' * (len(early) == 1)} before the others")
 
 
 def _series_id(rows: Rows, index: int, target: str, named: bool) -> str:

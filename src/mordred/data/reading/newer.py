@@ -12,12 +12,10 @@ from mordred.data.reading import frequency
 from mordred.data.reading.assembly import assemble
 from mordred.data.reading.cells import column_kind
 from mordred.data.reading.grid import other_frequency
-from mordred.data.reading.settings import Settings, as_names, listing
+from mordred.data.reading.settings import CARRIED, Settings, as_names, listing
 from mordred.data.reading.sources import load
 from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
-
-_SPELLING = ("freq", "aggregate", "timezone", "dayfirst", "decimal", "encoding", "sheet")
 
 
 def read_newer(source: Any, schema: Schema) -> Panel:
@@ -32,7 +30,7 @@ def read_newer(source: Any, schema: Schema) -> Panel:
         expected_freq=schema.freq,
         expected_target=tuple(schema.target),
         inherited=True,
-        **{name: options[name] for name in _SPELLING if name in options},
+        **{name: options[name] for name in CARRIED if name in options},
     )
     table = _load(source, schema, settings)
     trained = (*time, *ids, *schema.target, *settings.features)

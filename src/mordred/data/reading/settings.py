@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,8 @@ import pandas as pd
 from mordred.errors import ConfigError, check_choice, check_count
 
 AGGREGATES = ("mean", "sum", "median", "min", "max", "first", "last")
+# Newer data is read with these as the training data was.
+CARRIED = ("freq", "aggregate", "absent", "timezone", "dayfirst", "decimal", "encoding", "sheet")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Settings:
     static: tuple[str, ...] = ()
     freq: str | None = None
     aggregate: str | None = None
+    absent: float | None = None
     timezone: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
@@ -40,6 +44,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.aggregate is not None:
             check_choice("dataset.aggregate", self.aggregate, AGGREGATES)
+        if self.absent is not None and not (type(self.absent) in (int, float) and math.isfinite(self.absent)):
+            raise ConfigError(f"dataset.absent must be a number, such as 0, not {self.absent!r}.")
         if self.decimal is not None:
             check_choice("dataset.decimal", self.decimal, (".", ","))
         if self.dayfirst is not None and not isinstance(self.dayfirst, bool):

@@ -74,10 +74,12 @@ class Comparison:
 
 
 def compare(
-    folders: Iterable[str | os.PathLike[str]], metric: str = "crps", against: str | None = None
+    folders: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    metric: str = "crps",
+    against: str | None = None,
 ) -> Comparison:
     """Compare every run at or below `folders`, task by task."""
-    runs, problems = read_runs(folders)
+    runs, problems = read_runs([folders] if isinstance(folders, str | os.PathLike) else folders)
     contests, repeats = group_runs(runs)
     metrics = tuple(dict.fromkeys(name for run in runs for name in run.scores.overall))
     contenders = [contender for contest in contests for contender in contest.contenders]

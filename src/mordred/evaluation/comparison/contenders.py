@@ -108,7 +108,7 @@ def _task_names(datasets: dict[Task, str]) -> dict[Task, str]:
 
 
 def _details(task: Task) -> tuple[str, ...]:
-    return f"data {task.checksum[:8]}", f"horizon {task.horizon}", f"{sum(map(len, task.origins))} origins"
+    return f"data {task.checksum[:8]}", f"horizon {task.horizon}", f"{sum(map(len, task.origins))} forecasts"
 
 
 def _mean(arrays: list[np.ndarray | None]) -> np.ndarray | None:
