@@ -21,6 +21,7 @@ CHANGES = {
     "Peak": ("model.peak=false", ["mackey_glass", "lorenz", "ecg"]),
     "Anchor": ("model.anchor=false", ["mackey_glass", "lorenz", "taxi"]),
     "Stride": ("model.stride=1", ["mackey_glass", "lorenz", "tide"]),
+    "Wide lags": ("model.seasonal_lags=false", ["taxi"]),
     "Dropout by noise": ("model.dropout=0.1", ["mackey_glass", "lorenz"]),
     "Muon": ("model.optimizer=adam", ["mackey_glass", "lorenz"]),
     "Chosen feedback": ("model.feedback=sample", ["ecg_paper"]),

@@ -34,7 +34,7 @@ _LONG = 1000  # training values: enough for a network
 _LEAST_SECONDS = 20  # for a network
 _TRAINING_SHARE = 0.7  # of the time left; the rest is for its validation forecasts
 _LEAST_GAIN = 0.01  # of a mixture over one model, where validation is long enough to tell
-_FEW_WINDOWS = 5
+_FEW_WINDOWS = 10
 _NO_TIME = "no time was left"
 
 # Fits a model on a panel, in at most so many seconds of training.
@@ -142,9 +142,11 @@ def _shares(
     ranked = sorted(alone, key=alone.__getitem__)
     if not mix:
         return {ranked[0]: 1}
-    # A short validation cannot tell close rivals apart, so those each start with a share.
-    taken = [name for name in ranked[: 3 if few else 1] if alone[name] <= 1.25 * alone[ranked[0]]]
+    if few:
+        # Weights that are fitted to a short validation do worse than equal ones.
+        return {name: 1 for name in ranked[:3] if alone[name] <= 2 * alone[ranked[0]]}
+    taken = ranked[:1]
     while len(taken) < _SHARES:
         taken.append(min(ranked, key=lambda name: _crps([grids[n] for n in (*taken, name)], truth)))
     gain = 1 - _crps([grids[name] for name in taken], truth) / max(alone[ranked[0]], 1e-300)
-    return dict(Counter(taken).most_common()) if few or gain > _LEAST_GAIN else {ranked[0]: 1}
+    return dict(Counter(taken).most_common()) if gain > _LEAST_GAIN else {ranked[0]: 1}

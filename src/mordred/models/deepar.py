@@ -18,8 +18,4 @@ class DeepAR(LSTM):
         batch_size: int = 32
 
     def choose_lags(self) -> list[int]:
-        """The last few values, and those around one and two of each season ago."""
-        around = {
-            n * season + shift for season in super().choose_lags() for n in (1, 2) for shift in (-1, 0, 1)
-        }
-        return sorted(around | set(range(2, 8)))
+        return self._wide_lags()

@@ -50,6 +50,9 @@ class Mordred(NeuralModel):
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         return EncoderDecoder(inputs, self.settings.hidden_size, self.dropout, self.settings.dropout_sites)
 
+    def choose_lags(self) -> list[int]:
+        return self._wide_lags() if super().choose_lags() else []
+
     def learn(self, data: Encoded, split: Split) -> None:
         """Mean feedback keeps a regular rhythm for longer, and is overconfident on an irregular one."""
         super().learn(data, split)

@@ -117,6 +117,12 @@ class NeuralModel(TrainedModel):
         """Calendar seasons only: a signal's own period drifts, so a fixed lag would mislead."""
         return list(self.task.seasons) if self.settings.seasonal_lags and self.task.fixed_seasons else []
 
+    def _wide_lags(self) -> list[int]:
+        """DeepAR's: the last few values, and those around one and two of each season ago."""
+        seasons = NeuralModel.choose_lags(self)
+        around = {n * season + shift for season in seasons for n in (1, 2) for shift in (-1, 0, 1)}
+        return sorted(around | set(range(2, 8)))
+
     def choose_stride(self, smooth_steps: int) -> int:
         return (self.settings.stride or smooth_steps) if self._teaches_at_once else 1
 
