@@ -18,11 +18,11 @@ PUBLISHED = {
 }
 UNITS = {"exchange": 1000, "electricity": 1}
 NAIVE = {"exchange": ["naive"], "electricity": ["naive", "seasonal_naive"]}
-MOST_EPOCHS = 10
+SHORTER = {"exchange": "", "electricity": " trainer.max_epochs=10"}
 
 
 def paper_run(dataset: str, model: str, strategy: str, horizon: int) -> str:
-    network = f" strategy={strategy} trainer.max_epochs={MOST_EPOCHS}" if model in MODELS else ""
+    network = f" strategy={strategy}{SHORTER[dataset]}" if model in MODELS else ""
     return f"experiment=probabilistic_lstms dataset={dataset} model={model} horizon={horizon}{network}"
 
 
