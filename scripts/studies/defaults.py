@@ -28,6 +28,8 @@ CHANGES = {
     "Hedge": ("model.hedge=false", ["mackey_glass", "tide", "ecg"]),
     "Strict season": ("transform=none", ["air_temperature"]),
 }
+ON_ECG = ["mordred", "parrot", "quantile_forest", "climatology", "npts", "ar", "arima", "stl_ar", "ets"]
+ON_ECG += ["gp_time", "gp_ar", "gp_ar_gmm"]
 PRECISIONS = {"bfloat16": "model.bfloat16=true", "float32": "model.bfloat16=false"}
 NOISY = ["ecg", "taxi"]
 QUICK, SEEDS = "model.steps=1000 samples=32", (0, 1)
@@ -102,6 +104,14 @@ def changes_table(found: dict) -> str:
     return markdown(["Change", "Undone by", "CRPS, and NLL a step, without it"], rows)
 
 
+def ecg_table(found: dict) -> str:
+    forms = {"crps": ".3f", "coverage_90": ".2f", "timing_nll": ".1f", "seconds": ".0f"}
+    records = sorted(((found[plain_run("ecg", m)], m) for m in ON_ECG), key=lambda pair: pair[0]["crps"])
+    rows = [[f"`{m}`", *(format(record[key], form) for key, form in forms.items())] for record, m in records]
+    rows.append(["A uniform guess", "", "", f"{records[0][0]['timing_nll_uniform']:.1f}", ""])
+    return markdown(["Model", "CRPS", "90% coverage", "Timing NLL", "Seconds"], rows)
+
+
 def precision_table(found: dict) -> str:
     def spread(dataset: str, change: str) -> str:
         return ", ".join(f"{found[trial(dataset, change, seed)]['crps']:.4g}" for seed in range(3))
@@ -111,6 +121,7 @@ def precision_table(found: dict) -> str:
 
 
 STUDIES = {
+    "ecg": Study(TESTS, [plain_run("ecg", model) for model in ON_ECG], ecg_table),
     "precision": Study(
         TRIALS,
         [trial(d, c, s) for d in NOISY for c in PRECISIONS.values() for s in range(3)],
