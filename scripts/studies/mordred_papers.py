@@ -1,7 +1,7 @@
 """The two MOrdReD papers: the conference paper's NLL, and the journal paper's ranks and event timing."""
 
 import numpy as np
-from defaults import EXACT, long_run
+from defaults import EXACT, long_run, plain_run
 from records import TESTS, Study, markdown
 from scipy.stats import rankdata
 
@@ -44,7 +44,7 @@ TIMING = {
 
 def journal_run(dataset: str, model: str) -> str:
     network = f" model.hidden_size=64 {SHORTER.format(1000)}" if model in ("mordred", "seq2seq") else ""
-    return f"experiment=mordred_paper {long_run(dataset, model)}{network}"
+    return f"experiment=mordred_paper {plain_run(dataset, model)} origins=4{network}"
 
 
 def conference_run(dataset: str, model: str) -> str:

@@ -18,7 +18,7 @@ PUBLISHED = {
 }
 UNITS = {"exchange": 1000, "electricity": 1}
 NAIVE = {"exchange": ["naive"], "electricity": ["naive", "seasonal_naive"]}
-SHORTER = {"exchange": "", "electricity": " trainer.max_epochs=10"}
+SHORTER = {"exchange": "", "electricity": " trainer.max_epochs=5"}
 
 
 def paper_run(dataset: str, model: str, strategy: str, horizon: int) -> str:
