@@ -57,6 +57,7 @@ def _scores(result: backtest.Backtest) -> dict:
     if len(result._panel) > 1:
         squares = (result.by_origin["rmse"] ** 2).groupby(result.by_origin["unique_id"]).mean()
         found["rmse_of_a_series"] = float(np.sqrt(squares).mean())
+        found["mae_by_series"] = result.by_origin.groupby("unique_id")["mae"].mean().to_dict()
     return found
 
 
@@ -73,4 +74,11 @@ def _at_the_papers_origin(job: Job, forecaster: Forecaster) -> dict:
     made = next(forecaster._predict(job.panel, origin, 1000, job.options.samples, job.options.seed))
     mass = np.maximum(made.distribution.cdf(left + width) - made.distribution.cdf(left), 1e-300)
     own = -made.distribution.log_prob(truth).sum() - 1000 * np.log(training.std())
-    return {"paper_nll": -np.log(mass / width * training.std()).sum(), "paper_nll_own_bins": own}
+    by_step = -np.log(mass / width * training.std())
+    outside = by_step[(truth < training.min()) | (truth > training.max())]
+    return {
+        "paper_nll": by_step.sum(),
+        "paper_nll_own_bins": own,
+        "paper_steps_outside": len(outside),
+        "paper_nll_outside": outside.sum(),
+    }

@@ -55,6 +55,11 @@ def conference_run(dataset: str, model: str) -> str:
     )
 
 
+def longer_run(dataset: str) -> str:
+    task = f"experiment=mordred_conference {plain_run(dataset, 'mordred')} origins=1"
+    return f"{task} {CHOSEN[dataset]} {SHORTER.format(6000)}"
+
+
 def conference_table(found: dict) -> str:
     rows = [
         [
@@ -63,9 +68,15 @@ def conference_table(found: dict) -> str:
         ]
         for model, nll in CONFERENCE_NLL.items()
     ]
-    rows.append(
-        ["`mordred`, our defaults", *(f"{found[long_run(d, 'mordred')]['paper_nll']:.0f}" for d in CHOSEN)]
-    )
+    longer = [found[longer_run(d)] for d in CHOSEN]
+    rows += [
+        ["`mordred`, at most 6000 batches", *(f"{r['paper_nll']:.0f}" for r in longer)],
+        [
+            "… from values outside the training range",
+            *(f"{r['paper_nll_outside']:.0f}, in {r['paper_steps_outside']} steps" for r in longer),
+        ],
+        ["`mordred`, our defaults", *(f"{found[long_run(d, 'mordred')]['paper_nll']:.0f}" for d in CHOSEN)],
+    ]
     return markdown(["NLL (the paper's)", *(f"`{d}`" for d in CHOSEN)], rows)
 
 
@@ -112,6 +123,7 @@ STUDIES = {
         [
             *(conference_run(d, m) for m in CONFERENCE_NLL for d in CHOSEN),
             *(long_run(d, "mordred") for d in CHOSEN),
+            *map(longer_run, reversed(CHOSEN)),
         ],
         conference_table,
     ),

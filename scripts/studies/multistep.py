@@ -26,6 +26,11 @@ def paper_run(series: str, model: str, seed: int) -> str:
     return f"{task} model={model} trainer.max_epochs={EPOCHS} seed={seed}"
 
 
+def full_run(seed: int) -> str:
+    """The largest gap to the paper, again with all of its epochs."""
+    return f"experiment=multistep dataset=multistep_rossler model=bilstm seed={seed}"
+
+
 def best_run(series: str) -> str:
     return f"dataset=multistep_{series} model=auto model.candidates={CANDIDATES}"
 
@@ -50,8 +55,10 @@ def table(found: dict) -> str:
         best.append([series, chosen, f"{record['rmse_by_step'][-1]:.4f}", f"{min(published):.4f}"])
     pairs = zip(np.mean(ranks, 0), PUBLISHED_RANKS, strict=True)
     rows.append(["Mean rank, over all steps", *(f"{a:.1f} ({b:.1f})" for a, b in pairs)])
+    full = ", ".join(f"{1000 * found[full_run(seed)]['rmse_by_step'][-1]:.0f}" for seed in range(SEEDS))
     tables = [
         markdown(["RMSE × 1000 at step 10 (the paper's)", *(f"`{m}`" for m in MODELS)], rows),
+        f"With all 1000 epochs, the seeds of `bilstm` on rossler score {full}.",
         markdown(["Series", "`model=auto` chose", "Its RMSE at step 10", "The paper's best"], best),
     ]
     return "\n\n".join(tables)
@@ -67,11 +74,12 @@ def draw(found: dict) -> None:
             axes.fill_between(steps, np.maximum(mean - half, 0), mean + half, alpha=0.12)
         axes.plot(steps, found[best_run(series)]["rmse_by_step"], "k--", label="auto")
         axes.plot(10, min(published), "k*", label="the paper's best")
-        axes.set(title=series, xlabel="step", ylabel="RMSE", ylim=(0, None))
+        axes.set(title=series, xlabel="step", ylabel="RMSE", ylim=(0, None), xticks=steps)
     key.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     key.set_axis_off()
     figure.savefig(ROOT / "docs" / "multistep.png", dpi=90)
 
 
 RUNS = [paper_run(d, m, seed) for seed in range(SEEDS) for d in PUBLISHED for m in MODELS]
-STUDIES = {"multistep": Study(TESTS, [*RUNS, *map(best_run, PUBLISHED)], table, draw=draw)}
+RUNS += [*map(best_run, PUBLISHED), *map(full_run, range(SEEDS))]
+STUDIES = {"multistep": Study(TESTS, RUNS, table, draw=draw)}

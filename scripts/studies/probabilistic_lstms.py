@@ -26,6 +26,10 @@ def paper_run(dataset: str, model: str, strategy: str, horizon: int) -> str:
     return f"experiment=probabilistic_lstms dataset={dataset} model={model} horizon={horizon}{network}"
 
 
+def patient_run(model: str) -> str:
+    return f"{paper_run('exchange', model, 'one_step', 1)} model.patience=8"
+
+
 def table(found: dict) -> str:
     tables = []
     for dataset, tasks in PUBLISHED.items():
@@ -36,6 +40,9 @@ def table(found: dict) -> str:
                 for place, figure in enumerate(published[index]):
                     cells[place] += f" ({figure:.2f})"
                 rows.append([f"{name}, `{strategy}`, horizon {horizon}", *cells])
+        if dataset == "exchange":
+            cells = [f"{unit * found[patient_run(m)]['mae']:.2f}" for m in MODELS]
+            rows.append(["MAE, `one_step`, with `model.patience=8`", *cells, ""])
         title = f"`{dataset}`" + f" × {unit}" * (unit != 1) + " (the paper's)"
         tables.append(markdown([title, *(f"`{m}`" for m in models)], rows))
     return "\n\n".join(tables)
@@ -44,4 +51,4 @@ def table(found: dict) -> str:
 RUNS = [
     paper_run(d, m, *task) for d, tasks in PUBLISHED.items() for task in tasks for m in [*MODELS, *NAIVE[d]]
 ]
-STUDIES = {"probabilistic_lstms": Study(TESTS, RUNS, table)}
+STUDIES = {"probabilistic_lstms": Study(TESTS, [*RUNS, *map(patient_run, MODELS)], table)}
