@@ -74,7 +74,7 @@ def _at_the_papers_origin(job: Job, forecaster: Forecaster) -> dict:
     made = next(forecaster._predict(job.panel, origin, 1000, job.options.samples, job.options.seed))
     mass = np.maximum(made.distribution.cdf(left + width) - made.distribution.cdf(left), 1e-300)
     own = -made.distribution.log_prob(truth).sum() - 1000 * np.log(training.std())
-    by_step = -np.log(mass / width * training.std())
+    by_step = -np.log(mass.ravel() / width * training.std())
     outside = by_step[(truth < training.min()) | (truth > training.max())]
     return {
         "paper_nll": by_step.sum(),
