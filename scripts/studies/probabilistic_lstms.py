@@ -19,6 +19,8 @@ PUBLISHED = {
 UNITS = {"exchange": 1000, "electricity": 1}
 NAIVE = {"exchange": ["naive"], "electricity": ["naive", "seasonal_naive"]}
 SHORTER = {"exchange": "", "electricity": " trainer.max_epochs=5"}
+# The largest gaps to the paper, again with a later stop.
+PATIENT = {("one_step", 1): MODELS, ("mimo", 48): ["lstm_laplace"]}
 
 
 def paper_run(dataset: str, model: str, strategy: str, horizon: int) -> str:
@@ -26,8 +28,8 @@ def paper_run(dataset: str, model: str, strategy: str, horizon: int) -> str:
     return f"experiment=probabilistic_lstms dataset={dataset} model={model} horizon={horizon}{network}"
 
 
-def patient_run(model: str) -> str:
-    return f"{paper_run('exchange', model, 'one_step', 1)} model.patience=8"
+def patient_run(model: str, strategy: str, horizon: int) -> str:
+    return f"{paper_run('exchange', model, strategy, horizon)} model.patience=8"
 
 
 def table(found: dict) -> str:
@@ -41,8 +43,11 @@ def table(found: dict) -> str:
                     cells[place] += f" ({figure:.2f})"
                 rows.append([f"{name}, `{strategy}`, horizon {horizon}", *cells])
         if dataset == "exchange":
-            cells = [f"{unit * found[patient_run(m)]['mae']:.2f}" for m in MODELS]
-            rows.append(["MAE, `one_step`, with `model.patience=8`", *cells, ""])
+            for task, chosen in PATIENT.items():
+                cells = [
+                    f"{unit * found[patient_run(m, *task)]['mae']:.2f}" if m in chosen else "" for m in models
+                ]
+                rows.append([f"MAE, `{task[0]}`, with `model.patience=8`", *cells])
         title = f"`{dataset}`" + f" × {unit}" * (unit != 1) + " (the paper's)"
         tables.append(markdown([title, *(f"`{m}`" for m in models)], rows))
     return "\n\n".join(tables)
@@ -51,4 +56,5 @@ def table(found: dict) -> str:
 RUNS = [
     paper_run(d, m, *task) for d, tasks in PUBLISHED.items() for task in tasks for m in [*MODELS, *NAIVE[d]]
 ]
-STUDIES = {"probabilistic_lstms": Study(TESTS, [*RUNS, *map(patient_run, MODELS)], table)}
+RUNS += [patient_run(m, *task) for task, chosen in PATIENT.items() for m in chosen]
+STUDIES = {"probabilistic_lstms": Study(TESTS, RUNS, table)}
