@@ -84,15 +84,28 @@ def grouped(values: np.ndarray) -> np.ndarray:
     return np.stack([values[..., members].min(-1) for members in GROUPS.values()], axis=-1)
 
 
+def scores(found: dict, runs: list[list[str]], metric: str) -> np.ndarray:
+    """Series by models. A score that was not finite ranks last."""
+    values = np.array([[found[run][metric] for run in row] for row in runs], dtype=float)
+    return np.nan_to_num(values, nan=np.inf)
+
+
+def mean_rank(values: np.ndarray) -> np.ndarray:
+    return rankdata(grouped(values), axis=1).mean(0) - 1
+
+
 def journal_table(found: dict) -> str:
     wins, ranks = [], []
     for metric, (paper_wins, paper_ranks) in METRICS.items():
-        values = np.array([[found[journal_run(d, m)][metric] for m in MODELS] for d in EXACT], dtype=float)
-        values = np.nan_to_num(values, nan=np.inf)
+        values = scores(found, [[journal_run(d, m) for m in MODELS] for d in EXACT], metric)
         won = np.bincount(values.argmin(1), minlength=len(MODELS))
-        rank = rankdata(grouped(values), axis=1).mean(0) - 1
+        rank = mean_rank(values)
         wins.append([f"`{metric}`", *(f"{a} ({b})" for a, b in zip(won, paper_wins, strict=True))])
         ranks.append([f"`{metric}`", *(f"{a:.2f} ({b:.2f})" for a, b in zip(rank, paper_ranks, strict=True))])
+    for name, run in {"the recipe": journal_run, "our defaults": long_run}.items():
+        runs = [[run(d, "mordred"), *(journal_run(d, m) for m in MODELS[1:])] for d in EXACT]
+        rank = mean_rank(scores(found, runs, "paper_nll"))
+        ranks.append([f"NLL at the paper's origin, `mordred` with {name}", *(f"{a:.2f}" for a in rank)])
     tables = [
         markdown([f"Wins of {len(EXACT)} (the paper's, of 45)", *(f"`{m}`" for m in MODELS)], wins),
         markdown(["Mean rank, from 0 (the paper's)", *GROUPS], ranks),
@@ -129,7 +142,7 @@ STUDIES = {
     ),
     "journal": Study(
         TESTS,
-        [*(journal_run(d, m) for m in MODELS for d in EXACT), *(long_run(d, "mordred") for d in TIMING)],
+        [*(journal_run(d, m) for m in MODELS for d in EXACT), *(long_run(d, "mordred") for d in EXACT)],
         journal_table,
     ),
 }
