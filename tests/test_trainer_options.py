@@ -4,6 +4,7 @@ import torch
 from signals import table, wave
 
 import mordred
+from mordred.nn import recurrent
 
 
 @pytest.mark.parametrize(
@@ -22,6 +23,20 @@ def test_lightnings_settings_mean_what_they_do_there(trainer, validated_at):
     forecaster = mordred.fit(wave(), "lstm_gaussian", 4, trainer=trainer, samples=5, validation=np.int64(40))
     assert forecaster.module.learnt["curves"]["step"] == validated_at
     assert not torch.are_deterministic_algorithms_enabled()
+
+
+@pytest.mark.parametrize("name", ["mordred", "seq2seq", "bilstm", "deepar"])
+def test_every_kind_of_lstm_trains_in_mixed_precision(name):
+    trainer = {"max_steps": 2, "precision": "bf16-mixed"}
+    assert np.isfinite(mordred.fit(wave(), name, 1, trainer=trainer, samples=5).forecast().crps([0.0])).all()
+
+
+def test_a_processor_without_bfloat16_runs_the_lstm_in_float32(monkeypatch):
+    monkeypatch.setattr(recurrent, "has_bfloat16", lambda: False)
+    layer, inputs = recurrent.RecurrentLayer(3, 8), torch.linspace(-1, 1, 30).view(2, 5, 3)
+    with torch.autocast("cpu", torch.bfloat16):
+        mixed, _ = layer(inputs, None, recurrent.Masks())
+    torch.testing.assert_close(mixed, layer(inputs, None, recurrent.Masks())[0])
 
 
 @pytest.mark.parametrize("name", ["mordred", "deepar", "cnn", "deepnpts"])

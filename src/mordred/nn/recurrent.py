@@ -8,7 +8,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mordred.nn.kernels import FrozenLSTM, project_sequence
+from mordred.nn.kernels import FrozenLSTM, has_bfloat16, project_sequence
 from mordred.nn.noise import Noise, masked
 
 State = tuple[Tensor, Tensor]  # hidden and memory, each [rows, size]
@@ -85,6 +85,10 @@ class RecurrentLayer(nn.Module):
 
     def _fused(self, inputs: Tensor, state: State, masks: Masks) -> tuple[Tensor, State]:
         """oneDNN's or cuDNN's LSTM. A mask on the state is the same as one on its weights' columns."""
+        if inputs.device.type == "cpu" and torch.is_autocast_enabled("cpu") and not has_bfloat16():
+            # oneDNN has no bfloat16 LSTM for such a processor, and torch does not fall back.
+            with torch.autocast("cpu", enabled=False):
+                return self._fused(inputs.float(), state, masks)
         weights = [
             self.input_weight,
             masked(self.state_weight, masks.state),
