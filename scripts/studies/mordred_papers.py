@@ -40,6 +40,9 @@ TIMING = {
     "pressure": (2, [14.11, 13.87, 14.07, 14.02]),
     "pressure_2": (2, [12.12, 13.27, 13.72, 13.84]),
 }
+# Where the recipe's CRPS is furthest above climatology's, and changes to it that look for the cause.
+WORST = ["rucklidge", "air_temperature", "air_temperature_2", "pressure"]
+CHANGES = {"The recipe": "", "`model.feedback=sample`": " model.feedback=sample"}
 
 
 def journal_run(dataset: str, model: str) -> str:
@@ -110,8 +113,20 @@ def journal_table(found: dict) -> str:
         markdown([f"Wins of {len(EXACT)} (the paper's, of 45)", *(f"`{m}`" for m in MODELS)], wins),
         markdown(["Mean rank, from 0 (the paper's)", *GROUPS], ranks),
         timing_table(found),
+        causes_table(found),
     ]
     return "\n\n".join(tables)
+
+
+def causes_table(found: dict) -> str:
+    def cell(record: dict) -> str:
+        return f"{record['crps'] / record['climatology_crps']:.2f}, {record['coverage_90']:.2f}"
+
+    rows = [
+        [name, *(cell(found[journal_run(d, "mordred") + change]) for d in WORST)]
+        for name, change in CHANGES.items()
+    ]
+    return markdown(["`mordred`: CRPS / climatology's, 90% coverage", *(f"`{d}`" for d in WORST)], rows)
 
 
 def timing_table(found: dict) -> str:
@@ -142,7 +157,11 @@ STUDIES = {
     ),
     "journal": Study(
         TESTS,
-        [*(journal_run(d, m) for m in MODELS for d in EXACT), *(long_run(d, "mordred") for d in EXACT)],
+        [
+            *(journal_run(d, m) for m in MODELS for d in EXACT),
+            *(long_run(d, "mordred") for d in EXACT),
+            *(journal_run(d, "mordred") + change for change in CHANGES.values() for d in WORST),
+        ],
         journal_table,
     ),
 }
