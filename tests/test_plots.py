@@ -20,6 +20,7 @@ from mordred.distributions import Empirical
 from mordred.forecasting.forecast import Forecast
 from mordred.models.base import Prediction
 from mordred.plots import canvas
+from mordred.plots.ranks import step_curves
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 WALK = np.random.default_rng(0).standard_normal(6000).cumsum()
@@ -149,3 +150,15 @@ def test_training_curves_skip_steps_without_validation():
     curves = {"step": [1, 2, 3], "train_loss": [3.0, 2.0, 1.0], "validation_loss": [4.0, np.nan, 2.0]}
     forecaster._predictors[0].model.learnt = {"curves": curves}
     assert line(plots.training_curves(forecaster), "validation").get_xydata().tolist() == [[1, 4], [3, 2]]
+
+
+def test_a_contender_keeps_its_line_whatever_its_rank():
+    def lines(models, baselines):
+        groups = ({name: np.full(3, len(name)) for name in names} for names in (models, baselines))
+        figure = step_curves(*groups, "crps")
+        drawn = zip(figure.legends[0].get_texts(), figure.axes[0].lines, strict=True)
+        return {t.get_text(): (x.get_color(), x.get_linestyle(), x.get_ydata()[0]) for t, x in drawn}
+
+    first = lines(["ar", "npts"], ["naive", "climatology"])
+    assert first == lines(["npts", "ar"], ["climatology", "naive"])
+    assert all(height == len(name) for name, (_, _, height) in first.items())

@@ -32,6 +32,8 @@ def rank_diagram(mean_ranks: Mapping[str, float], critical_difference: float) ->
 
 def step_curves(curves: Mapping[str, np.ndarray], baselines: Mapping[str, np.ndarray], metric: str) -> Figure:
     """A score against the step ahead: models in colour, baselines in grey."""
+    # By name, so that a contender looks the same in each task's figure, whatever its rank there.
+    curves, baselines = ({name: group[name] for name in sorted(group)} for group in (curves, baselines))
     labels = [textwrap.fill(label, 64) for label in (*curves, *baselines)]
     columns = 2 if max(map(len, labels)) <= 28 else 1
     lines = sum(label.count("\n") + 1 for label in labels)
