@@ -63,6 +63,12 @@ def longer_run(dataset: str) -> str:
     return f"{task} {CHOSEN[dataset]} {SHORTER.format(6000)}"
 
 
+def less_dropout_run(dataset: str) -> str:
+    task = f"experiment=mordred_conference {plain_run(dataset, 'mordred')} origins=1"
+    settings = CHOSEN[dataset].replace(" model.dropout=0.5", "")
+    return f"{task} {settings} model.dropout=0.05 {SHORTER.format(2000)}"
+
+
 def conference_table(found: dict) -> str:
     rows = [
         [
@@ -78,6 +84,7 @@ def conference_table(found: dict) -> str:
             "… from values outside the training range",
             *(f"{r['paper_nll_outside']:.0f}, in {r['paper_steps_outside']} steps" for r in longer),
         ],
+        ["`mordred`, dropout 0.05", *(f"{found[less_dropout_run(d)]['paper_nll']:.0f}" for d in CHOSEN)],
         ["`mordred`, our defaults", *(f"{found[long_run(d, 'mordred')]['paper_nll']:.0f}" for d in CHOSEN)],
     ]
     return markdown(["NLL (the paper's)", *(f"`{d}`" for d in CHOSEN)], rows)
@@ -152,6 +159,7 @@ STUDIES = {
             *(conference_run(d, m) for m in CONFERENCE_NLL for d in CHOSEN),
             *(long_run(d, "mordred") for d in CHOSEN),
             *map(longer_run, reversed(CHOSEN)),
+            *map(less_dropout_run, CHOSEN),
         ],
         conference_table,
     ),
