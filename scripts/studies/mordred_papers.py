@@ -58,15 +58,18 @@ def conference_run(dataset: str, model: str) -> str:
     )
 
 
-def longer_run(dataset: str) -> str:
+def one_origin_run(dataset: str, settings: str, batches: int) -> str:
     task = f"experiment=mordred_conference {plain_run(dataset, 'mordred')} origins=1"
-    return f"{task} {CHOSEN[dataset]} {SHORTER.format(6000)}"
+    return f"{task} {settings} {SHORTER.format(batches)}"
+
+
+def longer_run(dataset: str) -> str:
+    return one_origin_run(dataset, CHOSEN[dataset], 6000)
 
 
 def less_dropout_run(dataset: str) -> str:
-    task = f"experiment=mordred_conference {plain_run(dataset, 'mordred')} origins=1"
     settings = CHOSEN[dataset].replace(" model.dropout=0.5", "")
-    return f"{task} {settings} model.dropout=0.05 {SHORTER.format(2000)}"
+    return one_origin_run(dataset, f"{settings} model.dropout=0.05", 2000)
 
 
 def conference_table(found: dict) -> str:
