@@ -73,8 +73,14 @@ nav:
       - checkpoints.md
   - Measurements:
       - results.md
-      - papers.md
       - performance.md
+  - Papers:
+      - papers.md
+      - papers/conference.md
+      - papers/journal.md
+      - papers/npts.md
+      - papers/multistep.md
+      - papers/probabilistic_lstms.md
   - Project:
       - architecture.md
       - Data credits: credits.md

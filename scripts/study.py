@@ -50,7 +50,7 @@ def main() -> None:
         table = f"{study.table(found)}\n\n{cost}"
         study.draw(found)
         print(table, end="\n\n")
-        for page in (ROOT / "docs").glob("*.md"):
+        for page in (ROOT / "docs").rglob("*.md"):
             text = page.read_text(encoding="utf-8")
             if (changed := with_table(text, name, table)) != text:
                 page.write_text(changed, encoding="utf-8")

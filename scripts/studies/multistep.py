@@ -77,7 +77,7 @@ def draw(found: dict) -> None:
         axes.set(title=series, xlabel="step", ylabel="RMSE", ylim=(0, None), xticks=steps)
     key.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
     key.set_axis_off()
-    figure.savefig(ROOT / "docs" / "multistep.png", dpi=90)
+    figure.savefig(ROOT / "docs" / "papers" / "multistep.png", dpi=90)
 
 
 RUNS = [paper_run(d, m, seed) for seed in range(SEEDS) for d in PUBLISHED for m in MODELS]
