@@ -6,6 +6,7 @@ import torch
 from signals import long_table, table, wave
 
 import mordred
+from mordred.forecasting import steps
 from mordred.models import Auto, chronos, naive
 from mordred.validation.adjustments.widening import Widening
 
@@ -167,3 +168,13 @@ def test_a_product_that_stopped_selling_is_forecast_near_zero():
     forecaster = mordred.fit(table(sales, "D"), Auto(pretrained=False, budget=9), 42)
     assert "climatology" not in forecaster.choices[0]["candidates"]
     assert np.abs(forecaster.forecast().median).max() < 1
+
+
+def test_series_with_their_own_models_share_the_time_of_the_refit(monkeypatch):
+    limits = []
+    monkeypatch.setattr(steps, "refit", lambda one, _, control: limits.append(control.trainer) or one)
+    for per_series in (False, True):
+        data = long_table({"a": wave(60), "b": wave(60, seed=1)})
+        mordred.fit(data, Auto(candidates=("naive",), budget=400), 4, per_series=per_series)
+    whole, *each = (limit["max_time"] for limit in limits)
+    assert each == [whole / 2, whole / 2]

@@ -250,6 +250,8 @@ def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
     monkeypatch.setattr(Direct, "training_step", interrupting)
     assert main([*command, "output_dir=broken"]) == 130 and main(["train", "resume=broken"]) == 0
     assert Path("broken/forecast.csv").read_text() == Path("whole/forecast.csv").read_text()
+    stored = folders.read_config(Path("broken"))["model"]
+    assert stored == {"name": "mordred", **mordred.load("broken").module.resolved_settings()}
 
 
 def test_a_model_from_a_users_package_trains_sweeps_and_reloads(tmp_path):

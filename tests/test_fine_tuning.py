@@ -89,3 +89,13 @@ def test_the_command_tunes_the_default_model_of_a_table():
     assert main([*tune, "horizon=8", "model.mixup=0", "output_dir=run"]) == 0
     tuned = mordred.load("run")
     assert (tuned.horizon, tuned.module.settings.mixup) == (8, 0)
+
+
+def test_the_default_model_of_a_table_keeps_its_strategy(capsys):
+    table(wave()).to_csv("hours.csv", index=False)
+    quick("hours.csv", steps=1).save("start.ckpt")
+    message = "init_from keeps the checkpoint's strategy, mimo"
+    with pytest.raises(mordred.ConfigError, match=message):
+        quick("hours.csv", init_from="start.ckpt", strategy="autoregressive")
+    assert main(["train", "init_from=start.ckpt", "dataset.path=hours.csv", "strategy=autoregressive"]) == 2
+    assert message in capsys.readouterr().err

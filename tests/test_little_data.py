@@ -68,3 +68,17 @@ def test_a_forecast_below_zero_names_the_bound():
     with warnings.catch_warnings(action="error"):
         assert mordred.fit(sales, "naive", 30, lower=0).forecast().paths.min() == 0
         mordred.fit(sales - 50, "naive", 30).forecast()
+
+
+@pytest.mark.filterwarnings("error::mordred.DataWarning")
+def test_a_tail_below_zero_is_not_worth_a_warning():
+    forecast = mordred.fit(np.tile([3.0, 4.0], 30), "naive", 9, calibrate=False).forecast()
+    assert forecast.quantile(0.05).min() < 0 < forecast.quantile(0.25).min()
+
+
+@pytest.mark.filterwarnings("ignore::mordred.DataWarning")
+def test_no_model_beats_the_baselines_on_a_series_of_zeros():
+    sales = {"none": np.zeros(80), "some": np.random.default_rng(0).poisson(2, 80)}
+    forecaster = mordred.fit({name: values[:60] for name, values in sales.items()}, "smoothing", 4)
+    assert mordred.backtest(forecaster, sales).by_series["verdict"][0] == "level"
+    assert mordred.backtest(forecaster, {"none": sales["none"]}).verdict == "level"

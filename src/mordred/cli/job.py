@@ -45,11 +45,14 @@ class Job:
         if config["threads"]:
             torch.set_num_threads(config["threads"])
         self.start = open_checkpoint(config["init_from"]) if config["init_from"] else None
-        self.model = _model(config, self.start)
+        self.model = _model(config)
         options = Options(**{field.name: config[field.name] for field in fields(Options)})
-        self.model.choose_strategy(options.strategy, self.name)
+        if not self.start:  # before the data is read, so that a grid skips the job at once
+            self.model.choose_strategy(options.strategy, self.name)
         self.panel = _load(config["dataset"], self.start)
         self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
+        fitted = self.model if self.start else self.model.for_strategy(self.options.strategy)
+        self.model_settings = fitted.resolved_settings()
         self.horizon = int(self.options.horizon or 1)
         self.split = split_panel(
             self.panel,
@@ -71,8 +74,7 @@ class Job:
         config = self.config
         shared = [f.name for f in fields(Options) if f.name not in ("seed", "horizon", "strategy")]
         found = {key: config[key] for key in (*shared, "refit", "init_from")}
-        used = self.model if self.start else self.model.for_strategy(self.options.strategy)
-        found |= {f"model.{key}": value for key, value in used.resolved_settings().items()}
+        found |= {f"model.{key}": value for key, value in self.model_settings.items()}
         if self.model.neural or self.name == "auto":
             given = {f"trainer.{key}": value for key, value in config["trainer"].items()}
             given["callbacks"] = config["callbacks"] or None
@@ -81,7 +83,7 @@ class Job:
 
     def run(self, folder: Path, resume: bool, warned: list[str]) -> backtest.Backtest:
         started = time.monotonic()
-        stored = self.config | {"model": {"name": self.name, **self.model.resolved_settings()}}
+        stored = self.config | {"model": {"name": self.name, **self.model_settings}}
         stored |= {"horizon": self.horizon, "strategy": self.options.strategy, "data_checksum": self.checksum}
         folders.write_config(folder, stored)
         say(self.panel.summary)
@@ -122,13 +124,13 @@ class Job:
             bar.close()
 
 
-def _model(config: dict[str, Any], start: Forecaster | None) -> Model:
+def _model(config: dict[str, Any]) -> Model:
     """The class comes from this machine's config folders, never from a stored run."""
-    name = config["model"]["name"]
-    kind = registry.class_of(configs.load("model", name))
-    if start and start.name == name and type(start.predictors[0].model) in kind.alternatives:
-        kind = type(start.predictors[0].model)
-    model = kind(**{key: value for key, value in config["model"].items() if key != "_target_"})
+    settings = {key: value for key, value in config["model"].items() if key != "_target_"}
+    kind = registry.class_of(configs.load("model", settings["name"]))
+    # A stored run or a checkpoint lists every setting of the class that was fitted.
+    fitted = (one for one in kind.alternatives if all(f.name in settings for f in fields(one.Settings)))
+    model = next(fitted, kind)(**settings)
     model.chosen = frozenset(config.get("chosen", ()))
     return model
 

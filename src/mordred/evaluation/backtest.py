@@ -100,7 +100,7 @@ class Backtest:
         rivals = pd.DataFrame({name: one.series_crps for name, one in self.baselines.items()})
         table = pd.DataFrame({"unique_id": self.panel.ids, "crps": self.series_crps})
         table["baseline"], table["baseline_crps"] = rivals.fillna(np.inf).idxmin(axis=1), rivals.min(axis=1)
-        table["verdict"] = list(map(_verdict, table["crps"], table["baseline_crps"]))
+        table["verdict"] = list(map(_verdict, table["crps"], table["baseline_crps"], self.negligible))
         return table.dropna().reset_index(drop=True)
 
     @property
@@ -111,7 +111,14 @@ class Backtest:
     @property
     def verdict(self) -> str:
         """Whether the CRPS is "better" than the best baseline's, "level" with it (within 2%) or "worse"."""
-        return _verdict(self.metrics["crps"], self.baselines[self.best_baseline].metrics["crps"])
+        rival = self.baselines[self.best_baseline].metrics["crps"]
+        return _verdict(self.metrics["crps"], rival, self.negligible.min())
+
+    @cached_property
+    def negligible(self) -> np.ndarray:
+        """For each series, a CRPS that counts as none. Models give a constant a token spread."""
+        ranges = [(np.fmin.reduce(one.values), np.fmax.reduce(one.values)) for one in self.panel.series]
+        return np.array([1e-6 * (abs(low) or 1.0) if low == high else 0.0 for low, high in ranges])
 
     @cached_property
     def series_crps(self) -> np.ndarray:
@@ -204,8 +211,8 @@ class Backtest:
         return times[0].append(times[1:])
 
 
-def _verdict(crps: float, rival: float) -> str:
-    if abs(crps - rival) <= _LEVEL_WITHIN * rival:
+def _verdict(crps: float, rival: float, negligible: float) -> str:
+    if abs(crps - rival) <= max(_LEVEL_WITHIN * rival, negligible):
         return "level"
     return "better" if crps < rival else "worse"
 

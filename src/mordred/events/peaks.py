@@ -45,7 +45,7 @@ class PeakRule:
 
     def find_after(self, history: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """The peaks of paths that continue `history`, which lets the first step be one."""
-        before = interpolate_gaps(history[-self.context :])
+        before = fill_linearly(history[-self.context :])
         joined = np.hstack([np.broadcast_to(before, (len(paths), len(before))), paths])
         return self.find(joined)[:, len(before) :]
 
@@ -56,7 +56,7 @@ def above_local_mean(values: np.ndarray, period: int) -> np.ndarray:
     return values - ndimage.uniform_filter1d(values, period, mode="mirror")
 
 
-def interpolate_gaps(values: np.ndarray) -> np.ndarray:
+def fill_linearly(values: np.ndarray) -> np.ndarray:
     """Gaps filled by straight lines, which hold no peak. Empty if nothing was observed."""
     seen = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.empty(0)

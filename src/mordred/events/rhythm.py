@@ -9,7 +9,7 @@ import numpy as np
 
 from mordred.data.summaries import autocorrelation, dominant_period, without_outliers
 from mordred.errors import ConfigError, check_choice, check_count, check_range, suggest
-from mordred.events.peaks import PeakRule, above_local_mean, interpolate_gaps
+from mordred.events.peaks import PeakRule, above_local_mean, fill_linearly
 
 HISTORY = 5000  # the latest values, which every checkpoint keeps
 _SIGNS = {"max": 1.0, "min": -1.0}
@@ -57,7 +57,7 @@ def sign_of(kind: str) -> float:
 
 def read_rhythm(history: np.ndarray, overrides: Overrides | None = None) -> Rhythm:
     given = overrides or Overrides()
-    values = interpolate_gaps(history[-HISTORY:])
+    values = fill_linearly(history[-HISTORY:])
     values = without_outliers(values) if len(values) else values
     level, values = float(np.abs(values).max(initial=0)), values - values[:1]
     size = float(np.abs(values).max(initial=0))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mordred.errors import ConfigError, check_count
-from mordred.events.peaks import PeakRule, interpolate_gaps
+from mordred.events.peaks import PeakRule, fill_linearly
 
 _CYCLES_BEFORE = 3  # EMD is unreliable at the ends of what it is given
 _SIFTINGS = 10  # a fixed number bounds the cost, and needs no tolerance in the data's units
@@ -21,7 +21,7 @@ def true_peaks(history: np.ndarray, truth: np.ndarray, rule: PeakRule, mode: int
     if mode is not None:
         check_count("mode", mode, 0)
     before = history[-max(_CYCLES_BEFORE * rule.period, rule.context) :]
-    values = interpolate_gaps(np.concatenate([before, truth]))
+    values = fill_linearly(np.concatenate([before, truth]))
     if not len(values):
         return np.empty(0, dtype=np.int64)
     peaks = np.flatnonzero(rule.find(values[None])[0])

@@ -36,12 +36,15 @@ def outside_range(predictor: Predictor, panel: Panel) -> Iterator[str]:
 
 
 def below_zero(marginals: Distribution, panel: Panel, lower: float | None) -> Iterator[str]:
-    """Where a series that has never been negative is forecast to be, and the user has set no bound."""
+    """Where a series that has never been negative may well be, and the user has set no bound.
+
+    The tail of a wide interval often dips below 0, so that alone is not worth a warning.
+    """
     positive = np.array([np.nanmin(one.values) >= 0 and np.nanmax(one.values) > 0 for one in panel.series])
     if lower is None and positive.any():
-        falling = positive & (marginals.quantiles([0.05])[0].min(1) < 0)
+        falling = positive & (marginals.quantiles([0.25])[0].min(1) < 0)
         if names := np.array(panel.ids, dtype=object)[falling].tolist():
             yield (
-                f"The 90% interval of {listing(names, 3)} reaches below 0, where its history never was. If "
+                f"The 50% interval of {listing(names, 3)} reaches below 0, where its history never was. If "
                 "it cannot be negative, train with lower=0."
             )

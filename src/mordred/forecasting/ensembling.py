@@ -30,7 +30,7 @@ from mordred.validation.weights import fit_weights
 
 _LEAST_SECONDS = 10  # for a network
 _TRAINING_SHARE = 0.7  # of the time left; the rest is for its held-out forecasts
-_REFIT_SHARE = 0.3  # of the budget
+REFIT_SHARE = 0.3  # of the budget
 _LEAST_WEIGHT = 0.04  # a member with less is not worth its forecasts
 _NO_TIME = "no time was left"
 T = TypeVar("T")
@@ -52,7 +52,7 @@ def train(
             return _NO_TIME
         seconds = _TRAINING_SHARE * max(left, _LEAST_SECONDS)
         try:
-            fitted = _fit_member(model, name, plan, options, _within(control, seconds))
+            fitted = _fit_member(model, name, plan, options, _time_limited(control, seconds))
         except Stopped:
             raise
         except Exception as error:  # one member's fault, such as running out of memory, must not end the rest
@@ -74,26 +74,21 @@ def train(
     return marginals
 
 
-def first_share(refit: bool) -> float:
-    """The share of the budget that comes before the refit."""
-    return 1 - _REFIT_SHARE * refit
-
-
-def refit(scored: Predictor, panel: Panel, control: FitControl) -> Predictor:
+def refit(scored: Predictor, panel: Panel, control: FitControl, share: float) -> Predictor:
+    """Refit each member, within `share` of the refit's part of the budget."""
     auto = copy.copy(scored.model)
     assert isinstance(auto, Auto)
     members = [one for one in auto.members if isinstance(one, Predictor)]
-    control = _within(control, max(_REFIT_SHARE * auto.settings.budget / 2, _LEAST_SECONDS))
+    control = _time_limited(control, max(share * REFIT_SHARE * auto.settings.budget / 2, _LEAST_SECONDS))
     auto.members = _side_by_side(
         lambda index: steps.refit(members[index], panel, control), [one.model for one in members]
     )
     return replace(scored, model=auto, pipeline=scored.pipeline.refitted(panel))
 
 
-def _within(control: FitControl, seconds: float) -> FitControl:
-    return replace(
-        control, trainer=control.trainer | {"max_time": control.trainer.get("max_time") or seconds}
-    )
+def _time_limited(control: FitControl, seconds: float) -> FitControl:
+    limit = control.trainer.get("max_time") or seconds
+    return replace(control, trainer=control.trainer | {"max_time": limit})
 
 
 def _side_by_side(work: Callable[[int], T], models: list[Model]) -> list[T]:
@@ -131,22 +126,23 @@ def _fit_member(model: Model, name: str, shared: Plan, options: Options, control
 
 
 def _weigh(auto: Auto, fitted: dict[str, Validated], plan: Plan) -> Distribution | None:
+    auto.mixture, windows = auto.is_recording(plan.panel), plan.windows
+    if windows is None:
+        name, first = next(iter(fitted.items()))
+        auto.members, auto.weights = [first.predictor], [1.0]
+        auto.learnt["choice"] = {"weights": {name: 1.0}, "crps": None, "candidates": {}}
+        return None
     forecasts = {name: one.marginals for name, one in fitted.items() if one.marginals is not None}
-    weights, pooled, crps, alone = {next(iter(fitted)): 1.0}, None, None, {}
-    auto.mixture = auto.is_recording(plan.panel)
-    if plan.windows is not None:
-        marginals, simple = list(forecasts.values()), [auto.is_fallback(name) for name in forecasts]
-        found, losses = fit_weights(marginals, plan.windows, plan.task.season, auto.mixture, simple)
-        found = found * (found >= _LEAST_WEIGHT) if auto.settings.mix else np.eye(len(found))[losses.argmin()]
-        ranked = sorted(zip(found / found.sum(), forecasts, strict=True), reverse=True)
-        weights = {name: float(weight) for weight, name in ranked if weight}
+    simple = [auto.is_fallback(name) for name in forecasts]
+    found, losses = fit_weights(list(forecasts.values()), windows, plan.task.season, auto.mixture, simple)
+    found = found * (found >= _LEAST_WEIGHT) if auto.settings.mix else np.eye(len(found))[losses.argmin()]
+    ranked = sorted(zip(found / found.sum(), forecasts, strict=True), reverse=True)
+    weights = {name: float(weight) for weight, name in ranked if weight}
     auto.members, auto.weights = [fitted[name].predictor for name in weights], list(weights.values())
-    if plan.windows is not None:
-        known, windows = plan.pipeline.known, plan.windows
-        resolution = np.array([[known[name].scaler.resolution] for name in windows.panel.ids])
-        pooled = auto.pool([forecasts[name] for name in weights], resolution[windows.origins.series])
-        crps = float(np.nanmean(pooled.crps(windows.truth)))
-        alone = {name: fitted[name].scores["crps"] for name in forecasts}
+    resolution = np.array([[plan.pipeline.known[name].scaler.resolution] for name in windows.panel.ids])
+    pooled = auto.pool([forecasts[name] for name in weights], resolution[windows.origins.series])
+    crps = float(np.nanmean(pooled.crps(windows.truth)))
+    alone = {name: fitted[name].scores["crps"] for name in forecasts}
     auto.learnt["choice"] = {"weights": weights, "crps": crps, "candidates": alone}
     return pooled
 

@@ -51,7 +51,6 @@ def continued(
     trained = task.horizon if task.strategy == "mimo" else options.horizon
     # Each is the checkpoint's value, and the one asked for.
     pairs: dict[str, tuple[Any, Any]] = {
-        "strategy": (task.strategy, options.strategy),
         "horizon": (trained, trained if old.model.capabilities.chains else options.horizon),
         "lookback": (task.lookback, options.lookback or task.lookback),
         "season": (task.season, options.season or task.season),

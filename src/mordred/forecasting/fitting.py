@@ -80,7 +80,7 @@ class Fitter:
         so_far = [*done, Predictor(model, plan.pipeline, plan.bounds)]
         marginals = None
         if isinstance(model, Auto):
-            share = ensembling.first_share(self.refit) / len(self._groups())
+            share = (1 - ensembling.REFIT_SHARE * self.refit) / len(self._groups())
             marginals = ensembling.train(model, plan, self.options, self.control, share, self.announce)
         if not done:
             self.announce(f"Model: {Forecaster(self.name, self.options, so_far, plan.panel).summary}.")
@@ -124,8 +124,9 @@ class Fitter:
         save = self._saver(scored)
         control = replace(self.control, warm=self.start is not None, on_pause=save and (lambda _: save({})))
         panel = self.panel.select(group) if self.options.per_series else _with_values(self.panel)
-        refit = ensembling.refit if isinstance(self.model, Auto) else steps.refit
-        return refit(scored[-1], panel, control)
+        if isinstance(self.model, Auto):
+            return ensembling.refit(scored[-1], panel, control, 1 / len(self._groups()))
+        return steps.refit(scored[-1], panel, control)
 
     def _saver(self, predictors: list[Predictor]) -> Callable[[dict[str, Any]], None] | None:
         save = self.on_snapshot

@@ -57,6 +57,11 @@ def resolve(
     options: Options, model: Model, name: str, panel: Panel, start: Forecaster | None = None
 ) -> Options:
     """Settle the strategy and the horizon, which the split depends on, and refuse what cannot be done."""
+    if start and options.strategy not in (None, start.strategy):
+        raise ConfigError(
+            f"init_from keeps the checkpoint's strategy, {start.strategy}, so it cannot be "
+            f"{options.strategy}."
+        )
     strategy = options.strategy or (start.strategy if start else model.default_strategy(panel))
     strategy = model.choose_strategy(strategy, name)
     horizon = options.horizon or (start.horizon if start else None)

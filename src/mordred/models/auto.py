@@ -8,7 +8,7 @@ import numpy as np
 from mordred import configs
 from mordred.data.panel import COVARIATES, Panel
 from mordred.errors import ConfigError, check_choice
-from mordred.models.base import Capabilities
+from mordred.models.base import PRETRAINED_CONTEXT, Capabilities
 from mordred.models.ensemble import Ensemble
 
 PRETRAINED = "chronos2"
@@ -59,8 +59,8 @@ class Auto(Ensemble):
 
     def affords_pretrained(self, panel: Panel) -> bool:
         """It reads every series again for each forecast, which for very many takes longer than the fit."""
-        asked = self.settings.candidates is not None
-        return asked or np.minimum(panel.lengths, 4096).sum() <= _PRETRAINED_RATE * self.settings.budget
+        values = np.minimum(panel.lengths, PRETRAINED_CONTEXT).sum()
+        return self.settings.candidates is not None or values <= _PRETRAINED_RATE * self.settings.budget
 
     def is_recording(self, panel: Panel) -> bool:
         """Whether the data is a long signal that keeps its own time, rather than a table."""

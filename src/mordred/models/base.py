@@ -23,6 +23,7 @@ from mordred.training.control import Stopped as Stopped
 STRATEGIES = ("autoregressive", "mimo", "one_step")
 # Every model class that has been imported, by kind. A checkpoint can only choose among known classes.
 IMPORTED: dict[str, type[Model]] = {}
+PRETRAINED_CONTEXT = 4096  # past values that a pretrained model reads by default
 # More origins at once cost memory and save no time, unless their forecasts hold very few numbers.
 _CHUNK_ORIGINS, _CHUNK_VALUES = 100, (750_000, 6_000_000)
 

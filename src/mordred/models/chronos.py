@@ -16,7 +16,7 @@ from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
 from mordred.distributions import Quantiles
 from mordred.errors import ConfigError, check_count, missing_extra
-from mordred.models.base import Capabilities, Model, Prediction
+from mordred.models.base import PRETRAINED_CONTEXT, Capabilities, Model, Prediction
 from mordred.models.libraries import quietly
 from mordred.rollout.devices import find_device
 
@@ -48,7 +48,7 @@ class Chronos2(Model):
 
         source: str = _DEFAULT
         revision: str | None = None
-        context: int = 4096
+        context: int = PRETRAINED_CONTEXT
 
         def __post_init__(self) -> None:
             check_count("model.context", self.context)

@@ -24,7 +24,7 @@ def choose_examples(backtest: Backtest) -> list[Example]:
         rows = np.flatnonzero(np.diff(series, append=-1))
         own, other = backtest.series_crps, backtest.baselines[backtest.best_baseline].series_crps
         with np.errstate(divide="ignore", invalid="ignore"):
-            errors = np.where(own == other, 1.0, own / other)[series[rows]]
+            errors = np.where(np.abs(own - other) <= backtest.negligible, 1.0, own / other)[series[rows]]
     else:
         rows, errors = np.arange(len(series)), crps_by_origin(backtest)
     order = np.argsort(errors, kind="stable")

@@ -13,7 +13,7 @@ from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins, Split
 from mordred.distributions import Distribution
-from mordred.models.base import Model, Prediction
+from mordred.models.base import PRETRAINED_CONTEXT, Model, Prediction
 from mordred.models.view import Bounds, View
 from mordred.scoring.metrics import mase_scale
 
@@ -67,7 +67,7 @@ class Windows:
         """
         most = int(np.clip(_POINTS // horizon, 12, max(200, 2 * len(panel))))
         if costly:
-            most = min(most, int(_COSTLY_VALUES / np.minimum(panel.lengths, 4096).mean()))
+            most = min(most, int(_COSTLY_VALUES / np.minimum(panel.lengths, PRETRAINED_CONTEXT).mean()))
         most *= effort
         origins = split.validation_origins(horizon, max(most, _LEAST_WINDOWS * len(panel)))
         # A thinning that is even could take the same window of every series.
