@@ -74,12 +74,12 @@ class Calendar:
 
     def is_special(self, clock: Clock, rows: np.ndarray) -> np.ndarray:
         """Whether each row falls on a special day with a marked effect."""
-        times = pd.DatetimeIndex(clock.at(rows)).tz_localize(None)
+        times = clock.local_times(rows)
         return np.abs(special_day_effects(self.special_days or [], times)) >= _MARKED
 
     def read(self, clock: Clock, rows: np.ndarray) -> np.ndarray:
         """[rows, columns], for consecutive rows."""
-        times = pd.DatetimeIndex(clock.at(rows)).tz_localize(None)
+        times = clock.local_times(rows)
         found = [np.asarray(_PARTS[name].read(times)) for name in self.parts]
         if self.special_days is not None:
             found.append(special_day_effects(self.special_days, times))

@@ -49,6 +49,13 @@ class Clock:
         """The `ds` of 1-D whole row positions, which may lie before or past the data."""
         return pd.Index(self._ticks(positions))
 
+    def time_at(self, position: int | np.integer) -> Any:
+        return self.at(np.array([position]))[0]
+
+    def local_times(self, positions: np.ndarray) -> pd.DatetimeIndex:
+        """What the wall clock shows, which is what people live by."""
+        return pd.DatetimeIndex(self.at(positions)).tz_localize(None)
+
     def shifted(self, steps: int) -> Clock:
         """The same grid, with position 0 moved `steps` later."""
         return replace(self, start=self.start + int(steps))

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mordred.data.calendar import Calendar
 from mordred.data.clock import DAY, SECOND, WEEK, YEAR, Clock
 from mordred.data.holidays import Holidays
 from mordred.data.panel import Panel, Series
 from mordred.data.splits import Split
-from mordred.data.summaries import observed, without_outliers
+from mordred.data.summaries import observed, padded, without_outliers
 from mordred.errors import DataError
 
 CYCLES = {"day": DAY / SECOND, "week": WEEK / SECOND, "year": YEAR / SECOND}
@@ -80,7 +79,7 @@ class Features:
         elif dated:
             done[span] = out[:, :dated]
             self._fill_dated(series.clock, done[span])
-        columns = {name: _padded(series.future[name], len(out)) for name in self.future}
+        columns = {name: padded(series.future[name], len(out)) for name in self.future}
         columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
         _fill(columns, self.future | self.numbers, out[:, dated:])
 
@@ -89,7 +88,7 @@ class Features:
         for start in range(0, len(out), _BLOCK):
             rows = np.arange(start, min(start + _BLOCK, len(out)))
             # People live by the wall clock, so daily patterns follow local time.
-            local = pd.DatetimeIndex(clock.at(rows)).tz_localize(None)
+            local = clock.local_times(rows)
             seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
             for index, cycle in enumerate(self.cycles):
                 angle = (seconds % CYCLES[cycle] * (2 * np.pi / CYCLES[cycle])).astype(np.float32)
@@ -104,7 +103,7 @@ class Features:
 
     def fill_past(self, series: Series, out: np.ndarray) -> None:
         given = series.future | series.past
-        _fill({name: _padded(given[name][: len(series)], len(out)) for name in self.past}, self.past, out)
+        _fill({name: padded(given[name][: len(series)], len(out)) for name in self.past}, self.past, out)
 
     def codes(self, series: Series) -> list[int]:
         """Counted from 1; a label that training did not see is 0."""
@@ -115,10 +114,10 @@ class Features:
 def check_known_ahead(series: Series, names: Iterable[str], stop: int) -> None:
     """Known future covariates must cover every step that is forecast past the data."""
     for name in names:
-        ahead = _padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
+        ahead = padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
         if np.isnan(ahead).any():
             first = int(np.isnan(ahead).argmax())
-            when = series.clock.at(np.array([len(series) + first]))[0]
+            when = series.clock.time_at(len(series) + first)
             raise DataError(
                 f"The future covariate {name!r} of series {series.id!r} has no value for {when}, step "
                 f"{first + 1} of {len(ahead)}. Add rows for those dates with the target left empty, "
@@ -170,10 +169,6 @@ def _moments(columns: list[np.ndarray]) -> tuple[float, float]:
         return 0.0, 1.0
     seen = without_outliers(seen)
     return float(seen.mean()), float(seen.std()) or float(abs(seen.mean())) or 1.0
-
-
-def _padded(column: np.ndarray, length: int) -> np.ndarray:
-    return np.pad(column[:length], (0, max(length - len(column), 0)), constant_values=np.nan)
 
 
 def _fill(columns: dict[str, np.ndarray], moments: dict[str, tuple[float, float]], out: np.ndarray) -> None:

@@ -137,7 +137,7 @@ class Pipeline:
             row = int((series.values <= 0).argmax())
             raise DataError(
                 f"transform=log needs positive values, but series {series.id!r} is {series.values[row]:g} "
-                f"at {series.clock.at(np.array([row]))[0]}. Use transform=asinh, which allows any value."
+                f"at {series.clock.time_at(row)}. Use transform=asinh, which allows any value."
             )
 
     def place(self, panel: Panel, seen: np.ndarray) -> list[Placement]:

@@ -25,6 +25,11 @@ def without_outliers(values: np.ndarray) -> np.ndarray:
     return np.clip(values, *robust_range(values))
 
 
+def padded(column: np.ndarray, length: int, value: float = np.nan) -> np.ndarray:
+    """Cut or filled up to `length`."""
+    return np.pad(column[:length], (0, max(length - len(column), 0)), constant_values=value)
+
+
 def carry_forward(values: np.ndarray) -> np.ndarray:
     """Fill each gap with the value before it, along the last axis. Leading gaps stay."""
     index = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))

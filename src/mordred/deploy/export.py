@@ -6,7 +6,6 @@ import json
 import shlex
 import warnings
 
-import numpy as np
 import onnx
 import torch
 from torch import Tensor
@@ -84,7 +83,7 @@ def _example(program: Program) -> dict[str, Tensor]:
     if program.placed.scaler.positional or features.phase:
         inputs["position"] = torch.zeros(1, dtype=torch.int64)
     if features.dated:
-        now = program.series.clock.at(np.array([len(program.series)]))[0]
+        now = program.series.clock.time_at(len(program.series))
         inputs["seconds"] = torch.full((length + horizon,), int(now.tz_localize(None).timestamp()))
     return inputs
 

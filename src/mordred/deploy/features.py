@@ -41,11 +41,11 @@ def _dates(calendar: Calendar, series: Series, seconds: Tensor) -> Tensor:
     clock, step = series.clock, series.clock.step_seconds or _DAY
     reach = int(_YEARS * CYCLES["year"] / max(step, _DAY))
     if step < _DAY:
-        last = pd.DatetimeIndex(clock.at(np.array([len(series)]))).tz_localize(None)[0]
+        last = clock.local_times(np.array([len(series)]))[0]
         clock, rows = CalendarClock((last - pd.Timestamp(0)).days), np.arange(-reach - len(series), reach)
     else:
         rows = np.arange(-reach, len(series) + reach)
-    days = pd.DatetimeIndex(clock.at(rows)).tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+    days = clock.local_times(rows).to_numpy().astype("M8[D]").astype(np.int64)
     table = torch.tensor(calendar.read(clock, rows)[:-1].repeat(np.diff(days), axis=0)).float()
     index = (seconds.double() / _DAY).floor().long() - int(days[0])
     columns = list(table[torch.where(index < 0, len(table), index)].unbind(1))

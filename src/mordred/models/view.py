@@ -63,7 +63,7 @@ class View:
             if not np.isfinite(series.values[max(seen - self.memory + 1, 0) : seen]).any():
                 raise DataError(
                     f"Series {series.id!r} has no observed value in the {self.memory - 1} steps up to "
-                    f"{series.clock.at(np.array([seen - 1]))[0]}. Give a history that ends in values."
+                    f"{series.clock.time_at(seen - 1)}. Give a history that ends in values."
                 )
 
     def encoded_truth(self, steps: int) -> np.ndarray:

@@ -9,7 +9,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from mordred.data.panel import Panel, Schema
+from mordred.data.panel import Panel
+from mordred.data.reading.assembly import assemble
+from mordred.data.reading.layouts import reshape
+from mordred.data.reading.newer import read_like
+from mordred.data.reading.settings import Settings, as_codes, as_names
+from mordred.data.reading.sources import load
 from mordred.errors import ConfigError
 
 __all__ = ["read", "read_like"]
@@ -62,11 +67,6 @@ def read(
         missing: A code or word that stands for a missing value, such as -999, or a list of them.
         layout: `across` if time runs across the columns, or `down` if it runs down the rows.
     """
-    from mordred.data.reading.assembly import assemble
-    from mordred.data.reading.layouts import reshape
-    from mordred.data.reading.settings import Settings, as_codes, as_names
-    from mordred.data.reading.sources import load
-
     settings = Settings(
         time=as_names(time),
         target=as_names(target),
@@ -92,10 +92,3 @@ def read(
     if settings != Settings():
         raise ConfigError("A Panel has been read already. Give the settings with the original file or frame.")
     return source
-
-
-def read_like(source: Any, schema: Schema) -> Panel:
-    """Read newer data for a model that was trained on data with this schema."""
-    from mordred.data.reading.newer import conform, read_newer
-
-    return conform(source, schema) if isinstance(source, Panel) else read_newer(source, schema)

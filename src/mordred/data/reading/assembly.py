@@ -78,24 +78,20 @@ def assemble_part(table: Table, settings: Settings) -> Panel:
 def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[Series]]:
     freq, placements = _place(rows, settings, table)
     end = _common_end(rows, placements, freq) if settings.absent is not None else None
-    series = []
+    series, targets = [], set(rows.targets)
     for index, (start, stop) in enumerate(pairwise(rows.bounds)):
-        placement = placements[index] if placements else None
-        reach = end - placement.clock.start if placement and end is not None else 0
-        columns = {
-            name: _on_grid(column[start:stop], placement, _combination(name, rows, settings), reach)
-            for name, column in rows.columns.items()
-        }
-        targets = [columns.pop(name) for name in rows.targets]
-        for name, values in zip(rows.targets, targets, strict=True) if placement else ():
-            own = rows.columns[name][start:stop]
-            _settle_gaps(values, own, placements[index].positions, reach, settings, table)
+        columns, clock = {name: column[start:stop] for name, column in rows.columns.items()}, Clock()
+        if placements:
+            clock, positions = placements[index].clock, placements[index].positions
+            reach = 0 if end is None else end - clock.start
+            for name, own in columns.items():
+                columns[name] = _on_grid(own, positions, _combination(name, rows, settings), reach)
+                if name in targets:
+                    _settle_gaps(columns[name], own, positions, reach, settings, table)
         static = {name: values[index] for name, values in rows.static.items()}
-        for target, values in zip(rows.targets, targets, strict=True):
+        for target, values in {name: columns.pop(name) for name in rows.targets}.items():
             name = _series_id(rows, index, target, table.named)
-            series.append(
-                Series(name, values, placement.clock if placement else Clock(), {}, columns, static)
-            )
+            series.append(Series(name, values, clock, {}, columns, static))
     return freq, series
 
 
@@ -143,10 +139,7 @@ def _combination(name: str, rows: Rows, settings: Settings) -> str:
     return settings.aggregate or "mean"
 
 
-def _on_grid(column: np.ndarray, placement: GridRows | None, aggregate: str, reach: int) -> np.ndarray:
-    if placement is None:
-        return column
-    positions = placement.positions
+def _on_grid(column: np.ndarray, positions: np.ndarray, aggregate: str, reach: int) -> np.ndarray:
     if not (positions[1:] > positions[:-1]).all():
         groups = pd.Series(column).groupby(positions)
         combined = groups.sum(min_count=1) if aggregate == "sum" else groups.agg(aggregate)
@@ -190,8 +183,8 @@ def _least_rows(counts: np.ndarray, settings: Settings, table: Table) -> float:
     if len(counts) < 3:
         return 0
     usual = int(np.quantile(counts, 0.05, method="lower"))
-    steady = usual if usual >= 0.9 * counts.max() else 0
-    table.options["rows_per_step"] = min(steady, table.options.get("rows_per_step", steady))
+    regular = usual if usual >= 0.9 * counts.max() else 0
+    table.options["rows_per_step"] = min(regular, table.options.get("rows_per_step", regular))
     return 0.9 * usual - 2 * np.sqrt(usual) * (settings.aggregate == "count")  # events come at random
 
 
@@ -204,9 +197,8 @@ def _doubts(series: list[Series], table: Table) -> None:
         )
     ends = [one.clock.start + len(one) for one in series]
     last = max(ends)
-    if series[0].clock.timed and (
-        early := [one.id for one, end in zip(series, ends, strict=True) if end < last]
-    ):
+    early = [one.id for one, end in zip(series, ends, strict=True) if end < last]
+    if early and series[0].clock.timed:
         table.notes.append(f"{listing(early, 3)} end{'s' * (len(early) == 1)} before the others")
 
 
@@ -261,10 +253,8 @@ def _summarise(series: list[Series], schema: Schema, rows: Rows, table: Table) -
     if schema.time:
         early = min(series, key=lambda one: one.clock.start)
         late = max(series, key=lambda one: one.clock.start + len(one))
-        first, last = (
-            str(one.clock.at(np.array([position]))[0]).removesuffix(" 00:00:00")
-            for one, position in ((early, 0), (late, len(late) - 1))
-        )
+        ends = early.clock.time_at(0), late.clock.time_at(len(late) - 1)
+        first, last = (str(time).removesuffix(" 00:00:00") for time in ends)
         parts.append(f"time {listing(rows.time)} from {first} to {last}, freq {schema.freq}")
     else:
         parts.append("no time column")

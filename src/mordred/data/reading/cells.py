@@ -48,6 +48,7 @@ _SPELLED = {
     ",": r"^[-+]?((\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[-+]?\d+)?|inf|infinity)$",
 }
 _NO_TEXT = pa.scalar(None, pa.string())
+_PIECE = 200_000  # rows
 
 
 def cell_kind(cell: str) -> str:
@@ -74,13 +75,10 @@ def usual_kind(cells: list[str]) -> str:
 
 def sample(column: pa.ChunkedArray, size: int = 60) -> list[Any]:
     """Cells spread evenly over a column, without the blank ones."""
-    if column.null_count == len(column):
-        return []
-    if column.null_count:
-        filled = np.flatnonzero(column.is_valid().to_numpy())
-        rows = filled[np.linspace(0, len(filled) - 1, min(size, len(filled))).astype(int)]
-    else:
-        rows = np.linspace(0, len(column) - 1, min(size, len(column))).astype(int)
+    count = len(column) - column.null_count
+    rows = np.linspace(0, count - 1, min(size, count)).astype(int)
+    if column.null_count and count:
+        rows = np.flatnonzero(column.is_valid().to_numpy())[rows]
     return [column[int(row)].as_py() for row in rows]
 
 
@@ -100,10 +98,22 @@ def column_kind(column: pa.ChunkedArray) -> str:
     return "boolean" if pa.types.is_boolean(kind) else "number"
 
 
-def pieces(column: pa.ChunkedArray, size: int = 200_000) -> Iterator[tuple[int, pa.Array]]:
+def kind_of(table: Table, name: str) -> str:
+    return column_kind(table.columns[name])
+
+
+def first_numbers(table: Table, name: str, settings: Settings, count: int) -> np.ndarray:
+    """Empty if they are not numbers, which is reported later if the column is used."""
+    try:
+        return numbers(Table(table.name, {name: table.columns[name][:count]}), name, settings)
+    except DataError:
+        return np.empty(0)
+
+
+def pieces(column: pa.ChunkedArray) -> Iterator[tuple[int, pa.Array]]:
     """A column in slices, so that the steps of a conversion need little memory."""
-    for start in range(0, len(column), size):
-        yield start, column[start : start + size].combine_chunks()
+    for start in range(0, len(column), _PIECE):
+        yield start, column[start : start + _PIECE].combine_chunks()
 
 
 def clean(text: pa.Array) -> pa.Array:
@@ -155,7 +165,7 @@ def labels(column: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
         codes, names = labels(pa.chunked_array([chunk.dictionary]))
         return codes[chunk.indices.to_numpy()], names
     distinct = pc.unique(column).drop_null()
-    texts = [_label(value) for value in distinct.to_pylist()]
+    texts = [text_of(value) for value in distinct.to_pylist()]
     names = sorted(set(texts) - {""}, key=natural_order)
     position = {name: index for index, name in enumerate(names)}
     codes = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)
@@ -167,10 +177,11 @@ def natural_order(name: str) -> tuple[str, str]:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(24), name), name
 
 
-def _label(value: object) -> str:
-    if isinstance(value, float):
-        return "" if value != value else str(int(value) if value.is_integer() else value)
-    return unicodedata.normalize("NFC", str(value)).strip().strip("\0")
+def text_of(cell: object) -> str:
+    """With "" for a blank, and without the point of a whole number."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip().strip("\0")
 
 
 def _bare(text: pa.Array) -> pa.Array:
@@ -179,7 +190,6 @@ def _bare(text: pa.Array) -> pa.Array:
     if pc.any(pc.match_substring_regex(text, r"[^\d.,e+-]")).as_py():
         rules = [(r"^\((.+)\)$", r"-\1"), (r"^([-+]?)[$€£¥] ?(.)", r"\1\2"), (r"(\d) ?[%$€£¥]$", r"\1")]
         rules += [(r"[ '’](\d{3})\b", r"\1"), ("∞", "inf")]
-
         for pattern, replacement in rules:
             text = pc.replace_substring_regex(text, pattern, replacement)
     return text
@@ -197,9 +207,8 @@ def _evidence(column: pa.ChunkedArray) -> tuple[str | None, int | None]:
     for start, piece in pieces(column):
         text = _bare(piece)
         point, comma = (pc.match_substring_regex(text, _SPELLED[mark]) for mark in ".,")
-        points, commas = (
-            pc.sum(pc.and_not(*pair), min_count=0).as_py() for pair in [(point, comma), (comma, point)]
-        )
+        points = pc.sum(pc.and_not(point, comma), min_count=0).as_py()
+        commas = pc.sum(pc.and_not(comma, point), min_count=0).as_py()
         if points or commas:
             return "." if points >= commas else ",", None
         row = pc.index(pc.and_(point, pc.match_substring_regex(text, "[.,]")), True).as_py()
@@ -214,10 +223,8 @@ def _decimal_mark(table: Table, name: str, settings: Settings) -> str:
     mark, row = _evidence(table.columns[name])
     if mark is None and row is not None:
         cell = table.columns[name][row].as_py()
-        others = (
-            x for x in table.columns.values() if pa.types.is_string(x.type) and column_kind(x) == "number"
-        )
-        mark = next(filter(None, (_evidence(other)[0] for other in others)), None)
+        textual = (x for x in table.columns.values() if pa.types.is_string(x.type))
+        mark = next(filter(None, (_evidence(x)[0] for x in textual if column_kind(x) == "number")), None)
         if mark is None and table.delimiter == ",":
             mark = "."
         mark = mark or settings.decimal or ("." if "." in cell and table.delimiter != ";" else None)

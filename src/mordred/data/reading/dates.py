@@ -35,6 +35,7 @@ _FORMS = [
     r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})$",
     r"(?P<year>\d{4})-?w(?P<week>\d\d)$",
 ]
+_EPOCH_UNITS = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _ABBREVIATIONS = {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ABBREVIATIONS |= {"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
@@ -123,12 +124,7 @@ def parse_numbers(values: np.ndarray, name: str) -> tuple[np.ndarray, str] | Non
             times = _compact(whole, digits)
             if (times != WRONG).mean() > 0.99:
                 return times, f"dates as {'YYYYMMDDhhmmss'[:digits]}"
-    for unit, scale in (
-        ("seconds", 1),
-        ("milliseconds", 10**3),
-        ("microseconds", 10**6),
-        ("nanoseconds", 10**9),
-    ):
+    for unit, scale in _EPOCH_UNITS.items():
         if 1e8 * scale <= low <= high < 5e9 * scale:
             whole = np.floor(values)
             times = whole.astype(np.int64)

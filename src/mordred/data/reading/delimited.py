@@ -67,9 +67,8 @@ def _head(file: TextFile) -> list[str]:
                 raise DataError(f"{file.path.name} has a line of over 16 MiB. Put one time on each row.")
             lines.append(line.rstrip("\n"))
             size += len(line)
-    if next((line.strip() for line in lines if line.strip()), "").startswith(
-        ("{", "[{", "[[", "<?", "<!", "<h")
-    ):
+    first = next((line.strip() for line in lines if line.strip()), "")
+    if first.startswith(("{", "[{", "[[", "<?", "<!", "<h")):
         raise DataError(f"{file.path.name} looks like JSON, XML or HTML. Save the table as CSV or Parquet.")
     return lines
 
@@ -93,15 +92,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         # 12,5 is one number if the header or the other rows have no comma, or the user says so.
         uneven = any("," not in line for line in (*body, plain[0])) if plain else True
         padded = any(re.fullmatch(r"-?\d+,0\d+", line) for line in body)
-        single = all(
-            line.count(",") <= 1 or re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d+)?", line) for line in body
-        )
+        grouped = re.compile(r"-?\d{1,3}(,\d{3})+(\.\d+)?")
+        single = all(line.count(",") <= 1 or grouped.fullmatch(line) for line in body)
         spaced = all(" " in line.strip() for line in body) and not any("," in line for line in body)
-        if (
-            single
-            and not spaced
-            and (uneven or padded or (decimal == "," and cell_kind(plain[0]) == "number"))
-        ):
+        told = decimal == "," and bool(plain) and cell_kind(plain[0]) == "number"
+        if single and not spaced and (uneven or padded or told):
             return _ONE_COLUMN
     fallback = _ONE_COLUMN
     for delimiter in ("\t", ";", "|", ",", _SPACES):
@@ -145,26 +140,21 @@ def _read_fast(
     # Without dates, a row of NA is a step in time, and must stay distinct from an empty row.
     blanks = {form(word) for word in MISSING for form in (str.lower, str.upper)}
     textual = [pa.string()] * len(types)
+    nulls = sorted(blanks) if "date" in header.kinds else [""]
+    reading = arrow_csv.ReadOptions(
+        use_threads=False,
+        block_size=2**22,
+        skip_rows=header.start,
+        column_names=header.names,
+        encoding="utf8" if file.encoding == "utf-8" else file.encoding,
+    )
+    parsing = arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False)
     for attempt in [types, textual] if types != textual else [textual]:
+        by_name = dict(zip(header.names, attempt, strict=True))
+        converting = arrow_csv.ConvertOptions(column_types=by_name, null_values=nulls)
         try:
             with open_bytes(file.path) as stream:
-                table = arrow_csv.read_csv(
-                    stream,
-                    arrow_csv.ReadOptions(
-                        use_threads=False,
-                        block_size=2**22,
-                        skip_rows=header.start,
-                        column_names=header.names,
-                        encoding="utf8" if file.encoding == "utf-8" else file.encoding,
-                    ),
-                    arrow_csv.ParseOptions(
-                        delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
-                    ),
-                    arrow_csv.ConvertOptions(
-                        column_types=dict(zip(header.names, attempt, strict=True)),
-                        null_values=sorted(blanks) if "date" in header.kinds else [""],
-                    ),
-                )
+                table = arrow_csv.read_csv(stream, reading, parsing, converting)
         except pa.ArrowInvalid:
             continue
         if header.start + len(table) < file.lines:  # a line break in quotes, or a quote that never closes
@@ -177,9 +167,8 @@ def _read_fast(
                     return None
                 chunks = column.chunks[::-1]
                 columns[index] = column = None  # frees each chunk as it is replaced
-                columns[index] = pa.chunked_array(
-                    [_trim(chunks.pop()) for _ in range(len(chunks))], pa.string()
-                )
+                trimmed = [_trim(chunks.pop()) for _ in range(len(chunks))]
+                columns[index] = pa.chunked_array(trimmed, pa.string())
         return columns
     return None
 

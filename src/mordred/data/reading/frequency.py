@@ -52,9 +52,8 @@ class Frequency:
         if self.weekdays:
             parts.append("+".join(WEEKDAYS[day] for day in self.weekdays))
         if self.hours:
-            parts.append(
-                "-".join(f"{time // HOUR:02}:{time % HOUR // (60 * SECOND):02}" for time in self.hours)
-            )
+            times = (f"{time // HOUR:02}:{time % HOUR // (60 * SECOND):02}" for time in self.hours)
+            parts.append("-".join(times))
         return " ".join(parts)
 
     def same_step(self, other: Frequency) -> bool:
@@ -143,10 +142,9 @@ def infer_calendar(instants: np.ndarray, wall: np.ndarray, bounds: np.ndarray) -
         step = max(step, _common_step(gaps_of(instants, bounds)))
     if shortest >= 13 * DAY and (monthly := _infer_months(wall, bounds, exact=step > 0 and step % WEEK == 0)):
         return monthly
-    if shortest >= DAY and len(wall) >= 12 and step < WEEK and not np.ptp(wall % DAY):
-        weekly = _open_times(wall, bounds, DAY)
-        if weekly:
-            return weekly
+    daily = shortest >= DAY and len(wall) >= 12 and step < WEEK and not np.ptp(wall % DAY)
+    if daily and (open_days := _open_times(wall, bounds, DAY)):
+        return open_days
     if not step:
         return None
     return (step <= DAY and _open_times(wall, bounds, step)) or Frequency("fixed", step)

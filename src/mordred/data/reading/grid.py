@@ -131,9 +131,8 @@ def _on_fixed(instants: np.ndarray, wall: np.ndarray, frequency: Frequency, zone
     jitter = step < DAY and np.abs(times - phase - ticks * step).max() <= step / 4 and np.diff(ticks).all()
     if not jitter:
         ticks = (times - phase) // step
-    return _placed(
-        CalendarClock(0, step, phase, zone, local), ticks, np.count_nonzero((times - phase) % step)
-    )
+    moved = np.count_nonzero((times - phase) % step)
+    return _placed(CalendarClock(0, step, phase, zone, local), ticks, moved)
 
 
 def _on_open_times(wall: np.ndarray, frequency: Frequency, zone: str | None) -> GridRows:
@@ -191,9 +190,8 @@ def _uneven(line: Timeline, bounds: np.ndarray) -> DataError:
 
 def _other_frequency(line: Timeline, wall: np.ndarray, bounds: np.ndarray, trained: Frequency) -> DataError:
     own = _infer(line, wall, bounds)
-    return other_frequency(
-        f"freq={own}" if own and not own.same_step(trained) else "uneven steps", str(trained)
-    )
+    found = f"freq={own}" if own and not own.same_step(trained) else "uneven steps"
+    return other_frequency(found, str(trained))
 
 
 def other_frequency(found: str, trained: str) -> DataError:

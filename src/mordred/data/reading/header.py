@@ -134,9 +134,8 @@ def _search(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple
     """The row of the header, if any, and the first row of data."""
     width = sum(kind != "empty" for kind in kinds)
     plain = [index for index in filled if not COMMENT.match(rows[index][0])]
-    data = [
-        index for index in filled if _is_data(rows[index], kinds) and not re.match("[#%] ", rows[index][0])
-    ]
+    uncommented = [index for index in filled if not re.match("[#%] ", rows[index][0])]
+    data = [index for index in uncommented if _is_data(rows[index], kinds)]
     if not data:
         first = (plain or filled)[0]
         return first, first + 1
@@ -152,11 +151,9 @@ def _search(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple
         return start, start + 1
 
     above = [index for index in plain if index < start and sum(map(bool, rows[index])) * 2 >= width]
-    above = [index for index in above if len(rows[index]) > 1 or width == 1] or [
-        index
-        for index in plain
-        if index == start - 1 and len(rows[index]) + (rows[start][0] == "1") >= len(kinds)
-    ]
+    above = [index for index in above if len(rows[index]) > 1 or width == 1]
+    if not above and start - 1 in plain and len(rows[start - 1]) + (rows[start][0] == "1") >= len(kinds):
+        above = [start - 1]
     if not above:
         commented = start > 0 and width > 1 and len(rows[start - 1]) == len(kinds) and any(rows[start - 1])
         return (start - 1 if commented else None), start

@@ -13,8 +13,9 @@ from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import limits
 from mordred.data.reading.cells import natural_order
 from mordred.data.reading.names import likeness
-from mordred.data.reading.newer import conform, read_newer
+from mordred.data.reading.newer import read_like
 from mordred.data.reading.settings import listing, setting
+from mordred.data.summaries import padded
 from mordred.errors import DataError
 
 # Read in the place of `absent`, so that a step without a row cannot replace a stored value.
@@ -26,7 +27,7 @@ def join(history: Panel, source: Any, settings: dict[str, Any]) -> Panel:
     options = history.schema.options | settings
     absent = options.get("absent")
     schema = replace(history.schema, options=options | ({} if absent is None else {"absent": _NO_ROW}))
-    new = conform(source, schema) if isinstance(source, Panel) else read_newer(source, schema, partial=True)
+    new = read_like(source, schema, partial=True)
     warnings = list(new.warnings)
     series = {one.id: one for one in history.series}
     for rows in _named(new, history, warnings):
@@ -69,9 +70,8 @@ def _empty_like(rows: Series, history: Panel) -> Series:
     if stored.timed and not rows.clock.timed:
         raise DataError(f"The new series {rows.id!r} needs times, as the stored ones have.")
     nothing, clock = np.empty(0), rows.clock if stored.timed else Clock()
-    if (
-        stored.timed and "freq" in schema.options and stored.step_seconds
-    ):  # one row says too little about the grid
+    # One row says too little about the grid.
+    if stored.timed and "freq" in schema.options and stored.step_seconds:
         clock = stored.shifted(_position(history.series[0], rows, schema, []))
     past, future = dict.fromkeys(schema.past, nothing), dict.fromkeys(schema.future, nothing)
     return Series(rows.id, nothing, clock, past, future, rows.static)
@@ -85,7 +85,7 @@ def _position(old: Series, rows: Series, schema: Schema, warnings: list[str]) ->
         return len(old)
     if (position := old.clock.steps_to(rows.clock)) is not None:
         return position
-    first, start = (clock.at(np.zeros(1))[0] for clock in (rows.clock, old.clock))
+    first, start = (clock.time_at(0) for clock in (rows.clock, old.clock))
     if isinstance(first, pd.Timestamp) and isinstance(start, pd.Timestamp) and old.clock.step_seconds:
         if (first.tz is None) != (start.tz is None):
             raise DataError(
@@ -104,7 +104,7 @@ def _position(old: Series, rows: Series, schema: Schema, warnings: list[str]) ->
             return int(near[times.searchsorted(day) if closing else times.searchsorted(first) - 1])
     raise DataError(
         f"The new rows of {old.id!r} start at {first}, between the steps of its stored history, such as "
-        f"{old.clock.at(np.array([len(old) - 1]))[0]}. Date them as the training data was dated."
+        f"{old.clock.time_at(len(old) - 1)}. Date them as the training data was dated."
     )
 
 
@@ -153,12 +153,10 @@ def _trimmed(series: Series) -> Series:
 
 
 def _run_on(series: Series, length: int, absent: float) -> Series:
-    def padded(column: np.ndarray, value: float = np.nan) -> np.ndarray:
-        return np.pad(column, (0, max(length - len(column), 0)), constant_values=value)
-
-    values = padded(np.where(series.values == _NO_ROW, absent, series.values), absent)
-    past, future = ({name: padded(x) for name, x in part.items()} for part in (series.past, series.future))
-    return replace(series, values=values, past=past, future=future).cut(0, length)
+    values = padded(np.where(series.values == _NO_ROW, absent, series.values), length, absent)
+    past = {name: padded(column, length) for name, column in series.past.items()}
+    future = {name: padded(column, max(length, len(column))) for name, column in series.future.items()}
+    return replace(series, values=values, past=past, future=future)
 
 
 def stored_lengths(history: Panel, joined: Panel) -> np.ndarray:
@@ -174,7 +172,7 @@ def _doubts(history: Panel, joined: list[Series], absent: float | None) -> list[
         if not length and (stored := spellings.get(likeness(one.id))):
             doubts.append(f"{one.id!r} joined as a new series. If it is {stored!r}, spell them alike.")
     gaps = {
-        one.id: (int(_valued(one.values[length:]).argmax()), one.clock.at(np.array([length]))[0])
+        one.id: (int(_valued(one.values[length:]).argmax()), one.clock.time_at(length))
         for one, length in zip(joined, lengths, strict=True)
         if 0 < length < len(one) and one.clock.timed
     }

@@ -21,6 +21,7 @@ _NO_READING = re.compile(
     r"|err(or)?|invalid|offline|fault|fail(ed|ure)?|suppressed|withheld|pending"
 )
 _TRACES = ("t", "tr", "trace")
+_HALVED = "is a bound, and was read as half of it"
 _MOST_WORDS = 5
 _CODES = re.compile(r"-?(9{2,}(\.9+)?|9\.99+|9{3,}[08]|8{4,}|7{4,}|3276[78]|65535|[19](\.9\d*)?e\+\d\d)")
 
@@ -47,35 +48,28 @@ def _mended(table: Table, name: str, settings: Settings) -> np.ndarray:
     column = table.columns[name]
     odd = pc.value_counts(column.filter(pc.invert(pc.match_substring_regex(column, r"^[-+]?[\d.,]*\d$"))))
     counts = dict(zip(odd.field(0).to_pylist(), odd.field(1).to_pylist(), strict=True))
-    declared = {
-        key(word) for word in (*settings.missing, *settings.learnt.get("words", ())) if isinstance(word, str)
-    }
+    given = (*settings.missing, *settings.learnt.get("words", ()))
+    declared = {key(word) for word in given if isinstance(word, str)}
     words = [cell for cell in counts if cell_kind(cell) == "text" and not re.search(r"\d", cell)]
     # A word that recurs among numbers stands for something. One that does not may be a slip.
     recurring = len(words) <= _MOST_WORDS and column_kind(column) == "number"
     fixes: dict[str, str | None] = {}
     found: dict[str, list[str]] = defaultdict(list)
     for cell, count in counts.items():
-        text = cell.strip().lower()
+        text, bare = cell.strip().lower(), re.sub(rf"^{BOUND}", "", unmarked(cell))
+        recurs = recurring and count > 1 and cell in words and text not in BOOLEANS
         if cell_kind(cell) == "empty" or key(cell) in declared:
             fixes[cell] = None
         elif text in _TRACES and column_kind(column) == "number":
             fixes[cell] = "0"
             found["is a trace, and was read as 0"].append(cell)
-        elif _NO_READING.fullmatch(text) or (
-            recurring and count > 1 and cell in words and text not in BOOLEANS
-        ):
+        elif _NO_READING.fullmatch(text) or recurs:
             fixes[cell] = None
             found["is not a number, and was read as missing"].append(cell)
             table.options["words"] = sorted({*table.options.get("words", ()), cell})
-        elif (
-            cell_kind(cell) == "number" and (bare := re.sub(rf"^{BOUND}", "", unmarked(cell))) != cell.strip()
-        ):
+        elif cell_kind(cell) == "number" and bare != cell.strip():
             fixes[cell] = bare
-            kind = (
-                "a bound, and was read as half of it" if text[0] in "<≤" else "marked, and was read without"
-            )
-            found[f"is {kind}{' the mark' * kind.startswith('marked')}"].append(cell)
+            found[_HALVED if text[0] in "<≤" else "is marked, and was read without the mark"].append(cell)
 
     fixed = pc.index_in(column, pa.array(fixes, pa.string()))
     text = pc.if_else(fixed.is_valid(), pa.array(fixes.values(), pa.string()).take(fixed), column)

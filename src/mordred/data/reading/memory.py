@@ -10,8 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from mordred.data.reading import limits
-from mordred.data.reading.table import Table, column_names
+from mordred.data.reading.table import Table, column_names, text_column
 from mordred.errors import DataError
+
+_TIMES = (pa.TimestampType, pa.DurationType)
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -50,9 +52,8 @@ def _from_pandas(column: pd.Series) -> pa.ChunkedArray:
     try:
         array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        array = pa.array(
-            column.astype(object).map(cell_text, na_action="ignore"), pa.string(), from_pandas=True
-        )
+        cells = column.astype(object).map(cell_text, na_action="ignore")
+        array = pa.array(cells, pa.string(), from_pandas=True)
     return _simple(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
 
 
@@ -65,17 +66,12 @@ def _simple(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return column.cast(pa.timestamp("us"))
     if types.is_decimal(kind) or types.is_floating(kind):
         return column.cast(pa.float64())
-    if (
-        types.is_integer(kind)
-        or types.is_boolean(kind)
-        or types.is_timestamp(kind)
-        or types.is_duration(kind)
-    ):
+    if types.is_integer(kind) or types.is_boolean(kind) or isinstance(kind, _TIMES):
         return column
     try:
         return column.cast(pa.string())
     except pa.ArrowException:
-        return pa.chunked_array([[None if x is None else str(x) for x in column.to_pylist()]], pa.string())
+        return text_column([None if x is None else str(x) for x in column.to_pylist()])
 
 
 def from_array(source: Any, name: str, width: int | None) -> Table:

@@ -15,9 +15,9 @@ _TIME_WORDS = {*TIMES, "epoch", "unix", "unixtime", "datum", "zeit", "fecha"}
 _STEP_NAMES = {*DATE_PARTS, "t", "ts", "dt", "step", "timestep", "period", "week", "quarter", "seconds"}
 _ID_NAMES = {
     "id", "uniqueid", "itemid", "series", "seriesname", "item", "sku", "store", "client", "customer",
-    "sensor", "station",
+    "sensor", "station", "symbol", "ticker", "product", "site", "meter", "device", "shop",
 }  # fmt: skip
-_ID_NAMES |= {"symbol", "ticker", "product", "site", "meter", "device", "shop"}
+_INDEX_NAMES = {"index", "idx", "level0", "row", "rownames", "#", "no"}
 _PART_NAMES = {
     "year": "year yr yyyy yy jahr année annee año ano anno",
     "quarter": "quarter qtr quartal",
@@ -80,15 +80,7 @@ def is_id_name(name: str) -> bool:
 
 
 def is_index_name(name: str) -> bool:
-    return bool(UNNAMED.fullmatch(name)) or key(name) in (
-        "index",
-        "idx",
-        "level0",
-        "row",
-        "rownames",
-        "#",
-        "no",
-    )
+    return bool(UNNAMED.fullmatch(name)) or key(name) in _INDEX_NAMES
 
 
 def are_alike(names: list[str]) -> bool:

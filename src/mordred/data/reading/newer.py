@@ -11,7 +11,7 @@ import pyarrow as pa
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import frequency
 from mordred.data.reading.assembly import assemble, assemble_part
-from mordred.data.reading.cells import column_kind
+from mordred.data.reading.cells import column_kind, kind_of
 from mordred.data.reading.covariates import indicator, unseen_labels
 from mordred.data.reading.grid import other_frequency
 from mordred.data.reading.layouts import reshape
@@ -21,7 +21,10 @@ from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
 
 
-def read_newer(source: Any, schema: Schema, partial: bool = False) -> Panel:
+def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
+    """`partial` rows are to join a history, and need not make one."""
+    if isinstance(source, Panel):
+        return _conform(source, schema)
     options = schema.options
     time, ids = as_names(options.get("time", schema.time)), as_names(options.get("id", schema.id))
     sources = _sources(schema)
@@ -55,7 +58,7 @@ def read_newer(source: Any, schema: Schema, partial: bool = False) -> Panel:
         """Column numbers, unlike names, count only if the column holds the same kind of thing."""
         if not names or not all(name in table.columns for name in names):
             return ()
-        return names if not numbered or column_kind(table.columns[names[0]]) in kinds else ()
+        return names if not numbered or kind_of(table, names[0]) in kinds else ()
 
     spare = len(table.columns) > len(time)
     time = present(time, "date", *["number"] * table.typed_by_hand) if spare else ()
@@ -71,9 +74,8 @@ def read_newer(source: Any, schema: Schema, partial: bool = False) -> Panel:
 
 def _what_is_given(table: Table, settings: Settings) -> Settings:
     """New rows need not repeat what the history holds, and a plan for the days ahead has no target."""
-    future, static = (
-        tuple(x for x in names if x in table.columns) for names in (settings.future, settings.static)
-    )
+    future = tuple(name for name in settings.future if name in table.columns)
+    static = tuple(name for name in settings.static if name in table.columns)
     if future and set(table.columns) <= {*settings.time, *settings.id, *settings.features}:
         blank = pa.chunked_array([pa.nulls(len(table), pa.float64())])
         table.columns = dict.fromkeys((*settings.expected_target, *settings.past), blank) | table.columns
@@ -111,7 +113,7 @@ def _reshaped(source: Any, settings: Settings) -> tuple[Table, Settings]:
     return table, reshape(table, settings)
 
 
-def conform(panel: Panel, schema: Schema) -> Panel:
+def _conform(panel: Panel, schema: Schema) -> Panel:
     """A Panel with the schema's covariates, each in its trained part."""
     ours, theirs = schema.freq, panel.schema.freq
     if ours and theirs and ours != theirs and not frequency.parse(ours).same_step(frequency.parse(theirs)):
@@ -121,9 +123,8 @@ def conform(panel: Panel, schema: Schema) -> Panel:
     if all((tuple(one.past), tuple(one.future), tuple(one.static)) == parts for one in panel.series):
         return panel
     series = tuple(_conform_series(one, schema) for one in panel.series)
-    return replace(
-        panel, series=series, schema=replace(panel.schema, past=parts[0], future=parts[1], static=parts[2])
-    )
+    own = replace(panel.schema, past=parts[0], future=parts[1], static=parts[2])
+    return replace(panel, series=series, schema=own)
 
 
 def _with_trained_labels(panel: Panel, schema: Schema) -> Panel:
@@ -152,9 +153,8 @@ def _with_trained_labels(panel: Panel, schema: Schema) -> Panel:
 
 
 def _conform_series(series: Series, schema: Schema) -> Series:
-    _check_covariates(
-        (*schema.past, *schema.future, *schema.static), [*series.past, *series.future, *series.static]
-    )
+    needed = (*schema.past, *schema.future, *schema.static)
+    _check_covariates(needed, [*series.past, *series.future, *series.static])
     constant = {key(name): value for name, value in series.static.items()}
     varying = {key(name): np.full(len(series), x) for name, x in constant.items() if not isinstance(x, str)}
     varying |= {key(name): column for name, column in (series.past | series.future).items()}

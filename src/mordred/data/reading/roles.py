@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mordred.data.reading import dates, names
-from mordred.data.reading.cells import column_kind, labels, numbers
+from mordred.data.reading.cells import column_kind, first_numbers, labels
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.strays import restates_time
 from mordred.data.reading.table import UNNAMED, Table, key
@@ -16,13 +16,15 @@ from mordred.data.reading.timeline import Timeline
 from mordred.data.reading.zones import only_autumn_repeats
 from mordred.errors import DataError
 
+_SAMPLE = 1000  # rows
+
 
 class Roles:
     """The columns of a table that have no part yet, and the rules that give them one."""
 
     def __init__(self, table: Table, settings: Settings) -> None:
         self.table, self.settings = table, settings
-        self.everything = [key(name) for name in settings.target] == ["all"] and not table.match("all")
+        self.everything = settings.wants_all and not table.match("all")
         self.given = {
             part: [] if part == "target" and self.everything else table.find(getattr(settings, part), part)
             for part in ("time", "id", "target", "covariates", "future", "static", "past")
@@ -59,19 +61,13 @@ class Roles:
         return [name for name in self.free if self.kinds[name] in kinds]
 
     def _head(self, name: str) -> np.ndarray:
-        values = self._first_rows(name)
+        values = first_numbers(self.table, name, self.settings, _SAMPLE)
         return values[~np.isnan(values)]
-
-    def _first_rows(self, name: str) -> np.ndarray:
-        head = Table(self.table.name, {name: self.table.columns[name][:1000]})
-        try:
-            return numbers(head, name, self.settings)
-        except DataError:  # reported later, if the column is used
-            return np.empty(0)
 
     def _find_time(self) -> list[str]:
         dated, clocks, numeric = self._of_kind("date"), self._of_kind("time"), self._of_kind("number")
         by_key = {key(name): name for name in numeric}
+        spare = len(numeric) + len(self.given["target"]) > 1  # a column is left for the values
         if len(dated) > 1:
             usual = [name for name in dated if key(name) in names.TIMES]
             usual = [name for name in usual if name == "ds"] or usual
@@ -85,21 +81,16 @@ class Roles:
                 )
             dated = usual
         if dated:
-            hours = (
-                [by_key["hour"]] if "hour" in by_key and len(numeric) + len(self.given["target"]) > 1 else []
-            )
+            hours = [by_key["hour"]] if spare and "hour" in by_key else []
             cells = [str(cell) for cell in self.table.columns[dated[0]][:200].to_pylist()]
             if len(set(cells)) == len(cells):  # with one row a date, a time of day may be a measurement
                 clocks, hours = [name for name in clocks if key(name) == "time"], []
             dates_only = not any(re.search(r"[ T](?!0?0:00)\d\d?:\d\d|00:00:(?!00)", cell) for cell in cells)
             return dated + ((clocks or hours)[:1] if dates_only else [])
-        spare = len(numeric) + len(self.given["target"]) > 1
         if spare and "year" in by_key and "month" in by_key:
             count = next((i for i, part in enumerate(names.DATE_PARTS) if part not in by_key), 6)
             return [by_key[part] for part in names.DATE_PARTS[:count]]
-        named = [
-            name for name in numeric if spare and names.is_time_name(name) and self._looks_like_time(name)
-        ]
+        named = [x for x in numeric if spare and names.is_time_name(x) and self._looks_like_time(x)]
         named = [name for name in named if key(name) in names.TIMES] or named
         if len(named) > 1:
             raise DataError(
@@ -158,11 +149,10 @@ class Roles:
             # A label that tells summer from winter time does not name a series.
             if repeats and not (line.calendar and repeats < rows / 20 and only_autumn_repeats(line.times)):
                 left = {name: _repeats(moments, codes[name]) for name in repeating or options}
-                best = [
-                    name for name in left if left[name] == min(left.values()) and left[name] < repeats / 2
-                ]
+                least = min(left.values(), default=repeats)
+                best = [name for name in left if left[name] == least < repeats / 2]
                 best = [name for name in best if name in named] or best
-                if len(left) > 1 and rows / 4 < min(left.values()) < repeats:
+                if len(left) > 1 and rows / 4 < least < repeats:
                     raise DataError(
                         f"Times repeat, and no single one of {listing(left)} tells the series apart. "
                         f"Name the columns that do with {setting('id', list(left)[:3])}."
@@ -180,11 +170,11 @@ class Roles:
             if len(varying) > 1:
                 raise _which_id(varying)
             return varying
-        if len(named) > 1 and any(codes[name].any() for name in named):
+        if len(named) > 1:
             named = [name for name in named if codes[name].any()]
-            if len(named) > 1:
-                raise _which_id(named)
-        return named if len(named) == 1 else []
+        if len(named) > 1:
+            raise _which_id(named)
+        return named
 
     def _find_targets(self, line: Timeline | None, long: bool) -> list[str]:
         table = self.table
@@ -229,16 +219,14 @@ class Roles:
         suspect = name in self.free[:8] or names.date_part(name) or names.is_time_name(name)
         if line is None or not suspect or name in self.settings.expected_target:
             return False
-        return restates_time(name, self._first_rows(name), line)
+        return restates_time(name, first_numbers(self.table, name, self.settings, _SAMPLE), line)
 
     def _is_row_number(self, name: str) -> bool:
         if not (names.is_index_name(name) or names.is_id_name(name)):
             return False
         head = self._head(name)
-        whole = bool((head == np.rint(head)).all())
-        return whole and (
-            bool(UNNAMED.fullmatch(name)) or (len(head) > 1 and bool((np.diff(head) == 1).all()))
-        )
+        counts = len(head) > 1 and (np.diff(head) == 1).all()
+        return bool((head == np.rint(head)).all() and (counts or UNNAMED.fullmatch(name)))
 
 
 def series_codes(table: Table, columns: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -247,9 +235,8 @@ def series_codes(table: Table, columns: list[str]) -> tuple[np.ndarray, list[str
     for name in columns[1:]:
         more, suffixes = labels(table.columns[name])
         filled = (codes >= 0) & (more >= 0)
-        pairs, inverse = np.unique(
-            codes[filled].astype(np.int64) * len(suffixes) + more[filled], return_inverse=True
-        )
+        joint = codes[filled].astype(np.int64) * len(suffixes) + more[filled]
+        pairs, inverse = np.unique(joint, return_inverse=True)
         ids = [f"{ids[pair // len(suffixes)]}/{suffixes[pair % len(suffixes)]}" for pair in pairs]
         if len(set(ids)) < len(ids):
             raise DataError(f"Joining {listing(columns)} with '/' gives two series one id. Add an id column.")

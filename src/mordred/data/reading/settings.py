@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from mordred.data.reading.table import key
 from mordred.errors import ConfigError, check_choice, check_count
 
 AGGREGATES = ("mean", "sum", "median", "min", "max", "first", "last", "count")
@@ -73,6 +74,10 @@ class Settings:
                 raise ConfigError(
                     f"dataset.timezone={self.timezone!r} is not known. Examples: UTC, Europe/London."
                 ) from None
+
+    @property
+    def wants_all(self) -> bool:
+        return [key(name) for name in self.target] == ["all"]
 
     @property
     def features(self) -> tuple[str, ...]:

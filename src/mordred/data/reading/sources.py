@@ -33,9 +33,8 @@ def load(source: Any, settings: Settings, width: int | None = None) -> Table:
     if isinstance(source, str | os.PathLike):
         table = _from_file(Path(source).expanduser(), settings, width)
     elif isinstance(source, pd.Series):
-        table = from_frame(
-            source.to_frame("y" if source.name in (None, 0) else str(source.name)), "the Series"
-        )
+        column = "y" if source.name in (None, 0) else str(source.name)
+        table = from_frame(source.to_frame(column), "the Series")
     elif isinstance(source, pd.DataFrame):
         table = from_frame(source, "the DataFrame")
     elif isinstance(source, Mapping):
@@ -105,9 +104,8 @@ def _from_parquet(path: Path) -> Table:
     with parquet.ParquetFile(path) as file:
         meta = file.metadata
         limits.check_shape(path.name, meta.num_rows, meta.num_columns)
-        limits.check_bytes(
-            path.name, sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
-        )
+        size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        limits.check_bytes(path.name, size)
         return from_arrow(file.read(use_threads=False), path.name)
 
 

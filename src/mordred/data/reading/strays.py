@@ -80,9 +80,8 @@ def restates_time(name: str, values: np.ndarray, line: Timeline) -> bool:
         "hour": (index.hour, 24),
         "minute": (index.minute, 60),
     }
-    options = {"day": ("day", "dayofyear", "weekday"), "period": ("month", "quarter")}.get(
-        part or "", (part,)
-    )
+    meanings = {"day": ("day", "dayofyear", "weekday"), "period": ("month", "quarter")}
+    options = meanings.get(part or "", (part,))
     for field, cycle in (fields[option] for option in options if option in fields):
         # Counts start at 0 or 1, and weeks and fiscal years on different days.
         shifts = np.unique((values - field.to_numpy()) % cycle)

@@ -31,9 +31,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
-    levels: dict[str, tuple[str, ...]] = field(
-        default_factory=dict
-    )  # of the names under a header of two rows
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of names under a header of two rows
     static: dict[str, dict[str, Any]] = field(default_factory=dict)  # covariates given once for each id
 
     def __len__(self) -> int:
@@ -101,3 +99,7 @@ def column_names(header: Sequence[object]) -> list[str]:
             name = f"{base} ({seen[base] + 1})"
         names[name] = None
     return list(names)
+
+
+def text_column(cells: list[str | None]) -> pa.ChunkedArray:
+    return pa.chunked_array([cells], pa.string())

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from mordred.data.clock import DAY, HOUR, SECOND, to_index
 from mordred.data.reading import dates, zones
-from mordred.data.reading.cells import column_kind, numbers, pieces, sample
+from mordred.data.reading.cells import column_kind, kind_of, numbers, pieces, sample
 from mordred.data.reading.dates import BLANK, WRONG
 from mordred.data.reading.settings import Settings, listing, setting
-from mordred.data.reading.table import Table
+from mordred.data.reading.table import Table, text_column
 from mordred.errors import DataError
 
 
@@ -40,7 +40,7 @@ class Timeline:
 
 
 def read_times(table: Table, names: list[str], settings: Settings) -> Timeline:
-    kinds = [column_kind(table.columns[name]) for name in names]
+    kinds = [kind_of(table, name) for name in names]
     if len(names) == 1:
         line = _from_column(table, names[0], table.columns[names[0]], settings)
     elif kinds[1:] == ["time"]:
@@ -126,7 +126,7 @@ def _from_text(
         _check(times, table, name, column)
         return times, offsets
     # A spread of rows usually rules one order out, which saves parsing a long column twice.
-    some = pa.chunked_array([sample(column, 500)], pa.string())
+    some = text_column(sample(column, 500))
     wrong = {order: (dates.parse_text(some, order)[0] == WRONG).sum() for order in (True, False)}
     orders = [order for order in wrong if wrong[order] == min(wrong.values())]
     readings = {order: dates.parse_text(column, order) for order in orders}

@@ -8,13 +8,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from mordred.data.reading import limits
 from mordred.data.reading.header import HEAD_ROWS, find_header
 from mordred.data.reading.memory import cell_text
 from mordred.data.reading.settings import Settings, listing, setting
-from mordred.data.reading.table import Table
+from mordred.data.reading.table import Table, text_column
 from mordred.errors import DataError, suggest
 
 
@@ -36,12 +34,8 @@ def read_workbook(path: Path, settings: Settings) -> Table:
             limits.check_shape(path.name, len(rows), width)
     head = [row + [""] * (width - len(row)) for row in rows[:HEAD_ROWS]]
     header = find_header(head, settings, path.name)
-    columns = [
-        pa.chunked_array(
-            [[(row[i] or None) if i < len(row) else None for row in rows[header.start :]]], pa.string()
-        )
-        for i in range(len(header.names))
-    ]
+    body, places = rows[header.start :], range(len(header.names))
+    columns = [text_column([(row[i] or None) if i < len(row) else None for row in body]) for i in places]
     table = header.table(path.name, columns)
     if len(book.worksheets) > 1:
         table.notes.append(f"sheet {sheet.title!r}")
@@ -61,18 +55,14 @@ def _choose_sheet(book: Any, settings: Settings, name: str) -> Any:
             return book.worksheets[settings.sheet]
         if not settings.inherited:
             raise DataError(f"{name} has no sheet {settings.sheet!r}. {suggest(settings.sheet, sheets)}")
-    tables = [
-        title
-        for title, sheet in sheets.items()
-        if sheet.sheet_state == "visible"
-        and sum(
-            any(isinstance(cell, int | float | datetime) for cell in row)
-            for row in sheet.iter_rows(max_row=HEAD_ROWS, values_only=True)
-        )
-        > 1
-    ]
+    tables = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible" and _has_data(sheet)]
     if len(tables) > 1:
         raise DataError(
             f"{name} has data on the sheets {listing(tables)}. Choose with {setting('sheet', tables[0])}."
         )
     return sheets[tables[0]] if tables else book.worksheets[0]
+
+
+def _has_data(sheet: Any) -> bool:
+    rows = sheet.iter_rows(max_row=HEAD_ROWS, values_only=True)
+    return sum(any(isinstance(cell, int | float | datetime) for cell in row) for row in rows) > 1

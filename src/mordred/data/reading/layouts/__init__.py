@@ -1,42 +1,38 @@
-"""The stage that recognises how a table is laid out, and rewrites it with one time and value a row."""
+"""The stage that recognises how a table is laid out, and rewrites it with one time and value a row.
 
-from __future__ import annotations
+Each function below returns None for a table of another layout.
+"""
 
-from mordred.data.reading.layouts.across import TimeAcross
-from mordred.data.reading.layouts.base import Heading, Layout
-from mordred.data.reading.layouts.calendar import DateParts, PeriodLabels
-from mordred.data.reading.layouts.events import EventLog
-from mordred.data.reading.layouts.folded import DayPerRow, MonthPerRow, YearPerColumn, YearPerRow
-from mordred.data.reading.layouts.headers import KeysAndValues, TwoLevels
-from mordred.data.reading.layouts.times import DottedClock, Ranges, ZoneLabels
+from mordred.data.reading.layouts import across, calendar, events, folded, headers, times
+from mordred.data.reading.layouts.base import Heading
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table
 
-# Each sees the table as those before it left it, so one file can be of several layouts.
-LAYOUTS: tuple[Layout, ...] = (
-    KeysAndValues(),
-    TwoLevels(),
-    MonthPerRow(),
-    YearPerRow(),
-    YearPerColumn(),
-    DayPerRow(),
-    TimeAcross(),
-    Ranges(),
-    DateParts(),
-    PeriodLabels(),
-    DottedClock(),
-    ZoneLabels(),
-    EventLog(),
+_HEADINGS = (headers.keys_and_values, headers.two_levels, across.header_of_times)
+# Each changes the table in place, and returns the settings that name its new columns. It sees the table as
+# those before it left it, so one file can be of several layouts.
+_REWRITES = (
+    headers.series_from_level,
+    folded.unfold,
+    across.series_per_row,
+    times.ranges,
+    calendar.date_parts,
+    calendar.period_labels,
+    times.dotted_clock,
+    times.zone_labels,
+    events.event_log,
 )
 
 
 def claim_header(rows: list[list[str]], settings: Settings) -> Heading | None:
     """The header among a file's first rows, if it is of a kind that only its layout can tell from data."""
-    return next(filter(None, (layout.heading(rows, settings) for layout in LAYOUTS)), None)
+    return next(filter(None, (find(rows, settings) for find in _HEADINGS)), None)
 
 
 def reshape(table: Table, settings: Settings) -> Settings:
     """Rewrite `table` in place, and return the settings that describe it then."""
-    for layout in LAYOUTS:
-        settings = layout.rewrite(table, settings) or settings
+    if not (table.named or table.typed_by_hand or settings.aggregate) and len(table.columns) == 1:
+        return settings  # a bare array of one series
+    for rewrite in _REWRITES:
+        settings = rewrite(table, settings) or settings
     return settings

@@ -10,12 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.reading import limits, names, periods
-from mordred.data.reading.cells import cell_kind, column_kind, natural_order, sample
+from mordred.data.reading.cells import cell_kind, column_kind, kind_of, natural_order, sample
 from mordred.data.reading.layouts.base import (
     TIME,
     VALUE,
     Heading,
-    Layout,
     carried,
     grid_of,
     named_in,
@@ -32,161 +31,162 @@ from mordred.errors import DataError
 _MANY = 8  # columns; fewer that are merely numbered are more likely series than steps
 
 
-class TimeAcross(Layout):
+def header_of_times(rows: list[list[str]], settings: Settings) -> Heading | None:
     """Planning sheets, and the files of M4, M5, the World Bank and the like."""
+    filled = [index for index, row in enumerate(rows[:60]) if any(row)]
+    widths = [sum(map(bool, rows[index])) for index in filled]
+    full = [index for index, width in zip(filled, widths, strict=True) if 2 * width > max(widths)]
+    if settings.layout == "down" or not full or full[0] == filled[-1]:
+        return None
+    for index in full[:2]:
+        if joined := _under_years(rows[index - 1] if index else [], rows[index]):
+            return Heading(joined, range(index - 1, index + 1))
+    following = filled[filled.index(full[0]) + 1]
+    first, second = rows[full[0]], rows[following]
+    if len(second) == len(first) + 1 and cell_kind(second[0]) == "text" != cell_kind(first[0]):
+        first = ["", *first]  # R writes no name above its row names
+    steps, below = find_steps(first, _least(settings)), find_steps(second)
+    if steps is None or steps.stem or not steps.heads(first) or (below and below.heads(second)):
+        return None
+    units = "number" not in map(cell_kind, second)
+    last = following if units and cell_kind(second[0]) == "empty" else full[0]
+    return Heading(first, range(full[0], last + 1))
 
-    def heading(self, rows: list[list[str]], settings: Settings) -> Heading | None:
-        filled = [index for index, row in enumerate(rows[:60]) if any(row)]
-        widths = [sum(map(bool, rows[index])) for index in filled]
-        full = [index for index, width in zip(filled, widths, strict=True) if 2 * width > max(widths)]
-        if settings.layout == "down" or not full or full[0] == filled[-1]:
-            return None
-        for index in full[:2]:
-            if joined := _under_years(rows[index - 1] if index else [], rows[index]):
-                return Heading(joined, range(index - 1, index + 1))
-        following = filled[filled.index(full[0]) + 1]
-        first, second = rows[full[0]], rows[following]
-        if len(second) == len(first) + 1 and cell_kind(second[0]) == "text" != cell_kind(first[0]):
-            first = ["", *first]  # R writes no name above its row names
-        steps, below = find_steps(first, _least(settings)), find_steps(second)
-        if steps is None or steps.stem or not steps.heads(first) or (below and below.heads(second)):
-            return None
-        units = "number" not in map(cell_kind, second)
-        last = following if units and cell_kind(second[0]) == "empty" else full[0]
-        return Heading(first, range(full[0], last + 1))
 
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        if runs_down(table, settings) or named_in(table, settings.time) or len(table.columns) < 2:
-            return None
-        steps = self._steps(table, settings)
+def series_per_row(table: Table, settings: Settings) -> Settings | None:
+    if runs_down(table, settings) or named_in(table, settings.time) or len(table.columns) < 2:
+        return None
+    steps = _steps(table, settings)
+    if steps is None:
+        return None
+    columns = list(table.columns)
+    across = [columns[index] for index in steps.positions]
+    taken = set(across)
+    labels = [name for name in columns if name not in taken]
+    times = None
+    if steps.kind == "times":
+        order, times = header_times(table, settings, steps.labels)
+        across = [across[index] for index in order]
+    _drop_other_rows(table, labels, across)
+    id_columns, ids = _identify(table, settings, labels)
+    values = grid_of(table, across, settings)
+    if times is None and steps.numbers and _is_clock(steps, values, settings):
+        times = pa.array(steps.numbers, pa.float64())
+    wanted = [name for name in named_in(table, settings.features) if name in labels]
+    table.static = {name: dict(zip(ids, _constants(table, name, settings), strict=True)) for name in wanted}
+    table.notes.append("a series a row")
+    note_ignored(table, [name for name in labels if name not in (*id_columns, *wanted)])
+    table.options["layout"] = "across"
+    if len(id_columns) > 1:
+        table.options["id"] = id_columns
+
+    id_name = " + ".join(id_columns) or "row"
+    value_name = steps.stem if steps.kind == "times" and steps.stem else VALUE
+    table.columns, table.named, table.rows = {}, True, None
+    pa.default_memory_pool().release_unused()
+    table.columns = _lengthen(values, ids, times, settings.absent, (id_name, TIME, value_name))
+    if not id_columns and len(ids) == 1:
+        del table.columns[id_name]
+    return replace(
+        settings,
+        time=(TIME,) if times is not None else (),
+        id=(id_name,) if id_name in table.columns else (),
+        target=settings.target or (value_name,),
+        covariates=_without(settings.covariates, wanted),
+        static=_without(settings.static, wanted),
+    )
+
+
+def _steps(table: Table, settings: Settings) -> Steps | None:
+    """The columns that are steps in time, if the rest of the table agrees that they are."""
+    columns, told = list(table.columns), settings.layout == "across"
+    wanted = settings.target or settings.expected_target
+    steps = find_steps(columns, _least(settings), wanted) if table.named else None
+    if steps and steps.numbers and column_kind(table.columns[columns[steps.positions[0]]]) == "text":
+        steps = replace(steps, positions=steps.positions[1:], labels=steps.labels[1:])  # V1 holds the ids
+        steps = steps if steps.positions else None
+    taken = set(steps.positions if steps else ())
+    others = [name for index, name in enumerate(columns) if index not in taken]
+    kinds = {name: kind_of(table, name) for name in (others if steps else others[:30])}
+    text = [name for name, kind in kinds.items() if kind == "text"]
+    clocks = [name for name, kind in kinds.items() if _runs_in_time(table, name, kind)]
+    if told and not settings.inherited:
+        steps = steps or _any_numbers(table, settings)
+    elif clocks:
         if steps is None:
             return None
-        columns = list(table.columns)
-        across = [columns[index] for index in steps.positions]
-        taken = set(across)
-        labels = [name for name in columns if name not in taken]
-        times = None
-        if steps.kind == "times":
-            order, times = header_times(table, settings, steps.labels)
-            across = [across[index] for index in order]
-        self._drop_other_rows(table, labels, across)
-        id_columns, ids = _identify(table, settings, labels)
-        values = grid_of(table, across, settings)
-        if times is None and steps.numbers and self._is_clock(steps, values, settings):
-            times = pa.array(steps.numbers, pa.float64())
-        wanted = [name for name in named_in(table, settings.features) if name in labels]
-        table.static = {
-            name: dict(zip(ids, _constants(table, name, settings), strict=True)) for name in wanted
-        }
-        table.notes.append("a series a row")
-        note_ignored(table, [name for name in labels if name not in (*id_columns, *wanted)])
-        table.options["layout"] = "across"
-        if len(id_columns) > 1:
-            table.options["id"] = id_columns
-
-        id_name = " + ".join(id_columns) or "row"
-        value_name = steps.stem if steps.kind == "times" and steps.stem else VALUE
-        table.columns, table.named, table.rows = {}, True, None
-        pa.default_memory_pool().release_unused()
-        table.columns = _lengthen(values, ids, times, settings.absent, (id_name, TIME, value_name))
-        if not id_columns and len(ids) == 1:
-            del table.columns[id_name]
-        return replace(
-            settings,
-            time=(TIME,) if times is not None else (),
-            id=(id_name,) if id_name in table.columns else (),
-            target=settings.target or (value_name,),
-            covariates=_without(settings.covariates, wanted),
-            static=_without(settings.static, wanted),
-        )
-
-    def _steps(self, table: Table, settings: Settings) -> Steps | None:
-        """The columns that are steps in time, if the rest of the table agrees that they are."""
-        columns, told = list(table.columns), settings.layout == "across"
-        wanted = settings.target or settings.expected_target
-        steps = find_steps(columns, _least(settings), wanted) if table.named else None
-        if steps and steps.numbers and column_kind(table.columns[columns[steps.positions[0]]]) == "text":
-            steps = replace(steps, positions=steps.positions[1:], labels=steps.labels[1:])  # V1 holds the ids
-            steps = steps if steps.positions else None
-        taken = set(steps.positions if steps else ())
-        others = [name for index, name in enumerate(columns) if index not in taken]
-        kinds = {name: column_kind(table.columns[name]) for name in (others if steps else others[:30])}
-        text = [name for name, kind in kinds.items() if kind == "text"]
-        clocks = [name for name, kind in kinds.items() if _runs_in_time(table, name, kind)]
-        if told and not settings.inherited:
-            steps = steps or _any_numbers(table, settings)
-        elif clocks:
-            if steps is None:
-                return None
-            # Where labels tell the rows apart, a date among them is a fact about each, such as its launch.
-            keyed = text[:1] == columns[:1] and columns[0] not in clocks and _are_keys(table, text)
-            if not steps.dated and not (keyed and (steps.kind == "times" or steps.says_time)):
-                return None
-            if not text:
-                raise _which_way(table, f"has times both in its header and in the column {clocks[0]!r}")
-        elif steps is None:
-            return self._unnamed(table, settings, text)
-        elif not told and not self._is_plausible(table, steps, text, others):
+        # Where labels tell the rows apart, a date among them is a fact about each, such as its launch.
+        keyed = text[:1] == columns[:1] and columns[0] not in clocks and _are_keys(table, text)
+        if not steps.dated and not (keyed and (steps.kind == "times" or steps.says_time)):
             return None
-        if steps.rivals:
-            raise DataError(
-                f"{table.name} has columns in time for each of {listing([steps.stem, *steps.rivals])}. "
-                f"Choose one with {setting('target', steps.stem)}."
-            )
-        return steps
-
-    def _is_plausible(self, table: Table, steps: Steps, text: list[str], others: list[str]) -> bool:
-        named = [name for name in others if names.is_id_name(name)]
-        if steps.kind == "times" or steps.says_time:
-            first = next(iter(table.columns))
-            coded = first in others and not names.is_index_name(first) and len(steps.positions) >= _MANY
-            return bool(steps.dated or text or named or coded or len(table) == 1)
-        count = len(steps.positions)
-        if count < _MANY or not text or not _are_keys(table, text):
-            return False
-        last = table.columns[list(table.columns)[steps.positions[-1]]]
-        ragged = last.null_count > 0.2 * len(table)
-        if named or ragged or count > len(table) or key(text[0]) == f"{key(steps.stem)}1":
-            return True
-        raise _which_way(table, f"has a label on each row, in {text[0]!r}, and numbered columns")
-
-    def _unnamed(self, table: Table, settings: Settings, text: list[str]) -> Steps | None:
-        """A table with no time on either side, and more columns than rows."""
-        count, told = len(table.columns), settings.layout == "across"
-        labelled = text[:1] == list(table.columns)[:1] and _are_keys(table, text)
-        if labelled and not table.named and (told or count > max(len(table), _MANY)):
-            return _any_numbers(table, settings)
-        if count > max(len(table), _MANY) and not settings.inherited and (labelled or table.typed_by_hand):
-            table.warnings.append(
-                f"{table.name} has more columns than rows, and each column was read as a series. If each "
-                f"row is one, set {setting('layout', 'across')}."
-            )
+        if not text:
+            raise _which_way(table, f"has times both in its header and in the column {clocks[0]!r}")
+    elif steps is None:
+        return _unnamed(table, settings, text)
+    elif not told and not _is_plausible(table, steps, text, others):
         return None
+    if steps.rivals:
+        raise DataError(
+            f"{table.name} has columns in time for each of {listing([steps.stem, *steps.rivals])}. "
+            f"Choose one with {setting('target', steps.stem)}."
+        )
+    return steps
 
-    def _is_clock(self, steps: Steps, values: np.ndarray, settings: Settings) -> bool:
-        """d_7 is the same day for every series, but V7 is only the seventh value of each."""
-        if settings.inherited:
-            return settings.expected_freq is not None
-        return steps.says_time or (not steps.stem and not np.isnan(values[:, -1]).any())
 
-    def _drop_other_rows(self, table: Table, labels: list[str], across: list[str]) -> None:
-        """Leave out rows without values, such as the titles of sections, and totals of the others."""
-        keep = np.zeros(len(table), bool)
-        for name in across:
-            keep |= table.columns[name].is_valid().to_numpy()
-        text = [texts(table.columns[name]) for name in labels if column_kind(table.columns[name]) == "text"]
-        rows = [" ".join(filter(None, cells)) for cells in zip(*text, strict=True)]
-        totals = [index for index, row in enumerate(rows) if names.is_total(row) and keep[index]]
-        if 0 < len(totals) < keep.sum() / 2:
-            table.warnings.append(f"Left out the rows of totals: {listing([rows[i] for i in totals])}.")
-            keep[totals] = False
-        if not keep.any():
-            raise DataError(f"Every value under {listing(across, 3)} in {table.name} is missing.")
-        if empty := [
-            row for row, kept in zip(rows, keep, strict=False) if not kept and not names.is_total(row)
-        ]:
-            table.warnings.append(f"Left out series with no values: {listing(empty)}.")
-        table.keep(keep)
+def _is_plausible(table: Table, steps: Steps, text: list[str], others: list[str]) -> bool:
+    named = [name for name in others if names.is_id_name(name)]
+    if steps.kind == "times" or steps.says_time:
+        first = next(iter(table.columns))
+        coded = first in others and not names.is_index_name(first) and len(steps.positions) >= _MANY
+        return bool(steps.dated or text or named or coded or len(table) == 1)
+    count = len(steps.positions)
+    if count < _MANY or not text or not _are_keys(table, text):
+        return False
+    last = table.columns[list(table.columns)[steps.positions[-1]]]
+    ragged = last.null_count > 0.2 * len(table)
+    if named or ragged or count > len(table) or key(text[0]) == f"{key(steps.stem)}1":
+        return True
+    raise _which_way(table, f"has a label on each row, in {text[0]!r}, and numbered columns")
+
+
+def _unnamed(table: Table, settings: Settings, text: list[str]) -> Steps | None:
+    """A table with no time on either side, and more columns than rows."""
+    count, told = len(table.columns), settings.layout == "across"
+    labelled = text[:1] == list(table.columns)[:1] and _are_keys(table, text)
+    if labelled and not table.named and (told or count > max(len(table), _MANY)):
+        return _any_numbers(table, settings)
+    if count > max(len(table), _MANY) and not settings.inherited and (labelled or table.typed_by_hand):
+        table.warnings.append(
+            f"{table.name} has more columns than rows, and each column was read as a series. If each "
+            f"row is one, set {setting('layout', 'across')}."
+        )
+    return None
+
+
+def _is_clock(steps: Steps, values: np.ndarray, settings: Settings) -> bool:
+    """d_7 is the same day for every series, but V7 is only the seventh value of each."""
+    if settings.inherited:
+        return settings.expected_freq is not None
+    return steps.says_time or (not steps.stem and not np.isnan(values[:, -1]).any())
+
+
+def _drop_other_rows(table: Table, labels: list[str], across: list[str]) -> None:
+    """Leave out rows without values, such as the titles of sections, and totals of the others."""
+    keep = np.zeros(len(table), bool)
+    for name in across:
+        keep |= table.columns[name].is_valid().to_numpy()
+    text = [texts(table.columns[name]) for name in labels if kind_of(table, name) == "text"]
+    rows = [" ".join(filter(None, cells)) for cells in zip(*text, strict=True)]
+    totals = [index for index, row in enumerate(rows) if names.is_total(row) and keep[index]]
+    if 0 < len(totals) < keep.sum() / 2:
+        table.warnings.append(f"Left out the rows of totals: {listing([rows[i] for i in totals])}.")
+        keep[totals] = False
+    if not keep.any():
+        raise DataError(f"Every value under {listing(across, 3)} in {table.name} is missing.")
+    dropped = [row for row, kept in zip(rows, keep, strict=False) if not kept]
+    if empty := [row for row in dropped if not names.is_total(row)]:
+        table.warnings.append(f"Left out series with no values: {listing(empty)}.")
+    table.keep(keep)
 
 
 def _least(settings: Settings) -> int:
@@ -201,8 +201,8 @@ def _without(given: tuple[str, ...], columns: list[str]) -> tuple[str, ...]:
 
 def _under_years(above: list[str], row: list[str]) -> list[str] | None:
     """One header from two, where a row of years stands above the months or quarters."""
-    years = carried(above + [""] * (len(row) - len(above)))
-    found = [periods.period(cell) for cell in years]
+    above = above + [""] * (len(row) - len(above))
+    found = [periods.period(cell) for cell in carried(above)]
     joined = [
         f"{year.year} {cell}" if year and year.unit == "year" and part and part[0] != "number" else None
         for year, cell, part in zip(found, row, map(periods.part_of_year, row), strict=False)
@@ -210,9 +210,7 @@ def _under_years(above: list[str], row: list[str]) -> list[str] | None:
     timed = list(filter(None, joined))
     if len(timed) < 4 or len(set(timed)) < len(timed) or joined[0]:
         return None
-    return [
-        both or cell or upper for both, cell, upper in zip(joined, row, above + [""] * len(row), strict=False)
-    ]
+    return [both or cell or upper for both, cell, upper in zip(joined, row, above, strict=False)]
 
 
 def _runs_in_time(table: Table, name: str, kind: str) -> bool:
@@ -257,7 +255,7 @@ def _which_way(table: Table, reason: str) -> DataError:
 def _identify(table: Table, settings: Settings, labels: list[str]) -> tuple[list[str], list[str]]:
     """The fewest columns of labels that tell the rows apart, and each row's id."""
     given = named_in(table, settings.id) if settings.inherited else table.find(settings.id, "id")
-    kinds = {name: column_kind(table.columns[name]) for name in labels}
+    kinds = {name: kind_of(table, name) for name in labels}
     options = [name for name in labels if kinds[name] == "text" or names.is_id_name(name)]
     options = given or options or [name for name in labels[:1] if name == next(iter(table.columns))]
     if not options:
@@ -299,7 +297,7 @@ def _joined(cells: dict[str, list[str]], chosen: list[str]) -> list[str]:
 
 
 def _constants(table: Table, name: str, settings: Settings) -> list[str] | list[float]:
-    if name in settings.text_static or column_kind(table.columns[name]) not in ("number", "boolean"):
+    if name in settings.text_static or kind_of(table, name) not in ("number", "boolean"):
         return texts(table.columns[name])
     return measurements(table, name, settings).tolist()
 

@@ -1,8 +1,7 @@
-"""What a layout is, and the steps that several of them share."""
+"""The steps that several layouts share."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -11,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.reading import periods
-from mordred.data.reading.cells import column_kind
+from mordred.data.reading.cells import kind_of, text_of
 from mordred.data.reading.dates import BLANK
 from mordred.data.reading.marks import measurements
 from mordred.data.reading.settings import Settings, listing
-from mordred.data.reading.table import Table, key
+from mordred.data.reading.table import Table
 
 TIME, VALUE = "time", "value"  # the names of the columns that a layout makes
 
@@ -25,18 +24,6 @@ class Heading:
     names: list[str]
     rows: range  # those that hold the names; the data comes next
     levels: list[tuple[str, ...]] = field(default_factory=list)  # of each column, under a header of two rows
-
-
-class Layout:
-    """One way to lay a table out. Both methods return None for a table of another layout."""
-
-    def heading(self, rows: list[list[str]], settings: Settings) -> Heading | None:
-        """The header among the first rows of a file, if it could be taken for data or for a title."""
-        return None
-
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        """Change the table in place, and return the settings that name its new columns."""
-        return None
 
 
 @dataclass
@@ -82,7 +69,7 @@ def free_columns(table: Table, settings: Settings) -> list[str]:
 
 
 def dated_columns(table: Table, settings: Settings) -> list[str]:
-    return [name for name in free_columns(table, settings) if column_kind(table.columns[name]) == "date"]
+    return [name for name in free_columns(table, settings) if kind_of(table, name) == "date"]
 
 
 def runs_down(table: Table, settings: Settings) -> bool:
@@ -129,13 +116,3 @@ def carried(cells: list[str]) -> list[str]:
     """With each blank filled from the cell before it, as a merged cell has its text only once."""
     text = ""
     return [text := cell or text for cell in cells]
-
-
-def text_of(cell: object) -> str:
-    if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip()
-
-
-def wants_all(settings: Settings) -> bool:
-    return [key(name) for name in settings.target] == ["all"]

@@ -10,12 +10,11 @@ import pyarrow as pa
 
 from mordred.data.clock import DAY, HOUR, SECOND
 from mordred.data.reading import dates, names, periods
-from mordred.data.reading.cells import column_kind, sample
+from mordred.data.reading.cells import kind_of, sample, text_of
 from mordred.data.reading.dates import BLANK, WRONG
 from mordred.data.reading.layouts.base import (
     TIME,
     VALUE,
-    Layout,
     dated_columns,
     free_columns,
     grid_of,
@@ -24,9 +23,7 @@ from mordred.data.reading.layouts.base import (
     period_starts,
     runs_down,
     stamps,
-    text_of,
     texts,
-    wants_all,
 )
 from mordred.data.reading.marks import unmarked
 from mordred.data.reading.settings import Settings, listing, setting
@@ -37,194 +34,182 @@ from mordred.errors import DataError
 _PER_YEAR = {"week": 52, "month": 12, "quarter": 4}
 
 
-class Folded(Layout):
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        if runs_down(table, settings) or wants_all(settings) or len(table.columns) > 400:
-            return None
-        return self.unfold(table, settings)
-
-    def unfold(self, table: Table, settings: Settings) -> Settings | None:
-        raise NotImplementedError
-
-    def lengthen(
-        self, table: Table, settings: Settings, keys: list[str], across: list[str], times: np.ndarray
-    ) -> Settings:
-        """One row for each cell of the columns `across`. `times` is [row, column], and comes from `keys`."""
-        values = grid_of(table, across, settings)
-        filled = ~np.isnan(values)
-        impossible = filled & (times == WRONG)
-        for code in settings.missing if impossible.any() else ():
-            impossible &= values != code
-        if impossible.any():
-            row, column = np.argwhere(impossible)[0]
-            raise DataError(
-                f"In {table.name}, {table.row(row)} has {values[row, column]:g} under {across[column]!r}, "
-                f"but there is no such date. Leave it blank, or name its code with {setting('missing')}."
-            )
-        # Cells before the first value and after the last only pad the grid.
-        known = times[filled & (times != BLANK)]
-        inside = (times >= known.min()) & (times <= known.max()) if len(known) else times > WRONG
-        rows, columns = np.nonzero(filled | inside)
-        wanted = named_in(table, settings.id, settings.features)
-        others = [name for name in table.columns if name not in {*keys, *across}]
-        kept = [x for x in others if x in wanted or names.is_id_name(x) or _kind(table, x) == "text"]
-        note_ignored(table, [name for name in others if name not in kept])
-        table.columns = {name: table.columns[name].take(rows) for name in kept} | {
-            TIME: stamps(times[rows, columns]),
-            VALUE: pa.chunked_array([values[rows, columns]]),
-        }
-        table.repeat(rows)
-        table.named = True
-        return replace(settings, time=(TIME,), target=settings.target or (VALUE,))
-
-
-class YearPerRow(Folded):
-    """A year a row, with its months, quarters or weeks across, and perhaps totals after them."""
-
-    def unfold(self, table: Table, settings: Settings) -> Settings | None:
-        year = _year_column(table, settings)
-        if year is None:
-            return None
-        others = [name for name in table.columns if name != year]
-        unit, across = _named_parts(others) or self._unnamed_parts(table, settings, others) or ("", {})
-        if not across:
-            return None
-        labels = texts(table.columns[year])
-        _drop_unless(table, [_year(label) is not None or not label for label in labels], labels)
-        labels = texts(table.columns[year])
-        years = np.array([_year(label) or 0 for label in labels])
-        numbers = np.array(list(across.values()))
-        years = years[:, None] + _next_year(table, unit, numbers, labels)
-        times = _starts(table, settings, unit, years, numbers, list(across))
-        times[[not label for label in labels]] = BLANK
-        table.notes.append(f"a year a row, {unit}s across")
-        return self.lengthen(table, settings, [year], list(across), times)
-
-    def _unnamed_parts(
-        self, table: Table, settings: Settings, others: list[str]
-    ) -> tuple[str, dict[str, int]] | None:
-        numbered = [name for name in others if name.isdigit()]
-        count = len(numbered) - (not table.named and len(numbered) == 13)  # the last is the year's mean
-        if [int(name) for name in numbered[:count]] != list(range(1, count + 1)):
-            return None
-        unit = {12: "month", 52: "week", 53: "week"}.get(count)
-        if unit is None or not (table.named or (table.typed_by_hand and unit == "month")):
-            return None
-        if not table.named:
-            span = _year(text_of(table.columns["1"][0].as_py())) and not table.columns["2"][0].is_valid
-            years = texts(table.columns["0"])[bool(span) :]  # NOAA puts the first and last year on top
-            if len(set(years)) < len(years):
-                return None
-            table.keep(np.arange(len(table)) >= bool(span))
-        if settings.layout != "across":
-            table.options["layout"] = "across"
-            table.warnings.append(
-                f"The {count} columns beside the years were read as {unit}s. If each is a series, "
-                f"set {setting('layout', 'down')}."
-            )
-        return unit, {name: int(name) for name in numbered[:count]}
-
-
-class YearPerColumn(Folded):
-    """A year a column, with its months, quarters, weeks or days down the rows."""
-
-    def unfold(self, table: Table, settings: Settings) -> Settings | None:
-        across = {name: year for name in table.columns if (year := _year(name))}
-        if not across or not table.named or dated_columns(table, settings):
-            return None
-        for name in (x for x in free_columns(table, settings) if x not in across):
-            if _kind(table, name) not in ("text", "number") or not (unit := self._unit(table, name)):
-                continue
-            labels = texts(table.columns[name])
-            parts = [periods.part_of_year(label) or ("", 0) for label in labels]
-            own = [found in (unit, "number") for found, _ in parts]
-            _drop_unless(table, own, labels)
-            numbers = np.array([number for _, number in parts])[own]
-            later = _next_year(table, unit, numbers, list(across))
-            years = np.array(list(across.values())) + later[:, None]
-            times = _starts(table, settings, unit, years, numbers[:, None], list(across))
-            table.notes.append(f"a year a column, {unit}s down")
-            return self.lengthen(table, settings, [name], list(across), times)
+def unfold(table: Table, settings: Settings) -> Settings | None:
+    if runs_down(table, settings) or settings.wants_all or len(table.columns) > 400:
         return None
+    layouts = (_month_per_row, _year_per_row, _year_per_column, _day_per_row)
+    return next(filter(None, (layout(table, settings) for layout in layouts)), None)
 
-    def _unit(self, table: Table, name: str) -> str | None:
-        cells = [text_of(cell) for cell in sample(table.columns[name])]
-        found = [part for part in map(periods.part_of_year, cells) if part]
-        units = [unit for unit, _ in found]
-        unit = max(set(units), key=units.count, default="")
-        if units.count(unit) < 0.6 * len(cells) or len(set(found)) < 4:
+
+def _lengthen(
+    table: Table, settings: Settings, keys: list[str], across: list[str], times: np.ndarray
+) -> Settings:
+    """One row for each cell of the columns `across`. `times` is [row, column], and comes from `keys`."""
+    values = grid_of(table, across, settings)
+    filled = ~np.isnan(values)
+    impossible = filled & (times == WRONG)
+    for code in settings.missing if impossible.any() else ():
+        impossible &= values != code
+    if impossible.any():
+        row, column = np.argwhere(impossible)[0]
+        raise DataError(
+            f"In {table.name}, {table.row(row)} has {values[row, column]:g} under {across[column]!r}, "
+            f"but there is no such date. Leave it blank, or name its code with {setting('missing')}."
+        )
+    # Cells before the first value and after the last only pad the grid.
+    known = times[filled & (times != BLANK)]
+    inside = (times >= known.min()) & (times <= known.max()) if len(known) else times > WRONG
+    rows, columns = np.nonzero(filled | inside)
+    wanted = named_in(table, settings.id, settings.features)
+    others = [name for name in table.columns if name not in {*keys, *across}]
+    kept = [x for x in others if x in wanted or names.is_id_name(x) or kind_of(table, x) == "text"]
+    note_ignored(table, [name for name in others if name not in kept])
+    table.columns = {name: table.columns[name].take(rows) for name in kept} | {
+        TIME: stamps(times[rows, columns]),
+        VALUE: pa.chunked_array([values[rows, columns]]),
+    }
+    table.repeat(rows)
+    table.named = True
+    return replace(settings, time=(TIME,), target=settings.target or (VALUE,))
+
+
+def _year_per_row(table: Table, settings: Settings) -> Settings | None:
+    """A year a row, with its months, quarters or weeks across, and perhaps totals after them."""
+    year = _year_column(table, settings)
+    if year is None:
+        return None
+    others = [name for name in table.columns if name != year]
+    unit, across = _named_parts(others) or _unnamed_parts(table, settings, others) or ("", {})
+    if not across:
+        return None
+    labels = texts(table.columns[year])
+    _drop_unless(table, [_year(label) is not None or not label for label in labels], labels)
+    labels = texts(table.columns[year])
+    years = np.array([_year(label) or 0 for label in labels])
+    numbers = np.array(list(across.values()))
+    years = years[:, None] + _next_year(table, unit, numbers, labels)
+    times = _starts(table, settings, unit, years, numbers, list(across))
+    times[[not label for label in labels]] = BLANK
+    table.notes.append(f"a year a row, {unit}s across")
+    return _lengthen(table, settings, [year], list(across), times)
+
+
+def _unnamed_parts(table: Table, settings: Settings, others: list[str]) -> tuple[str, dict[str, int]] | None:
+    numbered = [name for name in others if name.isdigit()]
+    count = len(numbered) - (not table.named and len(numbered) == 13)  # the last is the year's mean
+    if [int(name) for name in numbered[:count]] != list(range(1, count + 1)):
+        return None
+    unit = {12: "month", 52: "week", 53: "week"}.get(count)
+    if unit is None or not (table.named or (table.typed_by_hand and unit == "month")):
+        return None
+    if not table.named:
+        span = _year(text_of(table.columns["1"][0].as_py())) and not table.columns["2"][0].is_valid
+        years = texts(table.columns["0"])[bool(span) :]  # NOAA puts the first and last year on top
+        if len(set(years)) < len(years):
             return None
-        if unit == "number":
-            largest = max(number for _, number in found)
-            unit = {"dayofyear": "day"}.get(part := names.date_part(name) or "", part)
-            limits = {"quarter": (4, 4), "month": (4, 12), "week": (4, 53), "day": (32, 366)}.get(unit)
-            return unit if limits and limits[0] <= largest <= limits[1] else None
-        return unit if unit in _PER_YEAR else None
+        table.keep(np.arange(len(table)) >= bool(span))
+    if settings.layout != "across":
+        table.options["layout"] = "across"
+        table.warnings.append(
+            f"The {count} columns beside the years were read as {unit}s. If each is a series, "
+            f"set {setting('layout', 'down')}."
+        )
+    return unit, {name: int(name) for name in numbered[:count]}
 
 
-class MonthPerRow(Folded):
+def _year_per_column(table: Table, settings: Settings) -> Settings | None:
+    """A year a column, with its months, quarters, weeks or days down the rows."""
+    across = {name: year for name in table.columns if (year := _year(name))}
+    if not across or not table.named or dated_columns(table, settings):
+        return None
+    for name in (x for x in free_columns(table, settings) if x not in across):
+        if kind_of(table, name) not in ("text", "number") or not (unit := _unit(table, name)):
+            continue
+        labels = texts(table.columns[name])
+        parts = [periods.part_of_year(label) or ("", 0) for label in labels]
+        own = [found in (unit, "number") for found, _ in parts]
+        _drop_unless(table, own, labels)
+        numbers = np.array([number for _, number in parts])[own]
+        later = _next_year(table, unit, numbers, list(across))
+        years = np.array(list(across.values())) + later[:, None]
+        times = _starts(table, settings, unit, years, numbers[:, None], list(across))
+        table.notes.append(f"a year a column, {unit}s down")
+        return _lengthen(table, settings, [name], list(across), times)
+    return None
+
+
+def _unit(table: Table, name: str) -> str | None:
+    cells = [text_of(cell) for cell in sample(table.columns[name])]
+    found = [part for part in map(periods.part_of_year, cells) if part]
+    units = [unit for unit, _ in found]
+    unit = max(set(units), key=units.count, default="")
+    if units.count(unit) < 0.6 * len(cells) or len(set(found)) < 4:
+        return None
+    if unit == "number":
+        largest = max(number for _, number in found)
+        unit = {"dayofyear": "day"}.get(part := names.date_part(name) or "", part)
+        limits = {"quarter": (4, 4), "month": (4, 12), "week": (4, 53), "day": (32, 366)}.get(unit)
+        return unit if limits and limits[0] <= largest <= limits[1] else None
+    return unit if unit in _PER_YEAR else None
+
+
+def _month_per_row(table: Table, settings: Settings) -> Settings | None:
     """A year and a month on each row, with the days 1 to 31 across."""
-
-    def unfold(self, table: Table, settings: Settings) -> Settings | None:
-        across = _numbered(table, r"(?:d|day|value)?[ _]?(\d\d?)")
-        if list(across.values()) != list(range(1, 32)):
-            return None
-        keys = {names.date_part(name): name for name in free_columns(table, settings) if name not in across}
-        if "day" in keys or "month" not in keys:
-            return None
-        used = [keys[part] for part in ("year", "month") if part in keys]
-        cells = zip(*(texts(table.columns[name]) for name in used), strict=True)
-        months = [periods.period(" ".join(row)) for row in cells]
-        if not all(one and one.unit in ("month", "number") for one in months):
-            return None
-        year, month = np.array([one[1:] for one in months if one]).T
-        times = dates.compose(*np.broadcast_arrays(year[:, None], month[:, None], np.arange(1, 32)))
-        table.notes.append("a month a row, days across")
-        return self.lengthen(table, settings, used, list(across), times)
+    across = _numbered(table, r"(?:d|day|value)?[ _]?(\d\d?)")
+    if list(across.values()) != list(range(1, 32)):
+        return None
+    keys = {names.date_part(name): name for name in free_columns(table, settings) if name not in across}
+    if "day" in keys or "month" not in keys:
+        return None
+    used = [keys[part] for part in ("year", "month") if part in keys]
+    cells = zip(*(texts(table.columns[name]) for name in used), strict=True)
+    months = [periods.period(" ".join(row)) for row in cells]
+    if not all(one and one.unit in ("month", "number") for one in months):
+        return None
+    year, month = np.array([one[1:] for one in months if one]).T
+    times = dates.compose(*np.broadcast_arrays(year[:, None], month[:, None], np.arange(1, 32)))
+    table.notes.append("a month a row, days across")
+    return _lengthen(table, settings, used, list(across), times)
 
 
-class DayPerRow(Folded):
+def _day_per_row(table: Table, settings: Settings) -> Settings | None:
     """A date a row, with the times of day across."""
-
-    def unfold(self, table: Table, settings: Settings) -> Settings | None:
-        across = self._clock_times(table) or self._hours(table, settings)
-        dated = (named_in(table, settings.time) or dated_columns(table, settings)) if across else []
-        if len(dated) != 1 or _kind(table, dated[0]) != "date":
-            return None
-        line = read_times(table, dated, settings)
-        if line.zone or (line.times[~line.blank] % DAY).any():
-            return None
-        if all(map(str.isdigit, across)) and settings.layout != "across":
-            table.warnings.append(
-                "The 24 numbered columns were read as 24 series. If they are the hours of one, "
-                f"set {setting('layout', 'across')}."
-            )
-            return None
-        times = np.where(line.blank[:, None], BLANK, line.times[:, None] + np.array(list(across.values())))
-        table.notes.append("a day a row, times across")
-        return self.lengthen(table, settings, dated, list(across), times)
-
-    def _clock_times(self, table: Table) -> dict[str, int]:
-        pattern = r"(\d\d?):(\d\d)(?::00)?(?: ?[-–] ?\d\d?:\d\d)?"
-        found = {name: match for name in table.columns if (match := re.fullmatch(pattern, name))}
-        times = {name: (60 * int(match[1]) + int(match[2])) * 60 * SECOND for name, match in found.items()}
-        if len(times) < 6:
-            return {}
-        *earlier, last = times
-        if times[last] == 0 and (np.diff([times[name] for name in earlier]) > 0).all():
-            times[last] = DAY  # periods named by their end close with midnight
-        return times
-
-    def _hours(self, table: Table, settings: Settings) -> dict[str, int]:
-        found = _numbered(table, r"(?:h|he|hr|hour)?[ _]?(\d\d?)")
-        hours = list(found.values())
-        if hours not in (list(range(24)), list(range(1, 25))) or not table.named:
-            return {}
-        return {name: (hour - hours[0]) * HOUR for name, hour in found.items()}
+    across = _clock_times(table) or _hours(table, settings)
+    dated = (named_in(table, settings.time) or dated_columns(table, settings)) if across else []
+    if len(dated) != 1 or kind_of(table, dated[0]) != "date":
+        return None
+    line = read_times(table, dated, settings)
+    if line.zone or (line.times[~line.blank] % DAY).any():
+        return None
+    if all(map(str.isdigit, across)) and settings.layout != "across":
+        table.warnings.append(
+            "The 24 numbered columns were read as 24 series. If they are the hours of one, "
+            f"set {setting('layout', 'across')}."
+        )
+        return None
+    times = np.where(line.blank[:, None], BLANK, line.times[:, None] + np.array(list(across.values())))
+    table.notes.append("a day a row, times across")
+    return _lengthen(table, settings, dated, list(across), times)
 
 
-def _kind(table: Table, name: str) -> str:
-    return column_kind(table.columns[name])
+def _clock_times(table: Table) -> dict[str, int]:
+    pattern = r"(\d\d?):(\d\d)(?::00)?(?: ?[-–] ?\d\d?:\d\d)?"
+    found = {name: match for name in table.columns if (match := re.fullmatch(pattern, name))}
+    times = {name: (60 * int(match[1]) + int(match[2])) * 60 * SECOND for name, match in found.items()}
+    if len(times) < 6:
+        return {}
+    *earlier, last = times
+    if times[last] == 0 and (np.diff([times[name] for name in earlier]) > 0).all():
+        times[last] = DAY  # periods named by their end close with midnight
+    return times
+
+
+def _hours(table: Table, settings: Settings) -> dict[str, int]:
+    found = _numbered(table, r"(?:h|he|hr|hour)?[ _]?(\d\d?)")
+    hours = list(found.values())
+    if hours not in (list(range(24)), list(range(1, 25))) or not table.named:
+        return {}
+    return {name: (hour - hours[0]) * HOUR for name, hour in found.items()}
 
 
 def _numbered(table: Table, pattern: str) -> dict[str, int]:

@@ -14,8 +14,8 @@ import pyarrow as pa
 from mordred.data.reading import names, periods
 from mordred.data.reading.cells import MONTHS, cell_kind
 from mordred.data.reading.layouts.base import TIME, stamps
-from mordred.data.reading.layouts.calendar import PeriodLabels
-from mordred.data.reading.layouts.times import Ranges, range_pattern
+from mordred.data.reading.layouts.calendar import period_labels
+from mordred.data.reading.layouts.times import range_pattern, ranges
 from mordred.data.reading.marks import unmarked
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table, key
@@ -98,18 +98,15 @@ def _without_years(header: list[str]) -> Steps | None:
     found = {index: x for index, name in enumerate(header) if (x := re.fullmatch(pattern, name.lower()))}
     months = [x[2] for x in found.values() if x[2]]
     in_years = months and all(a != b for a, b in pairwise(months))  # Jan 24, Feb 24, unlike Jan 24, Jan 25
-    return (
-        None
-        if in_years or len(found) < 6
-        else Steps("order", "", list(found), [x[0] for x in found.values()])
-    )
+    if in_years or len(found) < 6:
+        return None
+    return Steps("order", "", list(found), [x[0] for x in found.values()])
 
 
 def _serial_dates(header: list[str], least: int) -> Steps | None:
     """Weeks or months as a spreadsheet numbers them."""
-    found = {
-        index: int(name) for index, name in enumerate(header) if re.fullmatch(r"[2-5]\d{4}", name, re.ASCII)
-    }
+    serial = re.compile(r"[2-5]\d{4}", re.ASCII)
+    found = {index: int(name) for index, name in enumerate(header) if serial.fullmatch(name)}
     gaps = set(np.diff(list(found.values())))
     if not found or len(found) < least or not (gaps <= {7} or gaps <= {28, 29, 30, 31}):
         return None
@@ -152,8 +149,8 @@ def header_times(table: Table, settings: Settings, labels: list[str]) -> tuple[n
     header = _Header(table.name, {name: pa.chunked_array([cells]) for name, cells in columns.items()})
     header.notes, header.warnings, header.options = table.notes, table.warnings, table.options
     own = replace(settings, time=(TIME,), target=(), id=())
-    for layout in (Ranges(), PeriodLabels()):
-        layout.rewrite(header, own)
+    ranges(header, own)
+    period_labels(header, own)
     line = read_times(header, [TIME], own)
     order = np.argsort(line.times, kind="stable")
     times = line.times[order]

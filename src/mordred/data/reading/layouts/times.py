@@ -12,20 +12,18 @@ import pyarrow.compute as pc
 
 from mordred.data.clock import HOUR, SECOND
 from mordred.data.reading import zones
-from mordred.data.reading.cells import cell_kind, column_kind, labels, sample
+from mordred.data.reading.cells import cell_kind, column_kind, kind_of, labels, sample, text_of
 from mordred.data.reading.layouts.base import (
-    Layout,
     dated_columns,
     free_columns,
     named_in,
     note_ignored,
     set_time,
     stamps,
-    text_of,
 )
 from mordred.data.reading.roles import Roles
 from mordred.data.reading.settings import Settings
-from mordred.data.reading.table import Table, key
+from mordred.data.reading.table import Table, key, text_column
 from mordred.data.reading.timeline import read_times
 
 _BRACKETED_ZONE = r" ?\([A-Za-z]{3,4}\)"
@@ -58,105 +56,95 @@ def range_pattern(cells: list[str]) -> str | None:
     return None
 
 
-class Ranges(Layout):
+def ranges(table: Table, settings: Settings) -> Settings | None:
     """Each time is a range, such as `01.01.2024 00:00 - 01.01.2024 01:00`, and is dated by its start."""
-
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        for name in named_in(table, settings.time) or free_columns(table, settings):
-            column = table.columns[name]
-            if not pa.types.is_string(column.type) or not (cells := sample(column, 13)):
-                continue
-            if all(map(_ONE_YEAR.fullmatch, cells)):
-                column = pa.chunked_array(
-                    [[x and _with_both_years(x) for x in column.to_pylist()]], pa.string()
-                )
-                cells = sample(column, 13)
-            known = settings.learnt.get("ranges") and re.match(_RANGE_OR_OFFSET, cells[0])
-            pattern = range_pattern(cells) or (_RANGE_OR_OFFSET if known else None)
-            if pattern is None:
-                continue
-            column = pc.replace_substring_regex(column, _BRACKETED_ZONE, "")
-            starts = pc.replace_substring_regex(column, pattern, r"\1")
-            rivals = not settings.time and set(dated_columns(table, settings)) - {name}
-            if rivals and column_kind(starts) == "date":
-                continue
-            table.columns[name] = starts
-            table.options["ranges"] = True
-            table.notes.append("ranges dated by their start")
-            return self._in_local_time(table, settings, name)
-        return None
-
-    def _in_local_time(self, table: Table, settings: Settings, name: str) -> Settings:
-        """Such files name their zone in the header, and have a row of no values for the hour of spring."""
-        zone = settings.timezone or zones.zone_named_in(name)
-        if zone is None or column_kind(table.columns[name]) != "date":
-            return settings
-        line = read_times(table, [name], settings)
-        if line.zone is None:
-            index = pd.DatetimeIndex(line.times.view("M8[us]"))
-            skipped = index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna() & ~line.blank
-            for row in np.flatnonzero(skipped):
-                cells = (text_of(column[int(row)].as_py()) for column in table.columns.values())
-                skipped[row] = "number" not in map(cell_kind, cells)
-            table.keep(~skipped)
-        return replace(settings, timezone=zone)
+    for name in named_in(table, settings.time) or free_columns(table, settings):
+        column = table.columns[name]
+        if not pa.types.is_string(column.type) or not (cells := sample(column, 13)):
+            continue
+        if all(map(_ONE_YEAR.fullmatch, cells)):
+            column = text_column([x and _with_both_years(x) for x in column.to_pylist()])
+            cells = sample(column, 13)
+        known = settings.learnt.get("ranges") and re.match(_RANGE_OR_OFFSET, cells[0])
+        pattern = range_pattern(cells) or (_RANGE_OR_OFFSET if known else None)
+        if pattern is None:
+            continue
+        column = pc.replace_substring_regex(column, _BRACKETED_ZONE, "")
+        starts = pc.replace_substring_regex(column, pattern, r"\1")
+        rivals = not settings.time and set(dated_columns(table, settings)) - {name}
+        if rivals and column_kind(starts) == "date":
+            continue
+        table.columns[name] = starts
+        table.options["ranges"] = True
+        table.notes.append("ranges dated by their start")
+        return _in_local_time(table, settings, name)
+    return None
 
 
-class DottedClock(Layout):
+def _in_local_time(table: Table, settings: Settings, name: str) -> Settings:
+    """Such files name their zone in the header, and have a row of no values for the hour of spring."""
+    zone = settings.timezone or zones.zone_named_in(name)
+    if zone is None or kind_of(table, name) != "date":
+        return settings
+    line = read_times(table, [name], settings)
+    if line.zone is None:
+        index = pd.DatetimeIndex(line.times.view("M8[us]"))
+        skipped = index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna() & ~line.blank
+        for row in np.flatnonzero(skipped):
+            cells = (text_of(column[int(row)].as_py()) for column in table.columns.values())
+            skipped[row] = "number" not in map(cell_kind, cells)
+        table.keep(~skipped)
+    return replace(settings, timezone=zone)
+
+
+def dotted_clock(table: Table, settings: Settings) -> Settings | None:
     """A time of day such as `18.00.00`, which looks like a date, beside the real date."""
-
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        dated = dated_columns(table, settings)
-        for name in dated[1:]:
-            cells = list(map(str, sample(table.columns[name])))
-            clock = all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d", cell) for cell in cells)
-            if clock and (key(name) == "time" or any(".00." in cell for cell in cells)):
-                table.columns[name] = pc.replace_substring(table.columns[name], ".", ":")
-        return None
+    dated = dated_columns(table, settings)
+    for name in dated[1:]:
+        cells = list(map(str, sample(table.columns[name])))
+        clock = all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d", cell) for cell in cells)
+        if clock and (key(name) == "time" or any(".00." in cell for cell in cells)):
+            table.columns[name] = pc.replace_substring(table.columns[name], ".", ":")
+    return None
 
 
-class ZoneLabels(Layout):
+def zone_labels(table: Table, settings: Settings) -> Settings | None:
     """Local times beside a column that says which are summer time, such as CET and CEST."""
+    for name in free_columns(table, settings):
+        column = table.columns[name]
+        cells = sample(column, 5) if pa.types.is_string(column.type) else []
+        if not cells or None in map(zones.offset_of, cells):
+            continue
+        codes, spelled = labels(column)
+        minutes = [offset for offset in map(zones.offset_of, spelled) if offset is not None]
+        if len(minutes) < len(spelled) or codes.min() < 0:
+            continue
+        changes = len(set(minutes)) == 2 and np.ptp(minutes) == 60
+        if changes or (len(set(minutes)) == 1 and settings.learnt.get("zone_labels")):
+            return _to_instants(table, settings, name, np.array(minutes)[codes] * 60 * SECOND)
+    return None
 
-    def rewrite(self, table: Table, settings: Settings) -> Settings | None:
-        for name in free_columns(table, settings):
-            column = table.columns[name]
-            cells = sample(column, 5) if pa.types.is_string(column.type) else []
-            if not cells or None in map(zones.offset_of, cells):
-                continue
-            codes, spelled = labels(column)
-            minutes = [offset for offset in map(zones.offset_of, spelled) if offset is not None]
-            if len(minutes) < len(spelled) or codes.min() < 0:
-                continue
-            changes = len(set(minutes)) == 2 and np.ptp(minutes) == 60
-            if changes or (len(set(minutes)) == 1 and settings.learnt.get("zone_labels")):
-                return self._to_instants(table, settings, name, np.array(minutes)[codes] * 60 * SECOND)
+
+def _to_instants(table: Table, settings: Settings, name: str, offsets: np.ndarray) -> Settings | None:
+    others = replace(table, columns={x: cells for x, cells in table.columns.items() if x != name})
+    time = Roles(others, settings).time()
+    line = read_times(table, time, settings) if time else None
+    if line is None or line.zone is not None or line.blank.any():
         return None
-
-    def _to_instants(
-        self, table: Table, settings: Settings, name: str, offsets: np.ndarray
-    ) -> Settings | None:
-        others = replace(table, columns={x: cells for x, cells in table.columns.items() if x != name})
-        time = Roles(others, settings).time()
-        line = read_times(table, time, settings) if time else None
-        if line is None or line.zone is not None or line.blank.any():
-            return None
-        wall, summer = np.unique(line.times), offsets == offsets.max()
-        both = len(np.intersect1d(line.times[summer], line.times[~summer]))
-        if both > max(len(wall) / 2, 4):
-            return None  # two places, each with its own series
-        if not line.calendar:
-            del table.columns[name]
-            note_ignored(table, [name])
-            return None
-        unshifted = not both and (
-            len(np.unique(np.diff(wall))) == 1 or np.diff(wall).min(initial=2**62) > HOUR
-        )
-        if unshifted and not settings.learnt.get("zone_labels"):
-            return None  # the times take no notice of the change
-        instants = line.times - offsets
-        zone = settings.timezone or zones.zone_of_offsets(instants, offsets, table)
+    wall, summer = np.unique(line.times), offsets == offsets.max()
+    both = len(np.intersect1d(line.times[summer], line.times[~summer]))
+    if both > max(len(wall) / 2, 4):
+        return None  # two places, each with its own series
+    if not line.calendar:
         del table.columns[name]
-        table.options["zone_labels"] = True
-        table.notes.append(f"zone from {name!r}")
-        return set_time(table, settings, time, stamps(instants, zone))
+        note_ignored(table, [name])
+        return None
+    unshifted = not both and (len(np.unique(np.diff(wall))) == 1 or np.diff(wall).min(initial=2**62) > HOUR)
+    if unshifted and not settings.learnt.get("zone_labels"):
+        return None  # the times take no notice of the change
+    instants = line.times - offsets
+    zone = settings.timezone or zones.zone_of_offsets(instants, offsets, table)
+    del table.columns[name]
+    table.options["zone_labels"] = True
+    table.notes.append(f"zone from {name!r}")
+    return set_time(table, settings, time, stamps(instants, zone))
