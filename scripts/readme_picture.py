@@ -9,8 +9,7 @@ import mordred
 from mordred.data.catalogue import load_dataset
 from mordred.evaluation.timing import score_timing
 from mordred.plots import canvas
-from mordred.plots.forecasts import draw_context, draw_density, draw_paths
-from mordred.plots.timings import draw_chances
+from mordred.plots.forecasts import draw_chances, draw_context, draw_density, draw_paths
 
 HORIZON, HISTORY = 180, 70
 

@@ -14,8 +14,7 @@ from mordred.evaluation.timing import score_timing, timing_nll
 from mordred.events.peaks import PeakRule
 from mordred.events.rhythm import read_rhythm
 from mordred.events.truth import decompose, true_peaks
-from mordred.forecasting.event_table import events_table
-from mordred.forecasting.forecast import Forecast
+from mordred.forecasting.forecast import Forecast, events_table
 from mordred.models.base import Prediction
 
 SAMPLES = 4000

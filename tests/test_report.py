@@ -12,7 +12,7 @@ import pytest
 import mordred
 from mordred.evaluation.timing import score_timing
 from mordred.report import findings, wording
-from mordred.report.examples import choose_examples
+from mordred.report.findings import choose_examples
 from mordred.report.run import write_report
 
 pytestmark = pytest.mark.filterwarnings(

@@ -8,7 +8,7 @@ from sklearn import metrics
 
 import mordred
 from mordred.distributions import Empirical, Gaussian
-from mordred.scoring.metrics import Outcomes, mase_scale, scores
+from mordred.scoring import Outcomes, mase_scale, scores
 
 RNG = np.random.default_rng(0)
 LOC, SCALE = RNG.normal(5, 1, (6, 300)), RNG.uniform(0.5, 1, (6, 300))

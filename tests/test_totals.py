@@ -13,7 +13,7 @@ from scipy import signal, stats
 import mordred
 from mordred.cli.main import main
 from mordred.models import LSTM, Auto
-from mordred.scoring.joint import energy_score
+from mordred.scoring import energy_score
 from mordred.validation.dependence import Dependence
 
 STORES, ITEMS, DAYS = 3, 4, 400

@@ -8,7 +8,7 @@ from records import Records, Study, markdown
 
 import mordred
 from mordred import configs
-from mordred.scoring.metrics import mase_scale
+from mordred.scoring import mase_scale
 
 # Each is bundled or has a checksum. The number is that of its test origins, which lie a horizon apart.
 DATASETS = {

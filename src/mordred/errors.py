@@ -1,6 +1,6 @@
 """The errors that a user's mistake raises. Each message names the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -49,6 +49,12 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     options = list(choices)
     if value not in options:
         raise ConfigError(f"{name}={value!r} is not known. {suggest(value, options)}")
+
+
+def check_names(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise ConfigError(f"There is no setting {name!r}. {suggest(name, known)}")
 
 
 def check_type(name: str, value: object, kind: str) -> None:

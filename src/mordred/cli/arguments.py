@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mordred.configs import CONFIG_DIR_VARIABLE
-from mordred.errors import ConfigError, suggest
+from mordred.errors import ConfigError, check_names
 
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".feather", ".npy", ".json", ".gz", ".zip")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
@@ -64,10 +64,9 @@ class CommandLine:
 
     def convert(self, kinds: dict[str, Callable[[str], Any]], *required: str) -> dict[str, Any]:
         """The settings of a command that has no config groups."""
+        check_names(self.values, kinds)
         given = {}
         for key in self.values:
-            if key not in kinds:
-                raise ConfigError(f"There is no setting {key!r}. {suggest(key, kinds)}")
             try:
                 if (text := self.text(key)) is not None:
                     given[key] = kinds[key](text)

@@ -18,6 +18,7 @@ mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_di
   resample      score the sum of each block of this many steps
   output_dir    for backtest.csv, metrics.json and report.html; by default a new folder under outputs/
   overwrite     true replaces an earlier backtest in output_dir"""
+_PASSED_ON = ("horizon", "origins", "samples", "seed", "total", "resample")
 
 
 def run(arguments: list[str]) -> int:
@@ -39,13 +40,9 @@ def run(arguments: list[str]) -> int:
                 folders.check_free(folder, "Choose another output_dir.")
             elif not given.get("overwrite"):
                 folders.check_free(folder, "Choose another output_dir, or add overwrite=true.")
-            asked = {
-                key: given.get(key) for key in ("horizon", "origins", "samples", "seed", "total", "resample")
-            }
-            result = backtest(forecaster, panel, **asked)
-            command = shlex.join(
-                ["mordred", "backtest", *(a for a in arguments if not a.startswith("output_dir="))]
-            )
+            result = backtest(forecaster, panel, **{key: given.get(key) for key in _PASSED_ON})
+            words = [word for word in arguments if not word.startswith("output_dir=")]
+            command = shlex.join(["mordred", "backtest", *words])
             settings = {"checkpoint": str(Path(given["checkpoint"]).expanduser().resolve())}
             record = {"dataset": name, "command": command, "settings": settings, "split": None}
             (folder / "metrics.json").unlink(missing_ok=True)

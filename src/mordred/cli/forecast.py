@@ -31,8 +31,7 @@ def run(arguments: list[str]) -> int:
     if events == output:
         raise ConfigError("output and events name the same file. Give each its own.")
 
-    from mordred.forecasting.event_table import events_table
-    from mordred.forecasting.forecast import LEVELS
+    from mordred.forecasting.forecast import LEVELS, events_table
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():

@@ -25,8 +25,8 @@ from mordred.errors import ConfigError, MordredError, UnsupportedError
 from mordred.evaluation import backtest
 from mordred.files import write_csv
 from mordred.forecasting import fine_tuning, planning
-from mordred.forecasting.event_table import events_table
 from mordred.forecasting.fitting import Fitter
+from mordred.forecasting.forecast import events_table
 from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
 from mordred.models import registry

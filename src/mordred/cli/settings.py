@@ -15,9 +15,8 @@ _BUILT = ("trainer", "logger", "callbacks")
 def defaults() -> dict[str, Any]:
     """The keys of config.yaml that belong to a job."""
     content = configs.read(configs.BUILT_IN / "config.yaml")
-    return {"trainer": {}} | {
-        key: value for key, value in content.items() if key not in ("defaults", "hydra")
-    }
+    del content["defaults"], content["hydra"]
+    return {"trainer": {}} | content
 
 
 def dataset_name(config: dict[str, Any]) -> str:

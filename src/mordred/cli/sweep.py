@@ -29,6 +29,7 @@ from mordred.cli.settings import dataset_name
 from mordred.cli.signals import Interrupted
 from mordred.errors import ConfigError, missing_extra, suggest
 from mordred.models import registry
+from mordred.training.trainer import check_trainer_options
 
 
 @dataclass(frozen=True)
@@ -114,8 +115,6 @@ def _setting_names(model: str) -> set[str]:
 
 def check_sweep(line: CommandLine) -> frozenset[str]:
     """Catch at once what would fail every job. Returns the settings that the named models have."""
-    from mordred.training.trainer import check_trainer_options
-
     check_trainer_options({key[8:].split(".")[0]: None for key in line.values if key.startswith("trainer.")})
     if line.values.get("trainer") == "ddp" or line.values.get("trainer.devices", "1") not in ("1", "[0]"):
         raise ConfigError("Each job of a sweep uses one device. Use a launcher to run several jobs at once.")

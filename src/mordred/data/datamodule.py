@@ -100,9 +100,8 @@ class DataModule(LightningDataModule):
         if getattr(self, "_order_key", None) != key:
             rng, count = np.random.default_rng([self.seed, epoch]), len(self.index)
             passes = 1 if self._most_batches is None else math.ceil(wanted / count)
-            self._shuffled = np.concatenate(
-                [rng.choice(count, min(wanted, count), False) for _ in range(passes)]
-            )
+            orders = [rng.choice(count, min(wanted, count), False) for _ in range(passes)]
+            self._shuffled = np.concatenate(orders)
             self._order_key = key
         return self._shuffled
 
@@ -118,9 +117,8 @@ class DataModule(LightningDataModule):
         return _Windows(self, origins, self.shape.steps, self.split.validation_end)
 
     def test_dataloader(self) -> _Windows:
-        origins = Split(self.split.validation_end, self.data.lengths).validation_origins(
-            self.shape.steps, 2048
-        )
+        tested = Split(self.split.validation_end, self.data.lengths)
+        origins = tested.validation_origins(self.shape.steps, 2048)
         return _Windows(self, origins, self.shape.steps, self.data.lengths)
 
     def predict_dataloader(self) -> _Windows:
@@ -154,6 +152,5 @@ class _Windows:
         return len(self.chunks)
 
     def __iter__(self) -> Iterator[Batch]:
-        return (
-            cut(self.module.data, chunk, self.module.shape, self.steps, self.ends) for chunk in self.chunks
-        )
+        for chunk in self.chunks:
+            yield cut(self.module.data, chunk, self.module.shape, self.steps, self.ends)

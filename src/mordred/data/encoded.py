@@ -60,14 +60,11 @@ class Encoded:
         """Random numbers for each origin, which do not depend on what else is forecast beside it."""
         made = []
         for index, seen in zip(origins.series.tolist(), origins.seen.tolist(), strict=True):
-            series, copy = (
-                self.source.series[index],
-                0 if self.copy_numbers is None else self.copy_numbers[index],
-            )
+            series = self.source.series[index]
+            copy = 0 if self.copy_numbers is None else self.copy_numbers[index]
             # An undated history may start anywhere, so its origins count from its end.
-            time = (
-                int(self.skipped[index]) + seen + (series.clock.start if series.clock.timed else -len(series))
-            )
+            start = series.clock.start if series.clock.timed else -len(series)
+            time = start + int(self.skipped[index]) + seen
             name = zlib.crc32(f"{purpose}:{copy}:{self.ids[index]}".encode(errors="replace"))
             made.append(np.random.default_rng([name, time % 2**32, seed]))
         return made
@@ -90,6 +87,12 @@ class Encoded:
     def history(self, origins: Origins, length: int) -> np.ndarray:
         """The `length` values before each origin: all that a forecast may read."""
         return self.window(origins, length, 0)
+
+    def ragged_history(self, origins: Origins, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `history`, and each row's length from its first observed value."""
+        history = self.history(origins, min(most, int(origins.seen.max())))
+        history[np.isnan(history).all(1), -1] = 0.0  # only differences can all be missing, and 0 is no change
+        return history, history.shape[1] - np.isfinite(history).argmax(1)
 
     def future(self, origins: Origins, horizon: int) -> np.ndarray:
         return self.window(origins, 0, horizon)

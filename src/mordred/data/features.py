@@ -47,10 +47,6 @@ class Features:
         return (*found, *[("cycle", "season")] * (2 * self.phase))
 
     @property
-    def known_size(self) -> int:
-        return len(self.columns)
-
-    @property
     def dated(self) -> bool:
         """Whether a history needs dates."""
         return bool(self.cycles or self.calendar.columns)
@@ -87,9 +83,7 @@ class Features:
         waves = 2 * len(self.cycles)
         for start in range(0, len(out), _BLOCK):
             rows = np.arange(start, min(start + _BLOCK, len(out)))
-            # People live by the wall clock, so daily patterns follow local time.
-            local = clock.local_times(rows)
-            seconds = local.to_numpy().astype("datetime64[s]").astype(np.int64)
+            seconds = clock.local_times(rows).to_numpy().astype("datetime64[s]").astype(np.int64)
             for index, cycle in enumerate(self.cycles):
                 angle = (seconds % CYCLES[cycle] * (2 * np.pi / CYCLES[cycle])).astype(np.float32)
                 out[rows, 2 * index], out[rows, 2 * index + 1] = np.sin(angle), np.cos(angle)

@@ -78,8 +78,7 @@ def holiday_columns(holidays: Holidays, clock: Clock, rows: np.ndarray) -> np.nd
     A day or a part of one has a flag, and 1 / the days until the next holiday and since the last.
     A longer step has the number of holidays in it, in the step after it and in the step before.
     """
-    times = clock.at(np.arange(rows[0] - 1, rows[-1] + 3))
-    dates = pd.DatetimeIndex(times).tz_localize(None).to_numpy().astype("M8[D]")
+    dates = clock.local_times(np.arange(rows[0] - 1, rows[-1] + 3)).to_numpy().astype("M8[D]")
     if isinstance(clock, MonthClock) and len(clock.days) == 1:  # a month, whichever day labels it
         dates = dates.astype("M8[M]").astype("M8[D]")
     first, last = dates[[0, -1]].astype("M8[Y]").astype(np.int64) + 1970

@@ -60,14 +60,15 @@ def is_table(panel: Panel) -> bool:
         return False
     # No split is known yet, and the later half may be test data.
     parts = _examples(panel, panel.lengths // 2)
-    return not parts or not clock.seasons or not _outdoes_calendar(parts[0], clock.seasons)
+    period = dominant_period(parts[0]) if parts and clock.seasons else None
+    return not (period and _outdoes_calendar(parts[0], period, clock.seasons, 0.8))
 
 
-def _outdoes_calendar(values: np.ndarray, calendar: tuple[int, ...]) -> bool:
-    """Whether the values repeat closely at a period of their own, and less so at the calendar's."""
-    period, correlation = dominant_period(values), autocorrelation(values)
+def _outdoes_calendar(values: np.ndarray, period: int, calendar: tuple[int, ...], least: float) -> bool:
+    """Whether the values repeat at `period` by more than `least`, and less so at the calendar's cycles."""
+    correlation = autocorrelation(values)
     best = max(correlation[n] if n < len(correlation) else 0.0 for n in calendar)
-    return bool(period and correlation[period] > max(best + 0.05, 0.8))
+    return bool(correlation[period] > max(best + 0.05, least))
 
 
 def is_positive(panel: Panel) -> bool:
@@ -82,11 +83,9 @@ def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
     period = dominant_period(values)
     if not period or not calendar:
         return period
-    correlation = autocorrelation(values)
     ratios = [max(n, period) / min(n, period) for n in calendar]
     related = any(abs(ratio / round(ratio) - 1) < 0.01 for ratio in ratios)
-    best = max(correlation[n] if n < len(correlation) else 0.0 for n in calendar)
-    return period if not related and correlation[period] > best + 0.05 else None
+    return period if not related and _outdoes_calendar(values, period, calendar, 0.0) else None
 
 
 def exact_period(clock: Clock, season: int) -> float:

@@ -48,6 +48,10 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
+    def has_value(self, start: int, stop: int) -> bool:
+        """Whether any of the rows `start` to `stop` was observed."""
+        return bool(np.isfinite(self.values[max(start, 0) : stop]).any())
+
     def cut(self, start: int, stop: int) -> Series:
         """Rows `start` to `stop`. Known future covariates still run on past `stop`."""
         return replace(

@@ -79,12 +79,10 @@ class Pipeline:
     ) -> Pipeline:
         features = fit_features(panel, split, calendar, dates, holidays)
         features = replace(features, phase=calendar and "season" in transforms and not features.cycles)
-        return Pipeline(transforms, period, standardise, features, {}).with_scalers(panel, split)
-
-    def with_scalers(self, panel: Panel, split: Split) -> Pipeline:
-        """With a scaler and a code for each series of `panel`, and no others."""
-        known = {name: self._learn(panel, split, index, index + 1) for index, name in enumerate(panel.ids)}
-        return replace(self, known=known)
+        pipeline = Pipeline(transforms, period, standardise, features, {})
+        for index, name in enumerate(panel.ids):
+            pipeline.known[name] = pipeline.record_of(panel, split, index, index + 1)
+        return pipeline
 
     @property
     def needs_paths(self) -> bool:
@@ -95,7 +93,7 @@ class Pipeline:
         """The same scalers and codes, for a network that goes on to learn from every value."""
         split, known = Split(panel.lengths, panel.lengths), dict(self.known)
         for index, placed in enumerate(self.place(panel, panel.lengths)):
-            fresh = self._learn(panel, split, index, placed.code)
+            fresh = self.record_of(panel, split, index, placed.code)
             known[placed.name] = replace(fresh, scaler=placed.scaler.moved(placed.offset))
         dates = self.features.calendar.refitted(list(panel.series))
         return replace(self, known=known, features=replace(self.features, calendar=dates))
@@ -112,14 +110,14 @@ class Pipeline:
         """For fine-tuning: the same features and codes, with new scalers where the old ones do not suit."""
         known = dict(self.known)
         for index, placed in enumerate(self.place(panel, split.train_end)):
-            series, fresh = panel.series[index], self._learn(panel, split, index, placed.code)
+            series, fresh = panel.series[index], self.record_of(panel, split, index, placed.code)
             encoded = placed.scaler.encode(series.values[: fresh.ends[0]], placed.offset)
             if placed.code and abs(np.nanmean(encoded)) < 1 and 0.5 < np.nanstd(encoded) < 2:
                 fresh = replace(fresh, scaler=placed.scaler.moved(placed.offset))
             known[placed.name] = fresh
         return replace(self, known=known)
 
-    def _learn(self, panel: Panel, split: Split, index: int, code: int) -> Known:
+    def record_of(self, panel: Panel, split: Split, index: int, code: int) -> Known:
         series, ends = panel.series[index], (int(split.train_end[index]), int(split.validation_end[index]))
         seen = series.values[: ends[1]]
         marks = seen[:_MARK].copy(), seen[-_MARK:].copy()
@@ -166,7 +164,7 @@ class Pipeline:
         ends = np.cumsum(lengths + ahead)
         starts = ends - lengths - ahead
         values = np.full(ends[-1], np.nan)
-        known = np.zeros((ends[-1], self.features.known_size), dtype=np.float32)
+        known = np.zeros((ends[-1], len(self.features.columns)), dtype=np.float32)
         past = np.zeros((ends[-1], 2 * len(self.features.past)), dtype=np.float32)
         calendars: Dated = {}
         for series, placed, start, end in zip(panel.series, placements, starts, ends, strict=True):

@@ -105,13 +105,13 @@ def fit_scaler(values: np.ndarray, transforms: tuple[str, ...], period: float, s
 def _profile(values: np.ndarray, period: float) -> np.ndarray:
     """The mean departure from the moving average at each phase. The period need not be whole."""
     count = round(period)
-    tame = pd.Series(without_outliers(values))
-    level = tame.rolling(count, center=True, min_periods=max(3 * count // 4, 1)).mean()
+    winsorised = pd.Series(without_outliers(values))
+    level = winsorised.rolling(count, center=True, min_periods=max(3 * count // 4, 1)).mean()
     level.iloc[: count // 2] = level.iloc[len(level) - count // 2 :] = np.nan
     phase = np.round(np.arange(len(values)) * count / period).astype(np.int64) % count
     laps = np.floor((np.arange(len(values)) + 0.5) / period) % 2
     whole, even, odd = (
-        (tame - level)[rows].groupby(phase[rows]).mean().reindex(range(count))
+        (winsorised - level)[rows].groupby(phase[rows]).mean().reindex(range(count))
         for rows in (laps >= 0, laps == 0, laps == 1)
     )
     profile = whole.interpolate(limit_direction="both").fillna(0.0).to_numpy()

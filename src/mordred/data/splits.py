@@ -52,10 +52,9 @@ class Origins:
 
     def usable(self, panel: Panel, horizon: int, memory: int) -> Origins:
         """Those with something to forecast from and something to score."""
-        pairs = [(panel.series[index].values, n) for index, n in zip(self.series, self.seen, strict=True)]
-        before = [np.isfinite(values[max(n - memory, 0) : n]).any() for values, n in pairs]
-        after = [np.isfinite(values[n : n + horizon]).any() for values, n in pairs]
-        return self[np.flatnonzero(np.logical_and(before, after))]
+        pairs = [(panel.series[index], n) for index, n in zip(self.series, self.seen, strict=True)]
+        kept = [one.has_value(n - memory, n) and one.has_value(n, n + horizon) for one, n in pairs]
+        return self[np.flatnonzero(kept)]
 
     @staticmethod
     def spread(first: np.ndarray, last: np.ndarray, count: int) -> Origins:
@@ -135,9 +134,8 @@ def split_panel(
     guarded = shared and held.any()
     if guarded and (common := _at_common_dates(panel, horizon, validation, test, least)):
         return common
-    return Split(
-        np.where(usable, train, 0 if guarded else lengths), np.where(usable, train + checked, lengths)
-    )
+    train_end = np.where(usable, train, 0 if guarded else lengths)
+    return Split(train_end, np.where(usable, train + checked, lengths))
 
 
 def _trainable(panel: Panel, train_end: np.ndarray, least: int) -> np.ndarray:
@@ -156,10 +154,8 @@ def _at_common_dates(panel: Panel, horizon: int, validation: float, test: float,
         return None
     starts, lengths = np.array(offsets) - np.min(np.array(offsets)), panel.lengths
     train, checked, _ = _sizes((starts + lengths).max(keepdims=True), horizon, validation, test)
-    train_end, validation_end = (
-        np.clip(train - starts, 0, lengths),
-        np.clip(train + checked - starts, 0, lengths),
-    )
+    train_end = np.clip(train - starts, 0, lengths)
+    validation_end = np.clip(train + checked - starts, 0, lengths)
     usable = _trainable(panel, train_end, least)
     whole = usable & (validation_end + horizon <= lengths)
     # A newcomer is forecast as a new series, once it has some history.
@@ -181,9 +177,8 @@ def _too_short(panel: Panel, horizon: int, validation: float, test: float, least
             f"{np.isnan(longest.values).sum()} of its {len(longest)} are missing. Give more data, or a "
             "coarser dataset.freq."
         )
+    auto = " model=auto needs less." if least == LEAST_TRAINING else ""
     return (
         f"Series {longest.id!r} is too short: it has {len(longest)} values, and horizon={horizon} needs at "
-        f"least {enough[0]}. Give more data{' or lower the horizon' if horizon > 1 else ''}."
-        + " model=auto needs less."
-        * (least == LEAST_TRAINING)
+        f"least {enough[0]}. Give more data{' or lower the horizon' if horizon > 1 else ''}.{auto}"
     )

@@ -58,10 +58,9 @@ def window_scale(data: Encoded, origins: Origins, context: np.ndarray, shape: Wi
 
 def _winsorised(context: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Pull in a window's greatest and least value if they lie far from all its others."""
-    inner = np.take_along_axis(
-        np.sort(context, axis=1), np.c_[np.minimum(count - 1, 1), np.maximum(count - 2, 0)], 1
-    )
-    low, high = inner[:, :1], inner[:, 1:]
+    ordered = np.sort(context, axis=1)
+    low = np.take_along_axis(ordered, np.minimum(count - 1, 1), 1)
+    high = np.take_along_axis(ordered, np.maximum(count - 2, 0), 1)
     reach = np.where((high > low) & (count >= 8), 5 * (high - low), np.inf)
     return np.clip(context, low - reach, high + reach)
 

@@ -24,7 +24,7 @@ def known_features(pipeline: Pipeline, series: Series, seconds: Tensor | None, p
     if seconds is not None:
         parts += [_on_circle(seconds.double(), CYCLES[cycle]) for cycle in features.cycles]
         parts += [_dates(features.calendar, series, seconds)] if features.calendar.columns else []
-    row = np.zeros((1, features.known_size), dtype=np.float32)
+    row = np.zeros((1, len(features.columns)), dtype=np.float32)
     features.fill_known(series, row)
     static = [index for index, (kind, _) in enumerate(features.columns) if kind in ("static", "missing")]
     parts.append(torch.tensor(row[:, static]).expand(phases.shape[0], -1))
@@ -41,7 +41,7 @@ def _dates(calendar: Calendar, series: Series, seconds: Tensor) -> Tensor:
     clock, step = series.clock, series.clock.step_seconds or _DAY
     reach = int(_YEARS * CYCLES["year"] / max(step, _DAY))
     if step < _DAY:
-        last = clock.local_times(np.array([len(series)]))[0]
+        last = clock.time_at(len(series)).tz_localize(None)
         clock, rows = CalendarClock((last - pd.Timestamp(0)).days), np.arange(-reach - len(series), reach)
     else:
         rows = np.arange(-reach, len(series) + reach)

@@ -161,9 +161,8 @@ class RecurrentProgram(Program):
         (paths, source), target = runs[0], runs[-1][1]
         if spread := self.predictor.adjustment(ErrorSpread):
             mean, table = paths.mean(0), spread.at_steps(max(1000, 10 * len(spread.spread)))
-            deviation = (
-                (paths - mean).square().mean(0).sqrt().maximum(adjustments.by_step(table, horizon).float())
-            )
+            least = adjustments.by_step(table, horizon).float()
+            deviation = (paths - mean).square().mean(0).sqrt().maximum(least)
             return Sample(mean + deviation * inputs["normals"].T)
         if source is None or target is None:
             return Sample(paths)

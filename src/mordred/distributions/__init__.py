@@ -3,8 +3,7 @@
 from mordred.distributions.base import Affine, Distribution, Joined
 from mordred.distributions.binned import Binned
 from mordred.distributions.empirical import Empirical
-from mordred.distributions.mixture import GaussianMixture
-from mordred.distributions.parametric import Gaussian, Laplace, StudentT
+from mordred.distributions.parametric import Gaussian, GaussianMixture, Laplace, StudentT
 from mordred.distributions.quantiles import Quantiles
 from mordred.distributions.transformed import Clipped, Warped
 

@@ -18,7 +18,6 @@ from mordred.data.splits import Origins, Split
 from mordred.errors import ConfigError, DataError, DataWarning, check_count, check_type
 from mordred.evaluation.timing import score_timing
 from mordred.evaluation.totals import CommonOrigins, Level
-from mordred.events.levels import quantile_column
 from mordred.forecasting.aggregation import check_blocks, ends
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.forecaster import Forecaster
@@ -27,9 +26,10 @@ from mordred.forecasting.predictor import Predictor
 from mordred.models.base import FitControl, Task, join
 from mordred.models.climatology import Climatology
 from mordred.models.naive import Naive, SeasonalNaive
-from mordred.scoring.metrics import LEVELS, Outcomes, mase_scale, scores
+from mordred.scoring import LEVELS, Outcomes, mase_scale, quantile_column, scores
 
 MOST_POINTS = 20_000_000  # origins × series × horizon
+_TOTAL_ORIGINS = 10
 _LEVEL_WITHIN = 0.02  # a smaller difference in CRPS is called none
 
 
@@ -76,18 +76,18 @@ class Backtest:
         """A joint score of all steps of all series, averaged over the origins that they share."""
         return (self.common or self._common_origins(None)).energy_score()
 
-    def of_total(self, most: int = 10) -> Backtest | None:
-        """A backtest of the sum over all series from at most `most` origins, if they have such a sum."""
+    def of_total(self) -> Backtest | None:
+        """A backtest of the sum over all series from a few origins, if they have such a sum."""
         if len(self.panel) == 1 or self.common or np.ptp(ends(self.panel.series)) != 0:
             return None
         with suppress(DataError), warnings.catch_warnings(action="ignore", category=DataWarning):
-            return _run_level(self._common_origins(most), Level("all"))
+            return _run_level(self._common_origins(_TOTAL_ORIGINS), Level("all"))
         return None
 
     def _common_origins(self, most: int | None) -> CommonOrigins:
         own = int(np.bincount(self.origins.series).max())
-        sizes = self.horizon, self.samples, self.seed
-        return _common(self.forecaster, self.panel, self._first_origins(), min(own, most or own), 1, *sizes)
+        common = CommonOrigins(self.forecaster, self.panel, self.horizon, self.samples, self.seed)
+        return common.spread(self._first_origins(), min(own, most or own))
 
     @property
     def _season(self) -> int:
@@ -167,6 +167,9 @@ class Backtest:
         }
         return pd.DataFrame(columns | {quantile_column(q): outcomes.quantile(q).ravel() for q in LEVELS})
 
+    def history_at(self, row: int) -> Series:
+        return self.panel.series[self.origins.series[row]].cut(0, int(self.origins.seen[row]))
+
     def forecast_at(self, row: int) -> Forecast:
         """The whole forecast from one origin. Scoring keeps only summaries, so it is made again."""
         if row not in self._examples and self.common:
@@ -177,8 +180,7 @@ class Backtest:
         if row not in self._examples:
             one = self.origins[row : row + 1]
             chunks = self.forecaster.predict(self.panel, one, self.horizon, self.samples, self.seed)
-            history = self.panel.series[one.series[0]].cut(0, int(one.seen[0]))
-            self._examples[row] = Forecast(join(list(chunks)), [history])
+            self._examples[row] = Forecast(join(list(chunks)), [self.history_at(row)])
         return self._examples[row]
 
     def _first_origins(self) -> np.ndarray:
@@ -189,9 +191,8 @@ class Backtest:
     @cached_property
     def _mase_scale(self) -> np.ndarray:
         histories = self.panel.head(self._first_origins()).series
-        return np.array([mase_scale(one.values, self._season) for one in histories])[
-            self.origins.series, None
-        ]
+        scales = np.array([mase_scale(one.values, self._season) for one in histories])
+        return scales[self.origins.series, None]
 
     def _scores(self, axis: int | None) -> dict[str, np.ndarray]:
         return scores(self.outcomes, self._mase_scale, axis)
@@ -201,13 +202,8 @@ class Backtest:
 
     def _times(self, start: int, stop: int) -> pd.Index:
         """The times from `start` to `stop` steps after each origin."""
-        origins = self.origins
-        times = [
-            self.panel.series[index].clock.at(
-                (origins.seen[origins.series == index, None] + np.arange(start, stop)).ravel()
-            )
-            for index in np.unique(origins.series)
-        ]
+        series, positions = self.origins.series, self.origins.seen[:, None] + np.arange(start, stop)
+        times = [self.panel.series[i].clock.at(positions[series == i].ravel()) for i in np.unique(series)]
         return times[0].append(times[1:])
 
 
@@ -243,7 +239,7 @@ def run(
     seed: int,
     advance: Callable[[int], None] | None = None,
 ) -> Backtest:
-    origins = origins.usable(panel, horizon, min(one.model.least_memory for one in forecaster.predictors))
+    origins = origins.usable(panel, horizon, forecaster.least_memory)
     if not len(origins):
         raise DataError(
             f"There is nothing to score: no origin has observed values both before it and in the {horizon} "
@@ -252,38 +248,18 @@ def run(
     rng, parts, done = np.random.default_rng(seed), [], 0
     for prediction in forecaster.predict(panel, origins, horizon, samples, seed, paths=False):
         rows = prediction.distribution.shape[0]
-        parts.append(
-            Outcomes.of(prediction.distribution, origins[done : done + rows].truth(panel, horizon), rng)
-        )
+        truth = origins[done : done + rows].truth(panel, horizon)
+        parts.append(Outcomes.of(prediction.distribution, truth, rng))
         done += rows
         if advance:
             advance(rows)
     return Backtest(forecaster, panel, origins, Outcomes.joined(parts), samples, seed)
 
 
-def _common(
-    forecaster: Forecaster,
-    panel: Panel,
-    first: np.ndarray,
-    count: int,
-    steps: int,
-    horizon: int,
-    samples: int,
-    seed: int,
-) -> CommonOrigins:
-    """Up to `count` origins, whole blocks of `steps` before the end, and as early as most series allow."""
-    room = panel.lengths - first
-    earliest = int(np.quantile(room[room >= horizon], 0.1, method="lower")) if room.max() >= horizon else 0
-    blocks = Origins.spread(np.array([-(earliest // steps)]), np.array([-horizon // steps]), count).seen
-    return CommonOrigins(forecaster, panel, (-steps * blocks).tolist(), horizon, samples, seed).usable(first)
-
-
 def _run_level(common: CommonOrigins, level: Level) -> Backtest:
     panel, rng, parts, kept = level.of_panel(common.panel), np.random.default_rng(common.seed), [], []
-    horizon, seen = (
-        common.horizon // level.steps,
-        panel.lengths[:, None] - np.array(common.backs) // level.steps,
-    )
+    horizon = common.horizon // level.steps
+    seen = panel.lengths[:, None] - np.array(common.backs) // level.steps
     for number, back in enumerate(common.backs):
         with warnings.catch_warnings(action="ignore" if number else None, category=DataWarning):
             forecast = common.forecast_of(level, back)
@@ -294,7 +270,7 @@ def _run_level(common: CommonOrigins, level: Level) -> Backtest:
     numbers = np.arange(seen.size).reshape(seen.T.shape).T.ravel()
     origins, outcomes = Origins(numbers % len(panel), seen.ravel()), Outcomes.joined(parts)
     pairs = zip(origins.series, origins.seen, strict=True)
-    usable = np.array([np.isfinite(panel.series[index].values[:n]).any() for index, n in pairs])
+    usable = np.array([panel.series[index].has_value(0, n) for index, n in pairs])
     usable &= np.isfinite(outcomes.y[numbers]).any(1)
     if not usable.any():
         raise DataError("There is nothing to score: every total or block has a gap. Give more data.")
@@ -352,15 +328,14 @@ def backtest(
             DataWarning,
             stacklevel=2,
         )
-    chosen, level = (
-        choose_origins(panel, first, horizon, origins),
-        Level(total, 1 if resample is None else resample),
-    )
-    check_blocks(level.steps, level.how, horizon)
+    chosen = choose_origins(panel, first, horizon, origins)
+    level = Level(total, 1 if resample is None else resample)
+    check_blocks(level.steps, "sum", horizon)
     if level == Level():
         return run(forecaster, panel, chosen, horizon, samples, seed)
     count = int(np.bincount(chosen.series, minlength=1).max())
-    return _run_level(_common(forecaster, panel, first, count, level.steps, horizon, samples, seed), level)
+    common = CommonOrigins(forecaster, panel, horizon, samples, seed)
+    return _run_level(common.spread(first, count, level.steps), level)
 
 
 def _earliest_fair(

@@ -7,14 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mordred.data.panel import Panel
+from mordred.data.panel import Panel, Series
 from mordred.data.splits import Origins
-from mordred.events.questions import rhythm_of
-from mordred.events.rhythm import HISTORY, Overrides, Rhythm, sign_of
+from mordred.events.rhythm import HISTORY, Overrides, Rhythm, rhythm_of, sign_of
 from mordred.events.timing import Timing
 from mordred.events.truth import true_peaks
 from mordred.forecasting.forecast import Forecast
-from mordred.scoring.metrics import Outcomes
+from mordred.scoring import Outcomes
 
 _POINTS = 4000  # origins × steps: each origin's paths are drawn again
 _UNIFORM_SHARE = 0.01  # so that an event which no path foresaw costs much, and not infinitely much
@@ -26,6 +25,8 @@ class Backtested(Protocol):
     panel: Panel
     origins: Origins
     outcomes: Outcomes
+
+    def history_at(self, row: int) -> Series: ...
 
     def forecast_at(self, row: int) -> Forecast: ...
 
@@ -54,9 +55,9 @@ def score_timing(
     None if most histories have no quasi-period, or no horizon holds an event. `mode` takes the true
     events from that EMD mode alone; the other settings are those of `Forecast.events`.
     """
-    sign, given, origins = sign_of(kind), Overrides.parse(overrides), backtest.origins
+    sign, given = sign_of(kind), Overrides.parse(overrides)
     rows = choose_rows(backtest)
-    histories = {row: backtest.panel.series[origins.series[row]].cut(0, origins.seen[row]) for row in rows}
+    histories = {row: backtest.history_at(row) for row in rows}
     rhythms = {row: rhythm_of(history, kind, given) for row, history in histories.items()}
     periodic = [row for row in rows if rhythms[row].periodic]
     if 2 * len(periodic) < len(rows):

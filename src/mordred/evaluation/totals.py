@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mordred.data.panel import Panel, Series
+from mordred.data.panel import Panel
 from mordred.data.splits import Origins
 from mordred.data.summaries import carry_forward
 from mordred.errors import DataError, DataWarning
@@ -16,7 +16,7 @@ from mordred.forecasting import aggregation
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.forecaster import Forecaster
 from mordred.models.base import join
-from mordred.scoring.joint import energy_score
+from mordred.scoring import energy_score
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,6 @@ class Level:
 
     total: str | Sequence[str] | None = None  # "all", or what `Forecast.total` takes as `by`
     steps: int = 1
-    how: str = "sum"
 
     @property
     def by(self) -> str | Sequence[str] | None:
@@ -33,7 +32,7 @@ class Level:
 
     def of_forecast(self, forecast: Forecast) -> Forecast:
         forecast = forecast.total(self.by) if self.total else forecast
-        return forecast.resample(self.steps, self.how) if self.steps > 1 else forecast
+        return forecast.resample(self.steps) if self.steps > 1 else forecast
 
     def of_panel(self, panel: Panel) -> Panel:
         series, columns = list(panel.series), panel.schema.id_columns
@@ -41,7 +40,7 @@ class Level:
             groups = aggregation.groups(series, columns, self.by).items()
             series = [aggregation.summed(name, [series[i] for i in rows], columns) for name, rows in groups]
         if self.steps > 1:
-            series = [aggregation.in_blocks(one, self.steps, self.how) for one in series]
+            series = [aggregation.in_blocks(one, self.steps, "sum") for one in series]
         return replace(panel, series=tuple(series))
 
 
@@ -51,25 +50,28 @@ class CommonOrigins:
 
     forecaster: Forecaster
     panel: Panel
-    backs: list[int]
     horizon: int
     samples: int
     seed: int
+    backs: tuple[int, ...] = ()
     _energies: dict[int, float] = field(default_factory=dict, init=False)  # of the origins forecast so far
 
-    def usable(self, first: np.ndarray) -> CommonOrigins:
-        """Without the series that cannot be forecast from every origin. `first` is each one's earliest."""
-        memory = min(one.model.least_memory for one in self.forecaster.predictors)
+    def spread(self, first: np.ndarray, count: int, steps: int = 1) -> CommonOrigins:
+        """Up to `count` origins, whole blocks of `steps` before the end, and as early as most series allow.
 
-        def has_history(series: Series, seen: int) -> bool:
-            return bool(np.isfinite(series.values[max(seen - memory, 0) : seen]).any())
-
+        `first` is each series' earliest. Those that cannot be forecast from every origin are left out.
+        """
+        room = self.panel.lengths - first
+        room = room[room >= self.horizon]
+        earliest = int(np.quantile(room, 0.1, method="lower")) if len(room) else 0
+        blocks = Origins.spread(np.array([-(earliest // steps)]), np.array([-self.horizon // steps]), count)
+        memory, backs = self.forecaster.least_memory, -steps * blocks.seen
         kept = [
             index
             for index, one in enumerate(self.panel.series)
-            if all(len(one) - b >= first[index] and has_history(one, len(one) - b) for b in self.backs)
+            if all(n >= first[index] and one.has_value(n - memory, n) for n in len(one) - backs)
         ]
-        if not kept or not self.backs:
+        if not kept or not len(backs):
             raise DataError(
                 f"There is no origin with values before it and {self.horizon} steps after it that the series "
                 "share. Give more data or lower the horizon."
@@ -77,7 +79,7 @@ class CommonOrigins:
         if lacking := len(self.panel) - len(kept):
             message = f"The scores leave out {lacking:,} series with no history at one of the common origins."
             warnings.warn(message, DataWarning, stacklevel=2)
-        return replace(self, panel=self.panel.select(kept))
+        return replace(self, panel=self.panel.select(kept), backs=tuple(backs.tolist()))
 
     def forecast(self, back: int) -> tuple[Forecast, np.ndarray]:
         """The forecast from one origin, and what followed, [series, horizon]."""

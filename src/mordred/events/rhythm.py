@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mordred.data.panel import Series
 from mordred.data.summaries import autocorrelation, dominant_period, without_outliers
 from mordred.errors import ConfigError, check_choice, check_count, check_range, suggest
 from mordred.events.peaks import PeakRule, above_local_mean, fill_linearly
@@ -53,6 +54,10 @@ def sign_of(kind: str) -> float:
     """Troughs are the peaks of the negated series."""
     check_choice("kind", kind, _SIGNS)
     return _SIGNS[kind]
+
+
+def rhythm_of(history: Series, kind: str, overrides: Overrides | None = None) -> Rhythm:
+    return read_rhythm(sign_of(kind) * history.values, overrides)
 
 
 def read_rhythm(history: np.ndarray, overrides: Overrides | None = None) -> Rhythm:

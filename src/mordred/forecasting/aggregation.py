@@ -77,9 +77,8 @@ def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict
 
 def _labels(series: Series, id_columns: Sequence[str]) -> dict[str, str | float]:
     parts = series.id.split("/") if len(id_columns) > 1 else [series.id]
-    return series.static | (
-        dict(zip(id_columns, parts, strict=True)) if len(parts) == len(id_columns) else {}
-    )
+    whole = len(parts) == len(id_columns)
+    return series.static | (dict(zip(id_columns, parts, strict=True)) if whole else {})
 
 
 def _text(label: str | float) -> str:

@@ -104,9 +104,7 @@ def _side_by_side(work: Callable[[int], T], models: list[Model]) -> list[T]:
         try:
             futures = {index: pool.submit(work, index) for index in beside}
             here = {index: work(index) for index in range(len(models)) if index not in futures}
-            return [
-                futures[index].result() if index in futures else here[index] for index in range(len(models))
-            ]
+            return [here[index] if index in here else futures[index].result() for index in range(len(models))]
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -40,7 +40,7 @@ def continued(
     assert options.horizon
     owners = dict(zip(start.history.ids, start.predictors, strict=False))
     old = owners.get(panel.ids[0], start.predictors[0])
-    task = old.model.task
+    task, transforms = old.model.task, old.pipeline.transforms
     if type(wanted) is not type(old.model):
         wanted = wanted.for_strategy(task.strategy)
     if type(wanted) is not type(old.model) or not wanted.neural:
@@ -55,15 +55,12 @@ def continued(
         "lookback": (task.lookback, options.lookback or task.lookback),
         "season": (task.season, options.season or task.season),
         "holidays": (start.options.holidays, options.holidays),
-        "transform": (
-            old.pipeline.transforms,
-            old.pipeline.transforms if options.transform == "auto" else options.transform,
-        ),
+        "transform": (transforms, transforms if options.transform == "auto" else options.transform),
     }
     asked = wanted.resolved_settings()
-    pairs |= {
-        f"model.{k}": (v, asked[k]) for k, v in old.model.resolved_settings().items() if k not in _TUNABLE
-    }
+    for name, value in old.model.resolved_settings().items():
+        if name not in _TUNABLE:
+            pairs[f"model.{name}"] = value, asked[name]
     for name, (kept, given) in pairs.items():
         if kept != given:
             raise ConfigError(f"init_from keeps the checkpoint's {name}, {kept}, so it cannot be {given}.")

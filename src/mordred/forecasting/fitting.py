@@ -6,7 +6,7 @@ import copy
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -18,9 +18,9 @@ from mordred import configs
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
-from mordred.errors import ConfigError
+from mordred.errors import ConfigError, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps
-from mordred.forecasting.forecaster import Forecaster, ending, open_checkpoint, warn_of
+from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
 from mordred.forecasting.planning import Plan
 from mordred.forecasting.predictor import Predictor
@@ -86,8 +86,7 @@ class Fitter:
             self.announce(f"Model: {Forecaster(self.name, self.options, so_far, plan.panel).summary}.")
         if control is not None and not isinstance(model, Auto):
             steps.train(model, plan, replace(control, on_pause=self._saver(so_far)))
-        held_out = steps.hold_out(model, plan, marginals)
-        validated = steps.adjust(model, plan, held_out)
+        validated = steps.adjust(model, plan, steps.hold_out(model, plan, marginals))
         several, final = len(self.panel) > 1, validated.marginals
         errors = held_out_errors(plan.windows, final) if several and plan.windows and final else None
         refitted = self._refit([*done, validated.predictor], group) if self.refit else None
@@ -123,7 +122,9 @@ class Fitter:
         # A stop during the refit keeps the first fit, and the refit starts again.
         save = self._saver(scored)
         control = replace(self.control, warm=self.start is not None, on_pause=save and (lambda _: save({})))
-        panel = self.panel.select(group) if self.options.per_series else _with_values(self.panel)
+        if not self.options.per_series:  # a series that the first fit left out joins now
+            group = [index for index, one in enumerate(self.panel.series) if one.has_value(0, len(one))]
+        panel = self.panel.select(group)
         if isinstance(self.model, Auto):
             return ensembling.refit(scored[-1], panel, control, 1 / len(self._groups()))
         return steps.refit(scored[-1], panel, control)
@@ -133,11 +134,7 @@ class Fitter:
         return save and (lambda state: save(lambda: replace(self._forecaster(predictors), stopped=state)))
 
     def _forecaster(self, predictors: list[Predictor]) -> Forecaster:
-        return Forecaster(self.name, self.options, predictors, ending(self.panel, predictors))
-
-
-def _with_values(panel: Panel) -> Panel:
-    return panel.select([i for i, series in enumerate(panel.series) if np.isfinite(series.values).any()])
+        return Forecaster(self.name, self.options, predictors, kept_history(self.panel, predictors))
 
 
 def fit(
@@ -189,7 +186,8 @@ def fit(
         raise ConfigError(
             f"{reading[0]} says how to read the data. Give fit mordred.read(data, {reading[0]}=...)."
         )
-    settings = Options.parse({"horizon": horizon, "seed": seed, **options})
+    check_names(options, [one.name for one in fields(Options)])
+    settings = Options(horizon=horizon, seed=seed, **options)
     start = None if init_from is None else open_checkpoint(init_from)
     name, template = _template(model, start)
     if start and isinstance(data, Panel):

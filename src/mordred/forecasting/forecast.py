@@ -14,13 +14,11 @@ import pandas as pd
 from mordred.data.panel import Series
 from mordred.distributions import Distribution, Empirical
 from mordred.errors import DataError, DataWarning, check_count, suggest
-from mordred.events import questions
-from mordred.events.levels import check_probabilities, quantile_column
-from mordred.events.rhythm import Overrides
-from mordred.events.timing import Timing
+from mordred.events.rhythm import Overrides, rhythm_of
+from mordred.events.timing import TIME_LEVELS, Timing, extremes, first_crossing
 from mordred.forecasting import aggregation
 from mordred.models.base import Prediction
-from mordred.scoring.metrics import LEVELS
+from mordred.scoring import LEVELS, check_probabilities, quantile_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,9 +139,7 @@ class Forecast:
         """
         levels = check_probabilities("A quantile's level", quantiles).ravel()
         spans = [(one.clock, len(one)) for one in self.histories]  # which many series share
-        shared = {
-            span: self.times(row) for span, row in dict(zip(spans, range(len(spans)), strict=True)).items()
-        }
+        shared = {(clock, seen): clock.at(seen + np.arange(self.horizon)) for clock, seen in set(spans)}
         times = [shared[span] for span in spans]
         columns = {
             "unique_id": np.repeat(np.array(self.ids, dtype=object), self.horizon),
@@ -207,12 +203,12 @@ class Forecast:
                 `bandwidth` of the density. In the data's units: a peak's least `height`.
         """
         given, paths = Overrides.parse(overrides), self.all_paths
-        rhythms = [questions.rhythm_of(history, kind, given) for history in self.histories]
+        rhythms = [rhythm_of(history, kind, given) for history in self.histories]
         if paper:
             check_count("seed", seed, 0)
             levels = np.random.default_rng(seed).random((paths.shape[1], *self.marginals.shape))
             paths = self.marginals.icdf(np.clip(levels, 1e-12, 1 - 1e-12)).transpose(1, 0, 2)
-        return questions.extremes(paths, self.histories, kind, rhythms, normalised=paper)
+        return extremes(paths, self.histories, kind, rhythms, normalised=paper)
 
     def first_crossing(self, *, above: Any = None, below: Any = None) -> Timing:
         """When the paths are first strictly beyond a threshold. With both, when they leave the band.
@@ -221,7 +217,7 @@ class Forecast:
             above: The upper threshold: a number, or one for each series.
             below: The lower threshold, likewise.
         """
-        return questions.first_crossing(self.all_paths, self.histories, above, below)
+        return first_crossing(self.all_paths, self.histories, above, below)
 
     def plot(self, truth: Any = None, *, history: int | None = None, paths: int = 0) -> Figure:
         """A fan chart of the first four series, as a matplotlib figure.
@@ -280,3 +276,30 @@ class Forecast:
 
 def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def events_table(forecast: Forecast, above: Any = None, below: Any = None) -> pd.DataFrame:
+    """The peaks and troughs of each series that has a quasi-period, and the crossing of each threshold.
+
+    It has no rows if there is neither.
+    """
+    histories = forecast.histories
+    timings = [
+        forecast.first_crossing(**{side: threshold})
+        for side, threshold in (("above", above), ("below", below))
+        if threshold is not None
+    ]
+    rows = list(range(len(histories)))
+    for kind in ("max", "min"):
+        rhythms = {row: rhythm_of(histories[row], kind) for row in rows}
+        rows = [row for row in rows if rhythms[row].periodic]
+        if rows:
+            paths, own = [forecast.all_paths[row] for row in rows], [histories[row] for row in rows]
+            timings.append(extremes(paths, own, kind, [rhythms[row] for row in rows]))
+    if not timings:
+        return pd.DataFrame(
+            columns=["unique_id", "kind", "k", "probability", *map(quantile_column, TIME_LEVELS)]
+        )
+    table = pd.concat([timing.to_frame() for timing in timings], ignore_index=True)
+    places = {name: place for place, name in enumerate(forecast.ids)}
+    return table.sort_values("unique_id", key=lambda ids: ids.map(places), kind="stable", ignore_index=True)

@@ -76,6 +76,11 @@ class Forecaster:
         return self.predictors[0].model.task.strategy
 
     @property
+    def least_memory(self) -> int:
+        """A forecast needs an observed value within this many steps."""
+        return min(one.model.least_memory for one in self.predictors)
+
+    @property
     def summary(self) -> str:
         """One line: the settings that were given or inferred."""
         first = self.predictors[0]
@@ -136,9 +141,8 @@ class Forecaster:
 
     def as_forecast(self, prediction: Prediction, histories: Panel) -> Forecast:
         """What the user is given for a prediction with one row for each series."""
-        return Forecast(
-            prediction, histories.series, histories.schema.id_columns, self.dependence is not None
-        )
+        joint = self.dependence is not None
+        return Forecast(prediction, histories.series, histories.schema.id_columns, joint)
 
     def update(self, new_rows: Any, **settings: Any) -> Forecaster:
         """A forecaster whose history also has these rows. Nothing is trained, and this one does not change.
@@ -162,11 +166,10 @@ class Forecaster:
         warn_of(joined)
         predict = partial(self.predict, samples=self.options.samples, seed=self.options.seed, paths=False)
         seen = joining.stored_lengths(self.history, joined)
-        memory = min(one.model.least_memory for one in self.predictors)
-        record, alarm = updating.score(self.record, predict, joined, seen, self.horizon, memory)
+        record, alarm = updating.score(self.record, predict, joined, seen, self.horizon, self.least_memory)
         if alarm:
             warnings.warn(alarm, DataWarning, stacklevel=2)
-        return replace(self, history=ending(joined, self.predictors), record=record)
+        return replace(self, history=kept_history(joined, self.predictors), record=record)
 
     def datamodule(self, data: Any, validation: float = 0.15) -> Any:
         """A `DataModule` whose windows suit `module`, for a Lightning Trainer of your own.
@@ -203,21 +206,19 @@ class Forecaster:
         Args:
             path: The file. One that exists is replaced.
         """
-        storage.write(
-            path,
-            {
-                "versions": versions(),
-                "name": self.name,
-                "options": asdict(self.options),
-                "predictors": [predictor.get_state() for predictor in self.predictors],
-                "before_refit": self.before_refit and [one.get_state() for one in self.before_refit],
-                "history": self.history.get_state(),
-                "validation": self.validation,
-                "stopped": self.stopped,
-                "dependence": self.dependence and asdict(self.dependence),
-                "record": asdict(self.record),
-            },
-        )
+        content: dict[str, Any] = {
+            "versions": versions(),
+            "name": self.name,
+            "options": asdict(self.options),
+            "predictors": [predictor.get_state() for predictor in self.predictors],
+            "before_refit": self.before_refit and [one.get_state() for one in self.before_refit],
+            "history": self.history.get_state(),
+            "validation": self.validation,
+            "stopped": self.stopped,
+            "dependence": self.dependence and asdict(self.dependence),
+            "record": asdict(self.record),
+        }
+        storage.write(path, content)
 
     def read(self, source: Any, **settings: Any) -> Panel:
         """`settings` of the reader take the place of those that the training data was read with."""
@@ -264,7 +265,7 @@ class Forecaster:
             yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
 
 
-def ending(panel: Panel, predictors: list[Predictor]) -> Panel:
+def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
     """A copy of as much of each series' end as a forecast and its events need."""
     keep = max([HISTORY, *(predictor.memory for predictor in predictors)])
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
@@ -283,7 +284,7 @@ def check_bounds(panel: Panel, options: Options) -> None:
             if len(broken):
                 raise DataError(
                     f"Series {series.id!r} is {series.values[broken[0]]:g} at "
-                    f"{series.clock.at(broken[:1])[0]}, past {name}={bound:g}. Correct it or move the bound."
+                    f"{series.clock.time_at(broken[0])}, past {name}={bound:g}. Correct it or move the bound."
                 )
 
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 from mordred.data.holidays import Holidays, parse_holidays
 from mordred.data.scaler import TRANSFORMS
-from mordred.errors import ConfigError, check_choice, check_count, suggest
+from mordred.errors import ConfigError, check_choice, check_count
 
 LONGEST_HORIZON = 100_000
 MOST_VALUES = 300_000_000  # samples × series × horizon
@@ -52,14 +51,6 @@ class Options:
         object.__setattr__(self, "holidays", parse_holidays(self.holidays))
         if self.transform != "auto":
             object.__setattr__(self, "transform", _transforms(self.transform))
-
-    @staticmethod
-    def parse(given: dict[str, Any]) -> Options:
-        names = [field.name for field in fields(Options)]
-        for name in given:
-            if name not in names:
-                raise ConfigError(f"There is no setting {name!r}. {suggest(name, names)}")
-        return Options(**given)
 
 
 def _transforms(given: object) -> tuple[str, ...]:

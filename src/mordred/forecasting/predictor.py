@@ -70,9 +70,8 @@ class Predictor:
         self, data: Encoded, origins: Origins, steps: int, samples: int, seed: int, paths: bool
     ) -> Prediction:
         made = self.model.predict(data, origins, steps, samples, seed)
-        return self._adjusted(
-            made, Request(self.model, data, origins, samples, seed, paths), user_units=False
-        )
+        request = Request(self.model, data, origins, samples, seed, paths)
+        return self._adjusted(made, request, user_units=False)
 
     def _adjusted(self, prediction: Prediction, request: Request, user_units: bool) -> Prediction:
         for adjustment in self.adjustments:
@@ -111,9 +110,8 @@ class Predictor:
         if isinstance(model, Ensemble):
             model.members = [Predictor.from_state(one) for one in state["model"]["state"]["members"]]
         adjustments = tuple(Adjustment.from_state(one) for one in state["adjustments"])
-        return Predictor(
-            model, Pipeline.from_state(state["pipeline"]), Bounds(**state["bounds"]), adjustments
-        )
+        pipeline = Pipeline.from_state(state["pipeline"])
+        return Predictor(model, pipeline, Bounds(**state["bounds"]), adjustments)
 
 
 def _checked(prediction: Prediction) -> Prediction:

@@ -62,10 +62,8 @@ def adjust(model: Model, plan: Plan, variants: Iterator[HeldOut]) -> Validated:
 
 def refit(predictor: Predictor, panel: Panel, control: FitControl) -> Predictor:
     """A copy that has learnt from every row of `panel`, and keeps all that validation chose."""
-    model, panel = (
-        copy.deepcopy(predictor.model),
-        panel.with_covariates(predictor.model.capabilities.covariates),
-    )
+    model = copy.deepcopy(predictor.model)
+    panel = panel.with_covariates(model.capabilities.covariates)
     warm = control.warm or model.continues(*predictor.latest(panel))
     pipeline = predictor.pipeline.extended(panel) if warm else predictor.pipeline.refitted(panel)
     _learn(model, pipeline, panel, Split(panel.lengths, panel.lengths), replace(control, warm=warm))

@@ -14,6 +14,7 @@ import numpy as np
 from mordred.data.panel import Panel
 from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins
+from mordred.data.summaries import padded
 from mordred.models.base import Prediction
 
 # Errors are in standard deviations, as the 90% interval implies them. The evidence is the log of the odds
@@ -52,9 +53,8 @@ def score(
     odds = errors.clip(max=_LARGEST_ERROR) ** 2 * (_SOUND**-2 - _BROKEN**-2) / 2 - np.log(_BROKEN / _SOUND)
     windows = (origins.seen - seen[origins.series]) // steps
 
-    evidence, alarmed = _accumulate(
-        record.evidence, [odds[windows == one] for one in np.unique(windows)], _ALARM
-    )
+    by_window = [odds[windows == one] for one in np.unique(windows)]
+    evidence, alarmed = _accumulate(record.evidence, by_window, _ALARM)
     by_series, broken = dict(record.by_series), []
     stricter = _ALARM + 3 * np.log(len(panel))  # among many series, some will be unlucky
     for index in np.unique(origins.series) if len(panel) > 1 else ():
@@ -63,9 +63,8 @@ def score(
         broken += [name] * failed
 
     count, covered = int(np.isfinite(errors).sum()), int(inside.sum())
-    newer = Record(
-        record.values + count, record.covered + covered, evidence, {k: x for k, x in by_series.items() if x}
-    )
+    by_series = {name: x for name, x in by_series.items() if x}
+    newer = Record(record.values + count, record.covered + covered, evidence, by_series)
     if not alarmed and not broken:
         return newer, None
     rows = np.array([alarmed or panel.series[index].id in broken for index in origins.series])
@@ -88,11 +87,11 @@ def _origins(panel: Panel, seen: np.ndarray, steps: int) -> Origins:
 def _errors(predict: Predict, panel: Panel, origins: Origins, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """The size of each error, and whether the 90% interval held the value, as [origins, steps]."""
     # The last forecast may run past the data, where nothing is scored but covariates are still read.
-    padded = [
-        replace(one, future={name: _filled(x, len(one), steps) for name, x in one.future.items()})
+    series = [
+        replace(one, future={name: _run_on(x, len(one), steps) for name, x in one.future.items()})
         for one in panel.series
     ]
-    made = predict(replace(panel, series=tuple(padded)), origins, steps)
+    made = predict(replace(panel, series=tuple(series)), origins, steps)
     low, median, high = np.concatenate([one.distribution.quantiles([0.05, 0.5, 0.95]) for one in made], 1)
     truth = origins.truth(panel, steps)
     rounding = 1e-6 * np.abs(median) + 1e-12
@@ -101,9 +100,9 @@ def _errors(predict: Predict, panel: Panel, origins: Origins, steps: int) -> tup
     return 1.645 * np.abs(truth - median) / width, (low - rounding <= truth) & (truth <= high + rounding)
 
 
-def _filled(column: np.ndarray, length: int, steps: int) -> np.ndarray:
-    ahead = np.pad(column[length:], (0, steps), constant_values=np.nan)[:steps]
-    return np.concatenate([column[:length], np.nan_to_num(ahead, nan=np.nan_to_num(column[length - 1]))])
+def _run_on(column: np.ndarray, length: int, steps: int) -> np.ndarray:
+    ahead = np.nan_to_num(padded(column[length:], steps), nan=np.nan_to_num(column[length - 1]))
+    return np.concatenate([column[:length], ahead])
 
 
 def _accumulate(evidence: float, windows: list[np.ndarray], alarm: float) -> tuple[float, bool]:
@@ -114,7 +113,5 @@ def _accumulate(evidence: float, windows: list[np.ndarray], alarm: float) -> tup
         independent = scored.any(0).sum() * min(len(odds), 4)
         gain = float(odds[scored].mean() * min(np.sqrt(independent), _LARGEST_WEIGHT))
         alarmed |= gain > 0 and evidence + gain > alarm
-        evidence = float(
-            np.clip(evidence + gain, 0, alarm)
-        )  # capped, so that the warning ends with its cause
+        evidence = float(np.clip(evidence + gain, 0, alarm))  # capped, so that a warning ends with its cause
     return evidence, bool(alarmed)

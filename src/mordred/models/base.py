@@ -15,7 +15,7 @@ from mordred.data.encoded import Encoded
 from mordred.data.panel import Panel
 from mordred.data.splits import LEAST_TRAINING, Origins, Split
 from mordred.distributions import Distribution, Joined
-from mordred.errors import ConfigError, UnsupportedError, suggest
+from mordred.errors import ConfigError, UnsupportedError, check_choice, suggest
 from mordred.settings import with_arguments
 from mordred.training.control import FitControl as FitControl
 from mordred.training.control import Stopped as Stopped
@@ -28,9 +28,10 @@ PRETRAINED_CONTEXT = 4096  # past values that a pretrained model reads by defaul
 _CHUNK_ORIGINS, _CHUNK_VALUES = 100, (750_000, 6_000_000)
 
 
-def kind_of(module: str, name: str) -> str:
-    """A class's name in a checkpoint. A user's own LSTM is never taken for the built-in one."""
-    return name if module.startswith("mordred.") else f"own:{name}"
+def kind_of(target: type | str) -> str:
+    """The name in a checkpoint of a class or its dotted path. A user's LSTM is never taken for ours."""
+    path = target if isinstance(target, str) else f"{target.__module__}.{target.__name__}"
+    return ("" if path.startswith("mordred.") else "own:") + path.rpartition(".")[2]
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class Model:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        IMPORTED[kind_of(cls.__module__, cls.__name__)] = cls
+        IMPORTED[kind_of(cls)] = cls
         cls.__doc__ = with_arguments(cls.__doc__, cls.Settings)
 
     def __init__(self, **settings: Any) -> None:
@@ -280,8 +281,8 @@ class Model:
 
     def choose_strategy(self, strategy: str | None, name: str) -> str:
         supported = self.capabilities.strategies
-        if strategy is not None and strategy not in STRATEGIES:
-            raise ConfigError(f"strategy={strategy!r} is not known. {suggest(strategy, STRATEGIES)}")
+        if strategy is not None:
+            check_choice("strategy", strategy, STRATEGIES)
         if strategy is not None and strategy not in supported:
             raise UnsupportedError(
                 f"{name} does not support strategy={strategy}. Use {' or '.join(supported)}."

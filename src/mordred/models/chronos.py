@@ -65,23 +65,17 @@ class Chronos2(Model):
         self.device = str(find_device(device))
 
     def learn(self, data: Encoded, split: Split) -> None:
-        if not self.learnt:
-            source = self.settings.source
-            if Path(source).expanduser().is_dir():
-                self.learnt = {
-                    "source": str(_locate(str(Path(source).expanduser().resolve()), None)),
-                    "revision": None,
-                }
-            else:
-                self.learnt = {"source": source, "revision": _locate(source, self.settings.revision).name}
+        source, folder = self.settings.source, Path(self.settings.source).expanduser()
+        if not self.learnt and folder.is_dir():
+            self.learnt = {"source": str(_locate(str(folder.resolve()), None)), "revision": None}
+        elif not self.learnt:
+            self.learnt = {"source": source, "revision": _locate(source, self.settings.revision).name}
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         source = self.learnt["source"]
         # A checkpoint may come from anyone, so it cannot choose what is downloaded.
         pipeline = _pipeline(_locate(source, self.learnt["revision"], source == _DEFAULT), self.device)
-        history = data.history(origins, min(self.memory, int(origins.seen.max())))
-        history[np.isnan(history).all(1), -1] = 0.0  # only differences can all be missing
-        lengths = history.shape[1] - np.isfinite(history).argmax(1)
+        history, lengths = data.ragged_history(origins, self.memory)
         # The model standardises too, but in single precision, which loses small changes in large values.
         centre, scale = np.nanmean(history, 1, keepdims=True), np.nanstd(history, 1, keepdims=True)
         history = (history - centre) / np.where(scale > 0, scale, 1)
@@ -149,11 +143,8 @@ def _locate(source: str, revision: str | None, download: bool = True) -> Path:
             f"The checkpoint names the model {source}, which is not on this machine. If you trust it, fetch "
             f"it with `hf download` at the revision {revision!r}."
         )
-    size = " (456 MB)" * (source == _DEFAULT)
-    print(
-        f"Downloading {source}{size} from the Hugging Face Hub to {hub.constants.HF_HUB_CACHE}.",
-        file=sys.stderr,
-    )
+    size, cache = " (456 MB)" * (source == _DEFAULT), hub.constants.HF_HUB_CACHE
+    print(f"Downloading {source}{size} from the Hugging Face Hub to {cache}.", file=sys.stderr)
     try:
         folder = Path(hub.hf_hub_download(source, _FILES[0], revision=revision)).parent
         return Path(hub.hf_hub_download(source, _FILES[1], revision=folder.name)).parent

@@ -144,10 +144,8 @@ class Direct(TrainedModel):
         return losses / reading.parts.scale * batch["observed"][:, lookback:]
 
     def roll(self, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray) -> Prediction:
-        steps, size = (
-            batch["values"].shape[1] - self.windows.lookback,
-            max(8 * _TARGETS // self.windows.steps, 1),
-        )
+        steps = batch["values"].shape[1] - self.windows.lookback
+        size = max(8 * _TARGETS // self.windows.steps, 1)
         chunks = [
             self.network.forecast(
                 {name: part[start : start + size] for name, part in batch.items()}, self.settings.mc_dropout

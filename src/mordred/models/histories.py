@@ -1,4 +1,4 @@
-"""Histories without gaps, for models that cannot step over a missing value."""
+"""What classical models need of one history: no gaps, and the exact length of its cycle."""
 
 import numpy as np
 
@@ -23,3 +23,16 @@ def interpolate_gaps(history: np.ndarray, season: int = 1) -> tuple[np.ndarray, 
         profile = fit_scaler(values, ("season",), season, False).baseline(steps)
     filled = profile + np.interp(steps, seen, (values - profile)[seen])
     return np.where(np.isnan(values), filled, values), waited
+
+
+def refined_period(values: np.ndarray, season: int) -> float:
+    """The period within a step of `season` whose first harmonics are strongest. A year is 52.18 weeks."""
+    if season <= 2:
+        return float(season)
+    size = 64 * len(values)
+    power = np.abs(np.fft.fft((values - values.mean()) * np.hanning(len(values)), size)) ** 2
+    cycles = np.arange(size // (season + 1), size // (season - 1) + 1)[1:]
+    if not len(cycles):
+        return float(season)
+    strength = sum(power[harmonic * cycles] for harmonic in range(1, min(season // 2, 4) + 1))
+    return float(size / cycles[np.argmax(strength)])

@@ -30,10 +30,6 @@ def class_of(config: dict[str, Any]) -> type[Model]:
     return found
 
 
-def _kind(model: Model) -> str:
-    return kind_of(type(model).__module__, type(model).__name__)
-
-
 def name_of(model: Model) -> str:
     """The name of the config that the model's settings follow most closely, or else its class's name."""
     own = model.resolved_settings()
@@ -41,21 +37,17 @@ def name_of(model: Model) -> str:
     def departures(config: dict[str, Any]) -> int:
         return sum(own.get(key) != value for key, value in from_config(config).resolved_settings().items())
 
-    found = _configs_of(_kind(model))
+    found = _configs_of(kind_of(type(model)))
     return min(found, key=lambda name: departures(found[name]), default=type(model).__name__)
 
 
 def _configs_of(kind: str) -> dict[str, dict[str, Any]]:
     every = {name: configs.load("model", name) for name in configs.options("model")}
-    return {
-        name: config
-        for name, config in every.items()
-        if kind_of(*str(config.get("_target_")).rpartition(".")[::2]) == kind
-    }
+    return {name: config for name, config in every.items() if kind_of(str(config.get("_target_"))) == kind}
 
 
 def describe(model: Model) -> dict[str, Any]:
-    return {"kind": _kind(model), "settings": model.resolved_settings(), "state": model.get_state()}
+    return {"kind": kind_of(type(model)), "settings": model.resolved_settings(), "state": model.get_state()}
 
 
 def rebuild(entry: dict[str, Any]) -> Model:

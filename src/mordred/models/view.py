@@ -60,7 +60,7 @@ class View:
     def check_history(self, origins: Origins) -> None:
         for index, seen in zip(origins.series, origins.seen, strict=True):
             series = self.panel.series[index]
-            if not np.isfinite(series.values[max(seen - self.memory + 1, 0) : seen]).any():
+            if not series.has_value(seen - self.memory + 1, seen):
                 raise DataError(
                     f"Series {series.id!r} has no observed value in the {self.memory - 1} steps up to "
                     f"{series.clock.time_at(seen - 1)}. Give a history that ends in values."
@@ -128,12 +128,11 @@ class View:
 
     def _last_levels(self, origins: Origins) -> np.ndarray:
         """What the differences start from: the last value, moved on by the mean drift over any gap."""
-        return np.array(
-            [
-                [carry_forward(recent)[-1] + placed.scaler.drift * np.isnan(recent[::-1]).argmin()]
-                for placed, _, recent in self._residuals(origins)
-            ]
-        )
+        levels = [
+            carry_forward(recent)[-1] + placed.scaler.drift * np.isnan(recent[::-1]).argmin()
+            for placed, _, recent in self._residuals(origins)
+        ]
+        return np.array(levels)[:, None]
 
     def _plausible(self, origins: Origins, horizon: int) -> np.ndarray:
         """Limits well past all that was seen, [2, origins, horizon].

@@ -35,8 +35,8 @@ class Parts(NamedTuple):
     remainder: Tensor  # [windows, lookback]: the history without its level, seasons and effects
 
 
-def squashed(values: Tensor) -> Tensor:
-    """Linear near 0 and logarithmic far from it: asinh, from operators that ONNX has."""
+def asinh(values: Tensor) -> Tensor:
+    """Linear near 0 and logarithmic far from it, from operators that ONNX has."""
     return values.sign() * (values.abs() + (values * values + 1).sqrt()).log()
 
 
@@ -191,8 +191,8 @@ class Decomposition(nn.Module):
         stacked = torch.cat([*(one[..., None] for one in corrections), others, trends], dim=-1)
 
         scale, spread, changes = self._sizes(plain, rest, seen, levels[:, -1:])
-        summary += [changes, seen.mean(1, keepdim=True), squashed((levels - level) / scale)]
-        summary.append(squashed(slopes * self.steps / scale))
+        summary += [changes, seen.mean(1, keepdim=True), asinh((levels - level) / scale)]
+        summary.append(asinh(slopes * self.steps / scale))
         stacked = stacked / scale[..., None]
         ahead = torch.stack([self.steps_ahead / self.steps, 1 / self.steps_ahead], dim=1)
         return Parts(
@@ -201,7 +201,7 @@ class Decomposition(nn.Module):
             spread=spread,
             # A strong season is many times the scale, and a slight change in its share would swamp the rest.
             corrections=stacked / (1 + stacked.square().mean(1, keepdim=True) / 9).sqrt(),
-            by_step=torch.cat([squashed(stacked), *by_step, ahead.expand(values.shape[0], -1, -1)], dim=-1),
+            by_step=torch.cat([asinh(stacked), *by_step, ahead.expand(values.shape[0], -1, -1)], dim=-1),
             summary=torch.cat(summary, dim=1),
             remainder=(rest - level) / scale * seen,
         )
@@ -229,9 +229,8 @@ class Decomposition(nn.Module):
 
     def _levels_and_slopes(self, values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
         """`values` are 0 where they were not seen."""
-        weights = (self.memories * self.ages ** torch.arange(3, device=seen.device)[:, None, None]).flatten(
-            0, 1
-        )
+        powers = torch.arange(3, device=seen.device)[:, None, None]
+        weights = (self.memories * self.ages**powers).flatten(0, 1)
         count, ages, squares = linear(seen, weights).split(_MEMORIES, dim=1)
         total, products, _ = linear(values, weights).split(_MEMORIES, dim=1)
         levels, age, square, product = (one / (count + _TINY) for one in (total, ages, squares, products))

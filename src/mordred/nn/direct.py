@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from mordred.data.windows import Batch, WindowShape
-from mordred.nn.decomposition import Decomposition, Parts, squashed
+from mordred.nn.decomposition import Decomposition, Parts, asinh
 from mordred.nn.dropout import DropoutMasks, Mask, masked
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.network import Categories
@@ -100,27 +100,22 @@ class DirectNetwork(nn.Module):
         values = batch["values"][:, :lookback]
         observed = batch["observed"][:, :lookback] & _plausible(values)
         # A batch lacks the features of its first value, and those of steps that were not asked for.
-        rows = (torch.arange(lookback + steps, device=values.device) - 1).clamp(
-            0, batch["known"].shape[1] - 1
-        )
+        rows = torch.arange(-1, lookback + steps - 1, device=values.device)
+        rows = rows.clamp(0, batch["known"].shape[1] - 1)
         with torch.autocast(values.device.type, enabled=False):
             covariates = batch["known"][..., self.effects].index_select(1, rows)
             parts = self.decomposition(values, observed, covariates)
         # Counts and sales rest on a floor, which the scaled remainder does not show.
         floor = torch.where(observed, values, values.amax(1, keepdim=True)).amin(1, keepdim=True)
         on_floor = (observed & (values <= floor)).sum(1, keepdim=True) / (observed.sum(1, keepdim=True) + 1)
-        height = squashed((parts.base - floor) / parts.scale)[..., None] / 2
-        recent = [
-            squashed(parts.remainder[:, -self.recent_count :]),
-            batch["past"][:, -self.past_count :].flatten(1),
-        ]
+        height = asinh((parts.base - floor) / parts.scale)[..., None] / 2
+        remainder, past = parts.remainder[:, -self.recent_count :], batch["past"][:, -self.past_count :]
+        ahead = batch["known"].index_select(1, rows[lookback:])
         return Reading(
             parts,
-            recent=torch.cat(recent, dim=1),
+            recent=torch.cat([asinh(remainder), past.flatten(1)], dim=1),
             summary=torch.cat([parts.summary, on_floor, self.categories(batch["categories"])], dim=1),
-            by_step=torch.cat(
-                [parts.by_step, height, batch["known"].index_select(1, rows[lookback:])], dim=-1
-            ),
+            by_step=torch.cat([parts.by_step, height, ahead], dim=-1),
         )
 
     def outputs(self, reading: Reading, masks: list[Mask]) -> Tensor:

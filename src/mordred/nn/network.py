@@ -134,7 +134,7 @@ class Network(nn.Module):
         raw = self.outputs(features, last).reshape(tokens.shape[0], -1, self.head.size)[:, :steps]
         if self.ahead is not None:
             raw = raw + self.ahead(features, batch["known"][:, lookback - 1 :])
-        return self.finished(raw.to(tokens.dtype), batch["scale"][:, None])
+        return self.with_scale(raw.to(tokens.dtype), batch["scale"][:, None])
 
     def outputs(self, features: Tensor, last: Tensor) -> Tensor:
         """[..., size] features and the [...] values before them give [..., steps, head size]."""
@@ -191,7 +191,7 @@ class Network(nn.Module):
     def emit(self, state: State, hidden: Tensor, uniforms: Tensor, feedback: str) -> tuple[State, StepOutput]:
         """Draw a stride's values from the backbone's features, and feed the last of them back."""
         stride, last = self.shape.stride, state["values"][:, -1]
-        raw = self.finished(self.outputs(hidden, last), state["scale"][:, None])
+        raw = self.with_scale(self.outputs(hidden, last), state["scale"][:, None])
         # The steps of a stride are drawn at one quantile level, so a smooth signal's paths are smooth.
         emission = self.head.emit(raw.flatten(0, 1), for_each_sample(uniforms.flatten(), stride), feedback)
         value = emission.value.unflatten(0, (-1, stride))[:, -1:]
@@ -216,7 +216,7 @@ class Network(nn.Module):
             raws.append(output.raw)
         return torch.cat(raws, dim=1)[:, : batch["values"].shape[1] - self.shape.back]
 
-    def finished(self, raw: Tensor, scale: Tensor) -> Tensor:
+    def with_scale(self, raw: Tensor, scale: Tensor) -> Tensor:
         return torch.cat([raw, scale.expand(*raw.shape[:-1], 1)], dim=-1) if self.head.reads_scale else raw
 
 

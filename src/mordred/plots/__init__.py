@@ -1,15 +1,14 @@
 """Figures of forecasts, timings and scores. Each function returns a matplotlib figure, without pyplot."""
 
-from mordred.plots.backtests import backtest_chart
-from mordred.plots.forecasts import density_map, fan_chart, sampling_probabilities
+from mordred.plots.forecasts import density_map, event_timing, fan_chart, sampling_probabilities
 from mordred.plots.scores import (
+    backtest_chart,
     crossing_reliability,
     error_by_step,
     pit_histogram,
     reliability,
     training_curves,
 )
-from mordred.plots.timings import event_timing
 
 __all__ = [
     "backtest_chart",

@@ -6,12 +6,14 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from mordred.errors import ConfigError, DataError, check_choice, check_count, check_type
+from mordred.errors import ConfigError, DataError, check_choice, check_count, check_type, suggest
 from mordred.evaluation.crossings import crossing_outcomes
 from mordred.plots import canvas
+from mordred.plots.forecasts import FAN_LEVELS, draw_bands
 
 if TYPE_CHECKING:  # these import torch, which `mordred compare` does without
     from mordred.evaluation.backtest import Backtest
@@ -22,9 +24,12 @@ _BASELINE_STYLES = {
     "naive": ("#8a93a0", "-"),
     "seasonal_naive": (canvas.ORANGE, ":"),
 }
+_LOSS_STYLES = {"train_loss": ("training", canvas.BLUE), "validation_loss": ("validation", canvas.ORANGE)}
 _BAND_COLOURS = ("#123f73", "#3f8fd0", canvas.ORANGE)
 _MOST_POINTS = 100
 _CHANCE_EDGES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+if TYPE_CHECKING:  # these import torch, which `mordred compare` does without
+    from mordred.evaluation.backtest import Backtest
 
 
 def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
@@ -64,18 +69,14 @@ def reliability(backtest: Backtest) -> Figure:
         backtest: From `mordred.backtest`.
     """
     check_type("backtest", backtest, "Backtest")
-    figure, (axes,) = canvas.new_figure(canvas.NARROW, 3.4)
+    figure, axes = _diagonal_chart("interval", "held the actual value")
     promised = np.linspace(0, 1, 21)
-    axes.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, linestyle="--")
     for (label, pit), colour in zip(_pit_bands(backtest).items(), _BAND_COLOURS, strict=False):
         # The promise of 100% is left out: no interval is drawn for it.
         held = [np.mean(np.abs(2 * pit - 1) <= share) for share in promised[1:-1]]
         axes.plot(promised[1:-1], held, color=colour, linewidth=1.6, label=label)
     axes.text(0.03, 0.95, "too wide", color=canvas.MUTED, fontsize=9, va="top")
     axes.text(0.97, 0.04, "too narrow", color=canvas.MUTED, fontsize=9, ha="right")
-    axes.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="interval", ylabel="held the actual value")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
     canvas.add_legend(figure)
     return figure
 
@@ -96,14 +97,10 @@ def crossing_reliability(backtest: Backtest, origins: int | None = None) -> Figu
     groups = np.unique(np.digitize(chances, _CHANCE_EDGES), return_inverse=True)[1]
     counts = np.bincount(groups)
     given, seen = np.bincount(groups, chances) / counts, np.bincount(groups, happened) / counts
-    figure, (axes,) = canvas.new_figure(canvas.NARROW, 3.4)
-    axes.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, linestyle="--")
+    figure, axes = _diagonal_chart("chance of crossing a threshold", "it was crossed")
     axes.plot(given, seen, color=canvas.GREEN, linewidth=1.6)
     areas, label = 12 + 110 * counts / counts.max(), f"{len(chances):,} events; a larger dot holds more"
     axes.scatter(given, seen, areas, color=canvas.GREEN, clip_on=False, zorder=3, label=label)
-    axes.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="chance of crossing a threshold", ylabel="it was crossed")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
     canvas.add_legend(figure)
     return figure
 
@@ -139,25 +136,25 @@ def training_curves(forecaster: Forecaster) -> Figure:
         raise ConfigError(f"{forecaster.name} took no training steps, so it has no curves. Neural models do.")
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 2.6)
     steps = np.asarray(curves["step"])
-    for key, label, colour in (
-        ("train_loss", "training", canvas.BLUE),
-        ("validation_loss", "validation", canvas.ORANGE),
-    ):
+    for key, (label, colour) in _LOSS_STYLES.items():
         losses = np.asarray(curves[key], dtype=np.float64)
-        seen = np.flatnonzero(np.isfinite(losses))
-        if len(seen):
-            axes.plot(
-                steps[seen],
-                losses[seen],
-                color=colour,
-                marker="o" if len(seen) <= 30 else "",
-                ms=3,
-                label=label,
-            )
+        if len(seen := np.flatnonzero(np.isfinite(losses))):
+            marker = "o" if len(seen) <= 30 else ""
+            axes.plot(steps[seen], losses[seen], color=colour, marker=marker, ms=3, label=label)
     canvas.step_axis(axes, "training step")
     axes.set_ylabel("loss")
     canvas.add_legend(figure)
     return figure
+
+
+def _diagonal_chart(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
+    """Shares against shares, with the line on which they agree."""
+    figure, (axes,) = canvas.new_figure(canvas.NARROW, 3.4)
+    axes.plot([0, 1], [0, 1], color=canvas.MUTED, linewidth=0.8, linestyle="--")
+    axes.set(xlim=(0, 1), ylim=(0, 1.01), xlabel=xlabel, ylabel=ylabel)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    return figure, axes
 
 
 def _by_step(backtest: Backtest, metric: str) -> np.ndarray:
@@ -178,3 +175,37 @@ def _pit_bands(backtest: Backtest) -> dict[str, np.ndarray]:
             span = f"{stop}" if stop == start + 1 else f"{start + 1}–{stop}"
             bands[span if bands else f"step{'s' * int(stop > start + 1)} {span}"] = pit
     return bands
+
+
+def backtest_chart(backtest: Backtest, series_id: str | None = None) -> Figure:
+    """The latest forecasts of one series that do not overlap, over its values.
+
+    Args:
+        backtest: From `mordred.backtest`.
+        series_id: The series. The default is the first.
+    """
+    check_type("backtest", backtest, "Backtest")
+    origins, horizon, ids = backtest.origins, backtest.horizon, backtest.panel.ids
+    tested = {ids[index]: index for index in np.unique(origins.series).tolist()}
+    name = next(iter(tested)) if series_id is None else str(series_id)
+    if name not in tested:
+        raise DataError(f"The backtest has no series {name!r}. {suggest(name, tested)}")
+    series, own = backtest.panel.series[tested[name]], np.flatnonzero(origins.series == tested[name])
+    end = int(origins.seen[own[-1]]) + horizon
+    rows = [own[-1]]
+    for row in own[::-1]:
+        if end - max(4 * horizon, 100) <= origins.seen[row] <= origins.seen[rows[-1]] - horizon:
+            rows.append(row)
+    start = max(int(origins.seen[rows[-1]]) - max(horizon // 2, 10), 0)
+
+    figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
+    x = canvas.time_axis(axes, series, np.arange(start, end) - len(series))
+    canvas.draw_values(axes, x, series.values[start:end], canvas.ORANGE, "actual")
+    bounds = canvas.edges(x)
+    for row in rows:
+        first = origins.seen[row] - start
+        quantiles = np.array([backtest.outcomes.quantile(level)[row] for level in FAN_LEVELS])
+        draw_bands(axes, x[first : first + horizon], bounds[first : first + horizon + 1], quantiles)
+    axes.set_xlim(bounds[0], bounds[-1])
+    canvas.add_legend(figure)
+    return figure

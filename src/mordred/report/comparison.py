@@ -13,6 +13,7 @@ from mordred.evaluation.comparison.standings import Row, Standing, nominal_level
 from mordred.evaluation.comparison.statistics import t_margin
 from mordred.plots.ranks import rank_diagram, step_curves
 from mordred.report.pages import render
+from mordred.report.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +54,7 @@ def standing_table(comparison: Comparison, standing: Standing) -> Table:
         "seeds": [_NONE if row.contender.baseline else str(len(row.contender.seeds)) for row in rows],
         "rank": [_number(row.rank, "g") for row in rows],
     }
-    facts = [f"Horizon {task.horizon}, {_count(sum(map(len, task.origins)), 'forecast')}"]
+    facts = [f"Horizon {task.horizon}, {counted(sum(map(len, task.origins)), 'forecast')}"]
     notes = []
     if standing.reference and any(np.isfinite(row.reduction) for row in rows):
         columns["reduction"] = [_number(row.reduction, ".1f", "%") for row in rows]
@@ -100,17 +101,12 @@ def overall_table(comparison: Comparison) -> Table | None:
 
 
 def problem_table(comparison: Comparison) -> Table | None:
-    lines = [
-        Line(
-            [
-                problem.status,
-                f"{problem.job} in {_short(problem.folder)}".removeprefix(" in "),
-                problem.reason,
-            ]
-        )
-        for problem in comparison.problems
-    ]
-    title = f"{_count(len(lines), 'run')} not counted"
+    lines, here = [], Path.cwd()
+    for problem in comparison.problems:
+        folder = problem.folder.relative_to(here) if problem.folder.is_relative_to(here) else problem.folder
+        run = f"{problem.job} in {folder}" if problem.job else str(folder)
+        lines.append(Line([problem.status, run, problem.reason]))
+    title = f"{counted(len(lines), 'run')} not counted"
     return Table(title, ["status", "run", "reason"], lines, prose=True) if lines else None
 
 
@@ -187,11 +183,3 @@ def _number(value: float, form: str | None = None, unit: str = "") -> str:
 
 def _decimals(value: float) -> int:
     return max(3 - int(np.floor(np.log10(abs(value)))), 0)
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _short(folder: Path) -> Path:
-    return folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder

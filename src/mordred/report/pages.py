@@ -1,27 +1,61 @@
-"""Rendering self-contained HTML pages from the templates."""
+"""Self-contained HTML pages from the templates, with their figures inside."""
 
 from __future__ import annotations
 
-from functools import cache
+import base64
+import io
+import warnings
+from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
-from mordred.report.pictures import inline_image
+from mordred.plots import canvas
+
+_PHONE_WIDTH = 4.4  # inches
+_ENVIRONMENT = Environment(
+    loader=PackageLoader("mordred.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 def render(template: str, **context: object) -> str:
     """Every value is escaped. In a template, `figure | inline_image` is the `src` of an image."""
-    return _environment().get_template(template).render(context)
+    _ENVIRONMENT.filters["inline_image"] = inline_image
+    return _ENVIRONMENT.get_template(template).render(context)
 
 
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("mordred.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["inline_image"] = inline_image
-    return environment
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    image: str  # a data URL
+    # A wide figure laid out again, because shrinking it would leave its text unreadable.
+    phone_image: str | None
+
+
+def picture(figure: Figure, caption: str) -> Picture:
+    width, height = figure.get_size_inches()
+    image = inline_image(figure, 160 if width > canvas.NARROW else 190)
+    if width <= canvas.NARROW:
+        return Picture(caption, image, None)
+    figure.set_size_inches(_PHONE_WIDTH, 0.9 * height)
+    return Picture(caption, image, inline_image(figure, 190))
+
+
+def inline_image(figure: Figure, dpi: int = 160) -> str:
+    """A data URL. WebP keeps a noisy heat map to a fraction of its size as a PNG."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    # `savefig` would draw everything twice.
+    figure.set_dpi(dpi)
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still legible in the page's own text.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    image = io.BytesIO()
+    Image.frombytes("RGBA", size, pixels).convert("RGB").save(image, "webp", quality=85, method=1)
+    return f"data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}"

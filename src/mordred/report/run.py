@@ -12,7 +12,7 @@ from mordred.evaluation.timing import TimingScore
 from mordred.files import write_text
 from mordred.forecasting.forecast import Forecast
 from mordred.report import findings, sections
-from mordred.report.examples import Example, choose_examples
+from mordred.report.findings import Example, choose_examples
 from mordred.report.pages import render
 from mordred.report.wording import counted, moment, span
 
@@ -68,7 +68,7 @@ def _futures(forecast: Forecast, backtest: Backtest, examples: list[Example]) ->
     ids = forecast.ids
     if len(ids) == 1:
         return {"": forecast}
-    ranks = {backtest.panel.series[backtest.origins.series[one.row]].id: one.rank for one in examples}
+    ranks = {backtest.history_at(one.row).id: one.rank for one in examples}
     if len(ranks) == 1 or not set(ranks) <= set(ids):
         return {f"Series {name}. ": forecast[name] for name in ids[:3]}
     return {f"{rank} series: {name}. ": forecast[name] for name, rank in ranks.items()}
@@ -77,12 +77,11 @@ def _futures(forecast: Forecast, backtest: Backtest, examples: list[Example]) ->
 def _lead(backtest: Backtest, forecast: Forecast | None) -> str:
     panel, name = backtest.panel, backtest.forecaster.name
     clock, past = panel.series[0].clock, counted(len(backtest.origins), "past forecast")
+    count = len(np.unique(backtest.origins.series) if forecast is None else forecast.ids)
+    lone = "one series" if panel.ids == ["y"] else f"“{panel.ids[0]}”"
+    subject = counted(count, "series") if len(panel) > 1 else lone
     if forecast is None:
-        subject = (
-            counted(len(np.unique(backtest.origins.series)), "series") if len(panel) > 1 else _named(backtest)
-        )
         return f"A test of the {name} model on {subject}: {past}, each {span(backtest.horizon, clock)} ahead."
-    subject = counted(len(forecast.ids), "series") if len(panel) > 1 else _named(backtest)
     first = forecast.histories[0]
     start, end = moment(first.clock, len(first)), moment(first.clock, len(first) + forecast.horizon - 1)
     aligned = len({one.clock.shifted(len(one)) for one in forecast.histories}) == 1
@@ -91,8 +90,3 @@ def _lead(backtest: Backtest, forecast: Forecast | None) -> str:
         f"A forecast of {subject}, {span(forecast.horizon, clock)} ahead{dates}, by the {name} model. "
         f"It was checked by comparing {past} with what happened."
     )
-
-
-def _named(backtest: Backtest) -> str:
-    name = backtest.panel.series[0].id
-    return "one series" if name == "y" else f"“{name}”"

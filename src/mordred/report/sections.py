@@ -10,17 +10,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mordred import plots
-from mordred.data.panel import Series
 from mordred.errors import DataError, DataWarning
 from mordred.evaluation.backtest import Backtest
 from mordred.evaluation.timing import TimingScore
-from mordred.events.questions import rhythm_of
+from mordred.events.rhythm import rhythm_of
 from mordred.forecasting.forecast import Forecast
 from mordred.plots import canvas
 from mordred.plots.forecasts import FAN_LEVELS, draw_fan
-from mordred.report.examples import Example
-from mordred.report.findings import BASELINES, intervals, thin_evidence
-from mordred.report.pictures import Picture, picture
+from mordred.report.findings import BASELINES, Example, intervals, thin_evidence
+from mordred.report.pages import Picture, picture
 from mordred.report.wording import chance, counted, moment, moments, number, percent, span
 from mordred.validation.adjustments.widening import Widening
 
@@ -45,17 +43,18 @@ class Section:
     title: str
     parts: list[str | Picture | Table | list[Picture]] = field(default_factory=list)
 
+    def draw(self, figure: Figure, caption: str) -> None:
+        self.parts.append(picture(figure, caption))
+
 
 def future(forecasts: dict[str, Forecast]) -> Section:
     """`forecasts` hold one series each, by the words that introduce them."""
     name, first = next(iter(forecasts.items()))
-    section = Section("forecast", "The forecast")
-    section.parts.append(
-        "The dark band should hold half of the coming values, and the light band nine in ten."
-    )
+    introduction = "The dark band should hold half of the coming values, and the light band nine in ten."
+    section = Section("forecast", "The forecast", [introduction])
     caption = f"{name}The median, its intervals, and three sample paths: ways that it could go."
-    section.parts.append(picture(plots.fan_chart(first, paths=3), caption))
-    section.parts.append(picture(plots.density_map(first), f"{name}The whole distribution. {_HEAT_MAP}"))
+    section.draw(plots.fan_chart(first, paths=3), caption)
+    section.draw(plots.density_map(first), f"{name}The whole distribution. {_HEAT_MAP}")
     steps = np.unique(np.linspace(0, first.horizon - 1, _TABLE_ROWS).round().astype(np.int64))
     times = moments(first.times(0)[steps], first.histories[0].clock, brief=True)
     values = first.quantile([0.5, 0.05, 0.95])[:, steps].T
@@ -75,22 +74,17 @@ def total(backtest: Backtest, forecast: Forecast | None, series: int) -> Section
     if forecast is not None:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             chart = plots.fan_chart(forecast.total())
-        section.parts.append(picture(chart, f"The sum of all {counted(series, 'series')}."))
+        section.draw(chart, f"The sum of all {counted(series, 'series')}.")
     whose = "their total" if tested == series else f"the total of the {tested:,} with enough history"
-    notes = [
-        f"{verdict.headline} in {counted(len(backtest.origins), 'past forecast')} of {whose}.",
-        verdict.detail,
-    ]
+    tests = counted(len(backtest.origins), "past forecast")
+    notes = [f"There are {counted(series, 'series')}.", f"{verdict.headline} in {tests} of {whose}."]
+    notes.append(verdict.detail)
     if backtest.forecaster.dependence is None:
         notes.append(
             "This checkpoint assumes that the series are independent. Train it again on all of them."
         )
-    section.parts.append(
-        " ".join([f"There are {counted(series, 'series')}.", *notes, *thin_evidence(backtest)])
-    )
-    section.parts.append(
-        picture(plots.backtest_chart(backtest), "Past forecasts of the total, and what happened.")
-    )
+    section.parts.append(" ".join([*notes, *thin_evidence(backtest)]))
+    section.draw(plots.backtest_chart(backtest), "Past forecasts of the total, and what happened.")
     return section
 
 
@@ -102,7 +96,7 @@ def backtests(backtest: Backtest, examples: list[Example]) -> Section:
         introduction += f" Series are ranked by their error (CRPS) as a multiple of that of {rival}."
     captions = []
     for example in examples:
-        history = _history(backtest, example.row)
+        history = backtest.history_at(example.row)
         cutoff = moment(history.clock, len(history) - 1)
         if several:
             error = f"Its error is {number(example.error)} times the baseline's."
@@ -116,11 +110,11 @@ def backtests(backtest: Backtest, examples: list[Example]) -> Section:
     heat_map = plots.density_map(backtest.forecast_at(row), backtest.outcomes.y[row])
     section = Section("backtests", "Past forecasts against what happened", [introduction])
     if backtest.horizon <= _SHORT_HORIZON:
-        name = _history(backtest, row).id
+        name = backtest.history_at(row).id
         caption = f"The latest forecasts{f' of {name}' * several}, one after another."
-        section.parts.append(picture(plots.backtest_chart(backtest, name), caption))
-    section.parts.append(picture(fans[0], captions[0]))
-    section.parts.append(picture(heat_map, f"The same forecast as a distribution. {_HEAT_MAP}"))
+        section.draw(plots.backtest_chart(backtest, name), caption)
+    section.draw(fans[0], captions[0])
+    section.draw(heat_map, f"The same forecast as a distribution. {_HEAT_MAP}")
     others = [picture(_narrow(fan), caption) for fan, caption in zip(fans[1:], captions[1:], strict=True)]
     section.parts.extend([others] if others else [])
     return section
@@ -139,7 +133,7 @@ def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: For
             f"{name}The chance of a {noun} within the next {span(ahead.horizon, clock)} is "
             f"{chance(float(coming.probability))}. Expect {count}."
         )
-        section.parts.append(picture(plots.event_timing(ahead, coming), f"The coming {noun}s."))
+        section.draw(plots.event_timing(ahead, coming), f"The coming {noun}s.")
         frame = coming.to_frame().query("probability >= 0.05").head(_TABLE_ROWS)
         columns = [moments(frame[level].tolist(), clock, brief=True) for level in ("q0.5", "q0.05", "q0.95")]
         rows = [
@@ -158,24 +152,19 @@ def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: For
         )
         whose = f" of {forecast.ids[0]}" if len(backtest.panel) > 1 else ""
         caption = f"A typical past forecast{whose}. Orange lines mark the real {noun}s."
-        section.parts.append(
-            picture(plots.event_timing(forecast, shown.timing, truth, shown.true_steps), caption)
-        )
+        section.draw(plots.event_timing(forecast, shown.timing, truth, shown.true_steps), caption)
     return section
 
 
 def accuracy(backtest: Backtest) -> Section:
-    contenders = {f"This model ({backtest.forecaster.name})": backtest}
-    contenders |= {name.replace("_", " ").capitalize(): one for name, one in backtest.baselines.items()}
+    contenders = {f"This model ({backtest.forecaster.name})": backtest.metrics}
+    for name, baseline in backtest.baselines.items():
+        contenders[name.replace("_", " ").capitalize()] = baseline.metrics
     rows = [
-        [
-            name,
-            *(number(one.metrics[key]) for key in ("crps", "mae", "rmse")),
-            percent(one.metrics["coverage_90"]),
-        ]
-        for name, one in contenders.items()
+        [name, *(number(scores[key]) for key in ("crps", "mae", "rmse")), percent(scores["coverage_90"])]
+        for name, scores in contenders.items()
     ]
-    best = int(np.argmin([one.metrics["crps"] for one in contenders.values()]))
+    best = int(np.argmin([scores["crps"] for scores in contenders.values()]))
     meanings = "; ".join(f"{name.replace('_', ' ')} is {BASELINES[name]}" for name in backtest.baselines)
     section = Section("accuracy", "Error beside the baselines")
     section.parts.append(
@@ -183,7 +172,7 @@ def accuracy(backtest: Backtest) -> Section:
         f"Of the baselines, {meanings}."
     )
     if backtest.horizon > 1:
-        section.parts.append(picture(plots.error_by_step(backtest), "The error at each step ahead."))
+        section.draw(plots.error_by_step(backtest), "The error at each step ahead.")
     section.parts.append(Table(["Forecast", "CRPS", "MAE", "RMSE", "90% held"], rows, best))
     return section
 
@@ -236,7 +225,7 @@ def sources(forecast: Forecast, name: str) -> Section:
     section = Section("sources", "Which past values it used")
     if forecast.sampling_probabilities is not None:
         caption = f"{name}The chance that the forecast's first step copies each past value."
-        section.parts.append(picture(plots.sampling_probabilities(forecast), caption))
+        section.draw(plots.sampling_probabilities(forecast), caption)
     return section
 
 
@@ -248,19 +237,15 @@ def training(backtest: Backtest) -> Section:
         caption = (
             f"The loss{whose}. If it still falls on validation data at the end, longer training may help."
         )
-        section.parts.append(picture(plots.training_curves(backtest.forecaster), caption))
+        section.draw(plots.training_curves(backtest.forecaster), caption)
     return section
-
-
-def _history(backtest: Backtest, row: int) -> Series:
-    return backtest.panel.series[backtest.origins.series[row]].cut(0, int(backtest.origins.seen[row]))
 
 
 def _scored_fan(backtest: Backtest, row: int) -> Figure:
     """From the quantiles that scoring kept, so the model need not run again."""
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
     quantiles = np.array([backtest.outcomes.quantile(level)[row] for level in FAN_LEVELS])
-    draw_fan(axes, _history(backtest, row), quantiles, backtest.outcomes.y[row])
+    draw_fan(axes, backtest.history_at(row), quantiles, backtest.outcomes.y[row])
     canvas.add_legend(figure, 5)
     return figure
 

@@ -105,7 +105,7 @@ def roll(network: Network, feedback: str, dropping: bool, batch: Batch, draws: D
         for covered, part in (pool.map if threads > 1 else map)(roll_block, blocks):
             summary[covered] += part
     drawn = torch.from_numpy(paths).view(origins, samples, steps)
-    outputs = network.finished(torch.from_numpy(raw), batch["scale"][:, None])
+    outputs = network.with_scale(torch.from_numpy(raw), batch["scale"][:, None])
     return Rollout(drawn, torch.from_numpy(summary).div_(samples) if bins else None, outputs)
 
 

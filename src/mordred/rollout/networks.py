@@ -72,9 +72,8 @@ def in_one_pass(network: Network, feedback: str, dropping: bool, batch: Batch, d
         made = network.head.emit(raw.flatten(0, 1), levels.flatten(), feedback)
         probabilities = None if made.summary is None else made.summary.unflatten(0, levels.shape)
         parts.append(_by_origin(StepOutput(made.draw.view_as(levels), probabilities, raw), draws.samples))
-    return _rollout(
-        {name: torch.cat([part[name] for part in parts], 1) for name in parts[0]}, outputs.shape[1]
-    )
+    whole = {name: torch.cat([part[name] for part in parts], 1) for name in parts[0]}
+    return _rollout(whole, outputs.shape[1])
 
 
 def _is_built_in(network: Network) -> bool:
@@ -111,9 +110,8 @@ def _row_bytes(network: Network, steps: int, samples: int, dropping: bool) -> in
     own_history = not network.backbone.recurrent or (
         dropping and (network.mimo or isinstance(network.backbone, Stack))
     )
-    reading = (tokens if own_history else 2 + tokens / samples) * (
-        6 * network.backbone.size + head.input_size
-    )
+    read = tokens if own_history else 2 + tokens / samples
+    reading = read * (6 * network.backbone.size + head.input_size)
     stepping = 4 * (_DRAWN_AT_ONCE if network.mimo else shape.stride) * bins + 2 * shape.reach
     results = steps * (8 + 2 * bins / samples + (head.size if network.mimo else 0))
     return 4 * math.ceil(reading + stepping + results)

@@ -31,7 +31,7 @@ class Adjustment:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _IMPORTED[kind_of(cls.__module__, cls.__name__)] = cls
+        _IMPORTED[kind_of(cls)] = cls
 
     @classmethod
     def fit(cls, held_out: HeldOut) -> Self | None:
@@ -48,7 +48,7 @@ class Adjustment:
         return 0
 
     def get_state(self) -> dict[str, Any]:
-        return {"kind": kind_of(type(self).__module__, type(self).__name__), "state": dict(vars(self))}
+        return {"kind": kind_of(type(self)), "state": dict(vars(self))}
 
     @staticmethod
     def from_state(entry: dict[str, Any]) -> Adjustment:

@@ -88,10 +88,8 @@ class Dependence:
         _, samples, steps = paths.shape
         rng, reordered = np.random.default_rng([seed, 0]), np.empty(paths.shape)
         scores = np.broadcast_to(_normal_order(samples), (self.loadings.shape[1], steps, samples))
-        factors, size = (
-            rng.permuted(scores, axis=-1).reshape(len(scores), -1),
-            max(_CHUNK // scores[0].size, 1),
-        )
+        factors = rng.permuted(scores, axis=-1).reshape(len(scores), -1)
+        size = max(_CHUNK // scores[0].size, 1)
         reorder = _matched if self.whole_paths or steps > _LONGEST else _shuffled
         for first in range(0, len(paths), size):
             rows = slice(first, first + size)

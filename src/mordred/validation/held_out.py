@@ -15,7 +15,7 @@ from mordred.data.splits import Origins, Split
 from mordred.distributions import Distribution
 from mordred.models.base import PRETRAINED_CONTEXT, Model, Prediction
 from mordred.models.view import Bounds, View
-from mordred.scoring.metrics import mase_scale
+from mordred.scoring import mase_scale
 
 _POINTS = 12_000  # origins × steps
 _COSTLY_VALUES = 120_000  # of history, over all origins
@@ -78,9 +78,8 @@ class Windows:
         panel, origins = origins.within(panel)
         truth = origins.truth(panel, horizon)
         steps = int(np.flatnonzero(np.isfinite(truth).any(0))[-1]) + 1  # validation may be short
-        return Windows(
-            panel, origins, truth[:, :steps], (split.validation_end - split.train_end).sum() / horizon
-        )
+        count = (split.validation_end - split.train_end).sum() / horizon
+        return Windows(panel, origins, truth[:, :steps], count)
 
     def weights(self, season: int) -> np.ndarray:
         """[origins, 1]: one over each series' seasonal naive error, so that large series do not decide."""
@@ -117,19 +116,17 @@ class HeldOut:
     @cached_property
     def marginals(self) -> Distribution:
         """What the user would be given, within the bounds. Only in the user's units."""
-        return self.view.clip(
-            Prediction(self.prediction.distribution), self.request.origins, self.bounds
-        ).distribution
+        pathless = Prediction(self.prediction.distribution)
+        return self.view.clip(pathless, self.request.origins, self.bounds).distribution
 
     @cached_property
     def scores(self) -> dict[str, float]:
         low, high = self.marginals.quantiles([0.05, 0.95])
+        inside = (low <= self.truth) & (self.truth <= high)
         return {
             "crps": float(np.nanmean(self.marginals.crps(self.truth))),
             "nll": float(-np.nanmean(self.marginals.log_prob(self.truth)) * self.request.model.task.horizon),
-            "coverage_90": float(
-                ((low <= self.truth) & (self.truth <= high))[np.isfinite(self.truth)].mean()
-            ),
+            "coverage_90": float(inside[np.isfinite(self.truth)].mean()),
         }
 
 

@@ -92,9 +92,8 @@ def _without_season(values: np.ndarray, season: int) -> np.ndarray:
     counts = counts[:, season:] - counts[:, :-season]
     level = (sums[:, season:] - sums[:, :-season]) / np.where(counts > season / 2, counts, np.nan)
     padding = (0, 0), (0, -values.shape[1] % season)
-    laps = np.pad(values[:, season:] - level, padding, constant_values=np.nan).reshape(
-        len(values), -1, season
-    )
+    laps = np.pad(values[:, season:] - level, padding, constant_values=np.nan)
+    laps = laps.reshape(len(values), -1, season)
     profile = np.nansum(laps, axis=1) / np.maximum(np.isfinite(laps).sum(1), 1)
     return values - profile[:, np.arange(values.shape[1]) % season]
 

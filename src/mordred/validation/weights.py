@@ -56,9 +56,8 @@ def _mixture_loss(grids: np.ndarray, truth: np.ndarray, scale: np.ndarray) -> Ca
     """A mixture's CRPS is a quadratic form in its weights, which the equal mixtures of pairs give."""
 
     def crps(*indices: int) -> float:
-        return float(
-            (Empirical(np.concatenate(grids[list(indices)]).transpose(1, 0, 2)).crps(truth) * scale).sum()
-        )
+        points = np.concatenate(grids[list(indices)]).transpose(1, 0, 2)
+        return float((Empirical(points).crps(truth) * scale).sum())
 
     form = np.diag([crps(index) for index in range(len(grids))])
     for one, other in combinations(range(len(grids)), 2):

@@ -98,7 +98,7 @@ def column_kind(column: pa.ChunkedArray) -> str:
     return "boolean" if pa.types.is_boolean(kind) else "number"
 
 
-def kind_of(table: Table, name: str) -> str:
+def kind_in(table: Table, name: str) -> str:
     return column_kind(table.columns[name])
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import frequency
 from mordred.data.reading.assembly import assemble, assemble_part
-from mordred.data.reading.cells import column_kind, kind_of
+from mordred.data.reading.cells import column_kind, kind_in
 from mordred.data.reading.covariates import indicator, unseen_labels
 from mordred.data.reading.grid import other_frequency
 from mordred.data.reading.layouts import reshape
@@ -58,7 +58,7 @@ def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
         """Column numbers, unlike names, count only if the column holds the same kind of thing."""
         if not names or not all(name in table.columns for name in names):
             return ()
-        return names if not numbered or kind_of(table, names[0]) in kinds else ()
+        return names if not numbered or kind_in(table, names[0]) in kinds else ()
 
     spare = len(table.columns) > len(time)
     time = present(time, "date", *["number"] * table.typed_by_hand) if spare else ()

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from mordred.data.clock import DAY, HOUR, SECOND, to_index
 from mordred.data.reading import dates, zones
-from mordred.data.reading.cells import column_kind, kind_of, numbers, pieces, sample
+from mordred.data.reading.cells import column_kind, kind_in, numbers, pieces, sample
 from mordred.data.reading.dates import BLANK, WRONG
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import Table, text_column
@@ -40,7 +40,7 @@ class Timeline:
 
 
 def read_times(table: Table, names: list[str], settings: Settings) -> Timeline:
-    kinds = [kind_of(table, name) for name in names]
+    kinds = [kind_in(table, name) for name in names]
     if len(names) == 1:
         line = _from_column(table, names[0], table.columns[names[0]], settings)
     elif kinds[1:] == ["time"]:

@@ -11,7 +11,14 @@ import pandas as pd
 from mordred.errors import check_choice
 from mordred.evaluation.comparison.contenders import group_runs
 from mordred.evaluation.comparison.runs import Problem, read_runs
-from mordred.evaluation.comparison.standings import Ranking, Row, Standing, answers_to, rank_overall, stand
+from mordred.evaluation.comparison.standings import (
+    Ranking,
+    Row,
+    Standing,
+    answers_to,
+    rank_overall,
+    standing_of,
+)
 from mordred.evaluation.comparison.statistics import t_margin
 
 __all__ = ["Comparison", "compare"]
@@ -96,7 +103,6 @@ def compare(
         check_choice("metric", metric, metrics)
     if runs and against is not None and not any(answers_to(one, against) for one in contenders):
         check_choice("against", against, sorted({contender.label for contender in contenders}))
-    standings = [stand(contest, metric, against) for contest in contests]
-    return Comparison(
-        metric, metrics, against, tuple(standings), rank_overall(standings), (*problems, *repeats)
-    )
+    standings = [standing_of(contest, metric, against) for contest in contests]
+    ranking = rank_overall(standings)
+    return Comparison(metric, metrics, against, tuple(standings), ranking, (*problems, *repeats))

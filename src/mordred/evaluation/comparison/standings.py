@@ -52,7 +52,7 @@ def answers_to(contender: Contender, name: str) -> bool:
     return name in (contender.label, contender.model, f"{contender.model}/{contender.strategy}")
 
 
-def stand(contest: Contest, metric: str, against: str | None) -> Standing:
+def standing_of(contest: Contest, metric: str, against: str | None) -> Standing:
     contenders = contest.contenders
     means = np.array([contender.mean(metric) for contender in contenders])
     level = nominal_level(metric)

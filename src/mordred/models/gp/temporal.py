@@ -13,7 +13,7 @@ from mordred.data.summaries import observed, without_outliers
 from mordred.distributions import Gaussian
 from mordred.errors import UnsupportedError, check_choice, check_count
 from mordred.models.base import Capabilities, Model, Prediction
-from mordred.models.periods import refined_period
+from mordred.models.histories import refined_period
 
 PLAIN_KERNELS = ("matern", "rbf")
 KERNELS = (*PLAIN_KERNELS, "quasiperiodic", "periodic_matern")

@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from mordred.data.scaler import fit_scaler
+from mordred.models.histories import refined_period
 from mordred.models.linear.base import Fitted, LinearModel
-from mordred.models.periods import refined_period
 
 MOST_HARMONICS = 30
 

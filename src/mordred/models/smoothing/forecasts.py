@@ -175,11 +175,11 @@ def _smooth(
     lasting, many = _recency(values, leads, 100)
     by_phase = np.ones((rows, count + frame.horizon))
     if start.profiles and count >= 8 * (season := short.shape[1]):
-        by_phase = _by_phase(_tamed(misses, lasting), lasting, many / season, season)
+        by_phase = _by_phase(_winsorised(misses, lasting), lasting, many / season, season)
         by_phase = by_phase[:, np.arange(count + frame.horizon) % season]
     misses /= by_phase[:, None, :count]
     shape = _shape(misses, lasting, many / np.sqrt(leads[-1]))
-    size = np.maximum.accumulate((_tamed(misses, recency) * recency).sum(2) + 1e-6, axis=1)
+    size = np.maximum.accumulate((_winsorised(misses, recency) * recency).sum(2) + 1e-6, axis=1)
     spread = np.sqrt(_spread(size, start.spent, count, frame) ** 2 + disagreement)
     spread *= by_phase[:, count:]
 
@@ -208,13 +208,13 @@ def _spread(size: np.ndarray, spent: np.ndarray, count: int, frame: Frame) -> np
     return spread * np.minimum(1 + (spent[:, None] + 2 + 2 * steps * growth) / count, 2)
 
 
-def _tamed(misses: np.ndarray, recency: np.ndarray) -> np.ndarray:
+def _winsorised(misses: np.ndarray, recency: np.ndarray) -> np.ndarray:
     return np.minimum(misses, 6 * (misses * recency).sum(2, keepdims=True))
 
 
 def _shape(misses: np.ndarray, recency: np.ndarray, count: np.ndarray) -> np.ndarray:
     """[rows, levels]: the quantiles of an error of mean size 1: Student's t, until the errors are many."""
-    sizes = misses / ((_tamed(misses, recency) * recency).sum(2, keepdims=True) + 1e-6)
+    sizes = misses / ((_winsorised(misses, recency) * recency).sum(2, keepdims=True) + 1e-6)
     flat = (len(misses), -1)
     found = _weighted_quantiles(sizes.reshape(flat), recency.reshape(flat), np.abs(2 * LEVELS - 1))
     trust = count / (count + 50)

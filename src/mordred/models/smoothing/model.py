@@ -47,21 +47,15 @@ class Smoothing(Model):
         return max(_CHUNK_VALUES // values, 1)
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
-        history = data.history(origins, min(self.memory, int(origins.seen.max())))
-        counts = np.isfinite(history).sum(1)
-        history[counts == 0, -1] = 0.0  # only differences can all be missing, and zero is no change
-        lengths = history.shape[1] - np.isfinite(history).argmax(1)
+        history, lengths = data.ragged_history(origins, self.memory)
         quantiles = np.empty((len(origins), horizon, len(LEVELS)))
         for length in np.unique(lengths).tolist():
             frame = Frame.of(length, self.seasons, self.task.horizon, horizon)
             alike, size = np.flatnonzero(lengths == length), max(_BATCH_VALUES // (length + horizon), 1)
             for batch in np.split(alike, range(size, len(alike), size)):
-                regressors = data.known[data.rows(origins[batch], length, horizon)[0]][
-                    ..., data.effect_columns
-                ]
-                quantiles[batch] = forecast_quantiles(
-                    history[batch, -length:], regressors.astype(float), frame
-                )
+                known = data.known[data.rows(origins[batch], length, horizon)[0]]
+                regressors = known[..., data.effect_columns].astype(float)
+                quantiles[batch] = forecast_quantiles(history[batch, -length:], regressors, frame)
         # One value shows no change, which does not make it certain.
-        quantiles[counts == 1] *= 1 + _LONE_SPREAD * np.log(LEVELS / (1 - LEVELS))
+        quantiles[np.isfinite(history).sum(1) == 1] *= 1 + _LONE_SPREAD * np.log(LEVELS / (1 - LEVELS))
         return Prediction(Quantiles(LEVELS, quantiles, data.resolution[origins.series, None]))

@@ -32,7 +32,7 @@ class Examples:
 
 def chunks(data: Encoded, origins: Origins, lags: Lags) -> Iterator[Origins]:
     width = lags.memory * (1 + len(data.effect_columns)) + 20 * lags.horizon
-    yield from origins.chunks(max(_CHUNK_VALUES // width, 1))
+    return origins.chunks(max(_CHUNK_VALUES // width, 1))
 
 
 def draw_examples(

@@ -94,11 +94,9 @@ class BoostedTrees(Model):
         """Whether a quick regression finds the values likelier so, as in Box and Cox's method."""
         if (data.values < 0).any() or (data.values == 0).sum() > 0.1 * data.lengths.sum():
             return False
-        losses = []
+        losses, starts = [], self._first_origins(ends)
         for logged in (False, True):
-            sample = draw_examples(
-                data, self.lags, logged, self.task.seed, 4000, self._first_origins(ends), ends
-            )
+            sample = draw_examples(data, self.lags, logged, self.task.seed, 4000, starts, ends)
             if sample is None:
                 return False
             errors = sample.target - apply_ridge(fit_ridge(sample, [0.01])[0], sample.inputs)
@@ -160,9 +158,8 @@ class BoostedTrees(Model):
     def _regress(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         """The regression's forecast, and the trees' columns."""
         line = apply_ridge(self.learnt["ridge"], inputs)
-        return line, np.column_stack(
-            [*np.array([line, line - inputs.base], np.float32), inputs.linear, inputs.others]
-        )
+        own = np.array([line, line - inputs.base], np.float32)
+        return line, np.column_stack([*own, inputs.linear, inputs.others])
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         parts = [

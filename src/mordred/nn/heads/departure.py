@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 
 from mordred.data.warps import WARPS
 from mordred.distributions import Binned, Distribution, Warped
-from mordred.nn.decomposition import squashed
+from mordred.nn.decomposition import asinh
 from mordred.nn.heads.base import Emission, Head
 
 _BINS = 20
@@ -31,7 +31,7 @@ class DepartureHead(Head):
         super().__init__()
         grid = torch.linspace(-_REACH, _REACH, _BINS + 1).sinh()
         self.register_buffer("grid", grid, persistent=False)
-        self.register_buffer("prior", (2.6 * squashed(grid / 1.5)).sigmoid().diff().log(), persistent=False)
+        self.register_buffer("prior", (2.6 * asinh(grid / 1.5)).sigmoid().diff().log(), persistent=False)
 
     def probabilities(self, raw: Tensor) -> Tensor:
         return (raw[..., 2:] + self.prior).softmax(-1)
@@ -66,7 +66,7 @@ class DepartureHead(Head):
         """The raw outputs of the equal mixture of [members, ..., size], on the bins of their mean."""
         mean = raws.mean(0)
         departures = (self.edges(mean)[..., 1:-1] - raws[..., :1]) / raws[..., 1:2]
-        places = ((squashed(departures) / _REACH + 1) * (_BINS / 2)).clamp(0, _BINS)
+        places = ((asinh(departures) / _REACH + 1) * (_BINS / 2)).clamp(0, _BINS)
         index, chances = places.long().clamp(max=_BINS - 1), self.probabilities(raws)
         below = (
             chances.cumsum(-1).gather(-1, index) - (index + 1 - places) * chances.gather(-1, index)

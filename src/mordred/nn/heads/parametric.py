@@ -82,9 +82,8 @@ class StudentTHead(LocationScaleHead):
     name, size = "student_t", 3
 
     def _form(self, raw: Tensor) -> torch.distributions.StudentT:
-        return torch.distributions.StudentT(
-            2 + softplus(raw[..., 2]), raw[..., 0], positive(raw[..., 1]), False
-        )
+        freedom = 2 + softplus(raw[..., 2])
+        return torch.distributions.StudentT(freedom, raw[..., 0], positive(raw[..., 1]), False)
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         return -self._form(raw).log_prob(target)

@@ -3,6 +3,7 @@
 Each function below returns None for a table of another layout.
 """
 
+from mordred.data.reading.cells import kind_in
 from mordred.data.reading.layouts import across, calendar, events, folded, headers, times
 from mordred.data.reading.layouts.base import Heading
 from mordred.data.reading.settings import Settings
@@ -31,8 +32,9 @@ def claim_header(rows: list[list[str]], settings: Settings) -> Heading | None:
 
 def reshape(table: Table, settings: Settings) -> Settings:
     """Rewrite `table` in place, and return the settings that describe it then."""
-    if not (table.named or table.typed_by_hand or settings.aggregate) and len(table.columns) == 1:
-        return settings  # a bare array of one series
+    lone = not table.named and len(table.columns) == 1 and settings.aggregate != "count"
+    if lone and kind_in(table, next(iter(table.columns))) == "number":
+        return settings  # one bare column of numbers has no layout
     for rewrite in _REWRITES:
         settings = rewrite(table, settings) or settings
     return settings

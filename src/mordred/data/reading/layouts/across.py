@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.reading import limits, names, periods
-from mordred.data.reading.cells import cell_kind, column_kind, kind_of, natural_order, sample
+from mordred.data.reading.cells import cell_kind, column_kind, kind_in, natural_order, sample
 from mordred.data.reading.layouts.base import (
     TIME,
     VALUE,
@@ -107,7 +107,7 @@ def _steps(table: Table, settings: Settings) -> Steps | None:
         steps = steps if steps.positions else None
     taken = set(steps.positions if steps else ())
     others = [name for index, name in enumerate(columns) if index not in taken]
-    kinds = {name: kind_of(table, name) for name in (others if steps else others[:30])}
+    kinds = {name: kind_in(table, name) for name in (others if steps else others[:30])}
     text = [name for name, kind in kinds.items() if kind == "text"]
     clocks = [name for name, kind in kinds.items() if _runs_in_time(table, name, kind)]
     if told and not settings.inherited:
@@ -175,7 +175,7 @@ def _drop_other_rows(table: Table, labels: list[str], across: list[str]) -> None
     keep = np.zeros(len(table), bool)
     for name in across:
         keep |= table.columns[name].is_valid().to_numpy()
-    text = [texts(table.columns[name]) for name in labels if kind_of(table, name) == "text"]
+    text = [texts(table.columns[name]) for name in labels if kind_in(table, name) == "text"]
     rows = [" ".join(filter(None, cells)) for cells in zip(*text, strict=True)]
     totals = [index for index, row in enumerate(rows) if names.is_total(row) and keep[index]]
     if 0 < len(totals) < keep.sum() / 2:
@@ -255,7 +255,7 @@ def _which_way(table: Table, reason: str) -> DataError:
 def _identify(table: Table, settings: Settings, labels: list[str]) -> tuple[list[str], list[str]]:
     """The fewest columns of labels that tell the rows apart, and each row's id."""
     given = named_in(table, settings.id) if settings.inherited else table.find(settings.id, "id")
-    kinds = {name: kind_of(table, name) for name in labels}
+    kinds = {name: kind_in(table, name) for name in labels}
     options = [name for name in labels if kinds[name] == "text" or names.is_id_name(name)]
     options = given or options or [name for name in labels[:1] if name == next(iter(table.columns))]
     if not options:
@@ -297,7 +297,7 @@ def _joined(cells: dict[str, list[str]], chosen: list[str]) -> list[str]:
 
 
 def _constants(table: Table, name: str, settings: Settings) -> list[str] | list[float]:
-    if name in settings.text_static or kind_of(table, name) not in ("number", "boolean"):
+    if name in settings.text_static or kind_in(table, name) not in ("number", "boolean"):
         return texts(table.columns[name])
     return measurements(table, name, settings).tolist()
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.reading import periods
-from mordred.data.reading.cells import kind_of, text_of
+from mordred.data.reading.cells import kind_in, text_of
 from mordred.data.reading.dates import BLANK
 from mordred.data.reading.marks import measurements
 from mordred.data.reading.settings import Settings, listing
@@ -69,7 +69,7 @@ def free_columns(table: Table, settings: Settings) -> list[str]:
 
 
 def dated_columns(table: Table, settings: Settings) -> list[str]:
-    return [name for name in free_columns(table, settings) if kind_of(table, name) == "date"]
+    return [name for name in free_columns(table, settings) if kind_in(table, name) == "date"]
 
 
 def runs_down(table: Table, settings: Settings) -> bool:

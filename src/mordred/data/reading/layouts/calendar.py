@@ -16,7 +16,7 @@ from mordred.data.reading.cells import (
     cell_kind,
     column_kind,
     first_numbers,
-    kind_of,
+    kind_in,
     labels,
     numbers,
     sample,
@@ -43,7 +43,7 @@ def date_parts(table: Table, settings: Settings) -> Settings | None:
     if "year" not in found or len(found) < 2 or len(found) == len(table.columns):
         return None
     year, hour = found["year"], [found["hour"]] if "hour" in found else []
-    numeric = {part for part, name in found.items() if kind_of(table, name) == "number"}
+    numeric = {part for part, name in found.items() if kind_in(table, name) == "number"}
     if "year" not in numeric:
         return None
     if "month" in found and "day" in numeric:
@@ -89,7 +89,7 @@ def _given_parts(table: Table, settings: Settings) -> dict[str, str]:
         return {}
     parts = ["year", *(names.date_part(name) or "" for name in given[1:])]
     if len(given) == 2 and not parts[1]:  # names that say nothing
-        textual = kind_of(table, given[1]) != "number"
+        textual = kind_in(table, given[1]) != "number"
         largest = 0 if textual else _largest(table, given[1], settings)
         weekly = 13 < largest <= 53 or "weeks" in settings.learnt
         parts[1] = "period" if textual else "week" if weekly else "dayofyear" if largest > 53 else ""
@@ -98,7 +98,7 @@ def _given_parts(table: Table, settings: Settings) -> dict[str, str]:
 
 def _parts_by_values(table: Table, settings: Settings, free: list[str]) -> dict[str, str]:
     """Without a header: years, then months that count from 1 to 12 with them."""
-    if len(free) < 3 or len(table) < 13 or {kind_of(table, x) for x in free[:3]} != {"number"}:
+    if len(free) < 3 or len(table) < 13 or {kind_in(table, x) for x in free[:3]} != {"number"}:
         return {}
     year, month, day = (first_numbers(table, name, settings, 400) for name in free[:3])
     if not len(year) == len(month) == len(day):
@@ -219,7 +219,7 @@ def _may_hold_periods(table: Table, name: str, first: bool) -> bool:
     if names.is_id_name(name) or key(name) in names.TARGETS:
         return False
     named = names.is_time_name(name) or names.is_week_name(name) or names.date_part(name)
-    return bool(first or named or kind_of(table, name) == "text")
+    return bool(first or named or kind_in(table, name) == "text")
 
 
 def _with_units(found: list[Period], name: str, settings: Settings) -> list[Period]:

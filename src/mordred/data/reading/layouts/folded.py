@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mordred.data.clock import DAY, HOUR, SECOND
 from mordred.data.reading import dates, names, periods
-from mordred.data.reading.cells import kind_of, sample, text_of
+from mordred.data.reading.cells import kind_in, sample, text_of
 from mordred.data.reading.dates import BLANK, WRONG
 from mordred.data.reading.layouts.base import (
     TIME,
@@ -62,7 +62,7 @@ def _lengthen(
     rows, columns = np.nonzero(filled | inside)
     wanted = named_in(table, settings.id, settings.features)
     others = [name for name in table.columns if name not in {*keys, *across}]
-    kept = [x for x in others if x in wanted or names.is_id_name(x) or kind_of(table, x) == "text"]
+    kept = [x for x in others if x in wanted or names.is_id_name(x) or kind_in(table, x) == "text"]
     note_ignored(table, [name for name in others if name not in kept])
     table.columns = {name: table.columns[name].take(rows) for name in kept} | {
         TIME: stamps(times[rows, columns]),
@@ -123,7 +123,7 @@ def _year_per_column(table: Table, settings: Settings) -> Settings | None:
     if not across or not table.named or dated_columns(table, settings):
         return None
     for name in (x for x in free_columns(table, settings) if x not in across):
-        if kind_of(table, name) not in ("text", "number") or not (unit := _unit(table, name)):
+        if kind_in(table, name) not in ("text", "number") or not (unit := _unit(table, name)):
             continue
         labels = texts(table.columns[name])
         parts = [periods.part_of_year(label) or ("", 0) for label in labels]
@@ -176,7 +176,7 @@ def _day_per_row(table: Table, settings: Settings) -> Settings | None:
     """A date a row, with the times of day across."""
     across = _clock_times(table) or _hours(table, settings)
     dated = (named_in(table, settings.time) or dated_columns(table, settings)) if across else []
-    if len(dated) != 1 or kind_of(table, dated[0]) != "date":
+    if len(dated) != 1 or kind_in(table, dated[0]) != "date":
         return None
     line = read_times(table, dated, settings)
     if line.zone or (line.times[~line.blank] % DAY).any():

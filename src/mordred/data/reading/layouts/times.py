@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from mordred.data.clock import HOUR, SECOND
 from mordred.data.reading import zones
-from mordred.data.reading.cells import cell_kind, column_kind, kind_of, labels, sample, text_of
+from mordred.data.reading.cells import cell_kind, column_kind, kind_in, labels, sample, text_of
 from mordred.data.reading.layouts.base import (
     dated_columns,
     free_columns,
@@ -84,7 +84,7 @@ def ranges(table: Table, settings: Settings) -> Settings | None:
 def _in_local_time(table: Table, settings: Settings, name: str) -> Settings:
     """Such files name their zone in the header, and have a row of no values for the hour of spring."""
     zone = settings.timezone or zones.zone_named_in(name)
-    if zone is None or kind_of(table, name) != "date":
+    if zone is None or kind_in(table, name) != "date":
         return settings
     line = read_times(table, [name], settings)
     if line.zone is None:

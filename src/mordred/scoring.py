@@ -1,15 +1,18 @@
-"""Scores of many forecasts. Missing truths are left out of every one."""
+"""Scores of many forecasts, and the quantile levels that they use. Missing truths are left out."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from mordred.distributions import Distribution
+from mordred.errors import ConfigError
 
 LEVELS = tuple(step / 20 for step in range(1, 20))
 _QQ_SHORT = 250
+_MOST_SAMPLES = 2000  # whose pairs the energy score compares
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +112,30 @@ def mase_scale(history: np.ndarray, season: int) -> float:
     lag = season if len(history) > season else 1
     changes = np.abs(history[lag:] - history[:-lag])
     return float(np.nanmean(changes)) if np.isfinite(changes).any() else 0.0
+
+
+def energy_score(paths: np.ndarray, y: np.ndarray) -> float:
+    """E‖X - y‖ - E‖X - X'‖ / 2, over the observed values (Gneiting and Raftery, 2007).
+
+    Args:
+        paths: [series, samples, steps]
+        y: [series, steps], NaN where missing.
+    """
+    errors = paths.transpose(1, 0, 2)[:: -(-paths.shape[1] // _MOST_SAMPLES), np.isfinite(y)]
+    errors -= y[np.isfinite(y)]
+    miss = np.linalg.norm(errors, axis=1).mean()
+    errors -= errors.mean(0)
+    products = errors @ errors.T
+    sizes = products.diagonal()
+    return float(miss - np.sqrt((sizes[:, None] + sizes - 2 * products).clip(0)).mean() / 2)
+
+
+def quantile_column(level: float) -> str:
+    return f"q{level:g}"
+
+
+def check_probabilities(what: str, given: Any) -> np.ndarray:
+    values = np.asarray(given)
+    if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
+        raise ConfigError(f"{what} must lie between 0 and 1, such as 0.9, not {given!r}.")
+    return values.astype(np.float64)

@@ -1,1 +1,0 @@
-"""Scores of distributions against values."""
