@@ -93,6 +93,3 @@ class Encoded:
         history = self.history(origins, min(most, int(origins.seen.max())))
         history[np.isnan(history).all(1), -1] = 0.0  # only differences can all be missing, and 0 is no change
         return history, history.shape[1] - np.isfinite(history).argmax(1)
-
-    def future(self, origins: Origins, horizon: int) -> np.ndarray:
-        return self.window(origins, 0, horizon)
