@@ -1,7 +1,5 @@
 """What models see: every series in one array, in the model's units."""
 
-from __future__ import annotations
-
 import zlib
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Public holidays, from a region's code or a list of dates, as features of each step."""
 
-from __future__ import annotations
-
 import datetime
 from collections.abc import Iterable
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Choosing seasons and transforms from the data before the test split."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

@@ -3,8 +3,6 @@
 A few years hold too few examples for a model to pick one date among 366, so they are found by a test.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from dateutil.easter import easter

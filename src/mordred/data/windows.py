@@ -1,7 +1,5 @@
 """Sliding windows, cut from the one encoded array a batch at a time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The adjustments that a graph can hold. Paths are [samples, steps], and probabilities [steps, bins]."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from scipy import fft

@@ -1,7 +1,5 @@
 """One series' forecaster as one ONNX graph, from a history in the user's units to sample paths."""
 
-from __future__ import annotations
-
 import json
 import shlex
 import warnings

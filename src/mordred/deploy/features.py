@@ -1,7 +1,5 @@
 """The features of each step, laid out as `Pipeline.encode` does."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import torch

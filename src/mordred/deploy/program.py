@@ -1,7 +1,5 @@
 """One series' whole forecast as a torch module, which the exporter traces."""
 
-from __future__ import annotations
-
 import copy
 from typing import Any, NamedTuple
 

@@ -4,8 +4,6 @@ This uses torch's TorchScript exporter. The newer one, built on `torch.export`, 
 about 25 seconds for what this does in one.
 """
 
-from __future__ import annotations
-
 import io
 import math
 import warnings

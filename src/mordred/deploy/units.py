@@ -1,7 +1,5 @@
 """The way from the user's units to a network's and back. It follows `Scaler` and `cut`, which are NumPy."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -1,7 +1,5 @@
 """Joining marginals into paths. Paths and levels are [rows, samples, steps]."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

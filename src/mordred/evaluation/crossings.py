@@ -1,7 +1,5 @@
 """The chances that a backtest's paths gave to threshold crossings, beside what happened."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mordred.data.summaries import observed

@@ -1,7 +1,5 @@
 """Scoring a model's timing densities against the peaks that really came."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Protocol
 

@@ -1,7 +1,5 @@
 """What counts as a peak, and finding the peaks of many paths at once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The answer to "when?", from the events of each sample path."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The peaks that really came, freed of noise by empirical mode decomposition (EMD)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sums across series and blocks of steps, of histories and of paths alike."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Reasons to doubt a forecast, as warnings for the user."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Training `auto`: each candidate takes the steps of a fit, and their held-out forecasts set the weights."""
 
-from __future__ import annotations
-
 import copy
 import time
 import warnings

@@ -1,7 +1,5 @@
 """Starting a fit from a checkpoint's network."""
 
-from __future__ import annotations
-
 import copy
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """From data and settings to a Forecaster."""
 
-from __future__ import annotations
-
 import copy
 import os
 import sys

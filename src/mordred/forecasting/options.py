@@ -1,7 +1,5 @@
 """The settings of a fit that do not belong to one model."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """What follows the plan in a fit: train, hold out, adjust and refit."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -4,8 +4,6 @@ New rows are forecast a horizon at a time, and each forecast adds to a running s
 that the errors have outgrown the intervals. The sum is stored, so a row a day counts as a month at once does.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 

@@ -1,7 +1,5 @@
 """Forecasting past a direct model's horizon: each path becomes the history of the next block."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Chronos-2, a pretrained transformer that forecasts without training."""
 
-from __future__ import annotations
-
 import re
 import sys
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What `mordred` is on a table: a direct network that corrects a classical forecast of each window."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Several fitted models that forecast as one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 

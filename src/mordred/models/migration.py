@@ -1,7 +1,5 @@
 """Bringing a checkpoint of an older format up to date. Each function raises the format by one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

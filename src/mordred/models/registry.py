@@ -1,7 +1,5 @@
 """From a config name or a checkpoint entry to a model."""
 
-from __future__ import annotations
-
 import warnings
 from importlib import import_module
 from typing import Any

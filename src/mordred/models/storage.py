@@ -1,7 +1,5 @@
 """The checkpoint file: tensors and plain values only, so that opening one runs no code."""
 
-from __future__ import annotations
-
 import io
 import os
 import warnings

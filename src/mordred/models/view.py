@@ -1,7 +1,5 @@
 """The way from a panel in the user's units to a model's input, and from its output back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

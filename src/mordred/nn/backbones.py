@@ -1,7 +1,5 @@
 """Backbones turn a window of input tokens into features."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import torch

@@ -3,8 +3,6 @@
 It has no weights to train, and works on any window: short, with gaps, or at a level that is new.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

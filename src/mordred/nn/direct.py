@@ -1,7 +1,5 @@
 """The network of `direct`: it corrects a classical forecast, for all steps in one pass."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

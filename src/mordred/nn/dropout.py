@@ -1,7 +1,5 @@
 """Variational dropout: a sequence's masks are drawn once and held through time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import torch

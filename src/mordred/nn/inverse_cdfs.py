@@ -4,8 +4,6 @@ torch's own samplers cannot be given their random numbers. These take a fixed nu
 so a CUDA graph can hold them. They compute in float64.
 """
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 from torch.special import gammainc, gammaincc, ndtri

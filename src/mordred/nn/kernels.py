@@ -1,7 +1,5 @@
 """What makes training quicker on a CPU: bfloat16, compiled loops, and looking one-hot input up."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import torch

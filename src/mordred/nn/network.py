@@ -1,7 +1,5 @@
 """Backbone × head × strategy, as one module."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The look that all figures share, set on each figure so that matplotlib's global settings stay."""
 
-from __future__ import annotations
-
 import io
 from typing import Any
 

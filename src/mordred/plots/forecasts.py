@@ -1,7 +1,5 @@
 """Figures of a forecast's distribution through time, and of its events."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

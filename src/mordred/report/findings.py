@@ -1,7 +1,5 @@
 """What a backtest shows, in plain words, and which of its forecasts show it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

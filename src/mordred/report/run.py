@@ -1,7 +1,5 @@
 """`report.html`: one run's forecast, and how far to trust it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The sections of a run's report, below its summary."""
 
-from __future__ import annotations
-
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field

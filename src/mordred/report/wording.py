@@ -1,7 +1,5 @@
 """Numbers, times and spans as a reader would write them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The devices that a forecast can run on."""
 
-from __future__ import annotations
-
 import torch
 
 from mordred.errors import ConfigError, UnsupportedError

@@ -1,7 +1,5 @@
 """A rollout's random numbers. Each origin has its own generator, so no forecast depends on another."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

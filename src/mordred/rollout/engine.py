@@ -1,7 +1,5 @@
 """Shares out all samples of all origins into chunks that fit the device. It knows nothing of any model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

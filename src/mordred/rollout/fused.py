@@ -3,8 +3,6 @@
 Rows do not depend on one another, so each thread takes a block of them through all steps.
 """
 
-from __future__ import annotations
-
 import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any

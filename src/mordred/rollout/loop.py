@@ -1,7 +1,5 @@
 """The loop over time in torch. On a GPU one step is captured in a CUDA graph, and replayed."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Sequence
 

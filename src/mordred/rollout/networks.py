@@ -1,7 +1,5 @@
 """A `Network`'s rollout: its own step in torch, or the fused twin where there is one."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -4,8 +4,6 @@ The paths of an origin differ only in their newest values, so most of the first 
 changes the shapes from step to step: the loop reads nothing on the host, but is not captured in a graph.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 

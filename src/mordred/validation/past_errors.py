@@ -3,8 +3,6 @@
 Held-out forecasts cover one or two horizons of most tables, too few to tell which series move together.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

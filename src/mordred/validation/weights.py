@@ -1,7 +1,5 @@
 """An ensemble's weights, from its members' held-out forecasts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import combinations
 

@@ -4,8 +4,6 @@
 `rows` converts and sorts them, `grid` puts them on a regular clock, and `assembly` builds the Panel.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

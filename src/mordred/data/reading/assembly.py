@@ -1,7 +1,5 @@
 """From sorted rows to a Panel, with the account of what was read."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """What a cell or a column holds, and its conversion to numbers or labels."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

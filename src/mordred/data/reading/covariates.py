@@ -1,7 +1,5 @@
 """Which covariates are static, and 0/1 columns for the labels that change in time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Dates written as text or as numbers, in microseconds since 1970."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc

@@ -1,7 +1,5 @@
 """Opening a text file, whatever its compression and encoding."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

@@ -1,7 +1,5 @@
 """Putting the rows of each series on a regular grid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import pairwise
 

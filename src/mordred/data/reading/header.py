@@ -1,7 +1,5 @@
 """Finding the table in a text file or a sheet: its header, and the rows that are not data."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, field

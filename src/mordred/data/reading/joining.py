@@ -1,7 +1,5 @@
 """Joining new rows to a stored history."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Measurements that are not plain numbers: marks, bounds, and words or codes for a missing value."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Frames, arrays and lists as a Table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a column's name says about its part."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

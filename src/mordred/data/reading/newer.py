@@ -1,7 +1,5 @@
 """Reading newer data the way that a model's training data was read."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Labels of years, quarters, months, weeks and days of the year, and the dates on which they start."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NamedTuple

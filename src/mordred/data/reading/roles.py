@@ -1,7 +1,5 @@
 """Deciding which columns are the time, the id and the targets."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A table's useful columns as arrays, sorted by series and time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The arguments of `read`, checked."""
 
-from __future__ import annotations
-
 import codecs
 import math
 import re

@@ -1,7 +1,5 @@
 """Any supported file, frame or array as a Table."""
 
-from __future__ import annotations
-
 import lzma
 import os
 import warnings

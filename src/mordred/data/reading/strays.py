@@ -1,7 +1,5 @@
 """Rows and columns that do not belong: a rare Saturday among weekdays, and the time written again."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

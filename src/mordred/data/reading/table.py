@@ -1,7 +1,5 @@
 """The named columns that every kind of source is turned into."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

@@ -1,7 +1,5 @@
 """The time of each row, from one column or several."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The .tsf files of the Monash forecasting archive, as a long Table."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A sheet of an xlsx workbook as a Table."""
 
-from __future__ import annotations
-
 import warnings
 import zipfile
 from datetime import datetime

@@ -1,7 +1,5 @@
 """Time zones and clock changes."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the linear models share: a fit for each series, and Gaussian forecasts from fixed parameters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What is estimated before smoothing: slope, seasons and regression. Arrays have a row for each series."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

@@ -1,7 +1,5 @@
 """The model `smoothing`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mordred.data.encoded import Encoded

@@ -1,7 +1,5 @@
 """The calls to LightGBM. Trees are kept as its text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any

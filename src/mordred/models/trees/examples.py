@@ -1,7 +1,5 @@
 """The rows that the model learns from."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

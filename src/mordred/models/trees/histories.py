@@ -4,8 +4,6 @@ A history loses the effects of its covariates, is centred on the mean of its las
 its seasonal naive error.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The model `boosted_trees`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

@@ -1,7 +1,5 @@
 """A robust ridge regression whose weights change smoothly with the step ahead."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

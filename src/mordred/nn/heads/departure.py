@@ -1,7 +1,5 @@
 """An ordinal head whose bins move and stretch with each step's forecast."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -1,7 +1,5 @@
 """Heads that give the parameters of a distribution, trained on its likelihood."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

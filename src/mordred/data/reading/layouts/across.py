@@ -1,7 +1,5 @@
 """One row a series, with time across."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The steps that several layouts share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice

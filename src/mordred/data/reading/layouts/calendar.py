@@ -1,7 +1,5 @@
 """Dates given as a year and a part of it, in several columns or in one label."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A log with one row an event."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A series folded into a grid, so that a cell's time comes from both its row and its column."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Headers of several rows."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

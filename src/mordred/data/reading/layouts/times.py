@@ -1,7 +1,5 @@
 """Times of day that need more than parsing: ranges, points for colons, and labels of zones."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
