@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 from signals import quick, small, table
 
 import mordred
 from mordred.evaluation.crossings import crossing_outcomes
 from mordred.models.analogues import Past, Search
 from mordred.models.linear.long_range import autoregression, burg, linear_paths, stretched_regression
-from mordred.validation.adjustments.blend import Blend, weigh
+from mordred.validation.adjustments.blend import Blend, sharpened
+from mordred.validation.long_past import weigh
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::mordred.DataWarning")
 STEPS = np.arange(3000)
@@ -76,11 +77,33 @@ def test_linear_forecasts_follow_two_slow_cycles(forecasts, error, block):
 
 def test_weights_follow_each_steps_best_source_as_far_as_there_is_evidence():
     early = np.tile(np.linspace(0.2, 2, 100), (5, 1))
-    losses = {"network": early, "late": np.ones((5, 100)), "poor": np.full((5, 100), 9.0)}
-    sure, unsure = weigh(losses, 100), weigh(losses, 1)
-    assert list(sure) == ["network", "late"] and sure["network"][0] > 0.95 and sure["late"][-1] > 0.95
-    assert 0.5 < unsure["late"][-1] < sure["late"][-1]
-    np.testing.assert_allclose(sum(sure.values()), 1)
+    losses, none = np.stack([early, np.ones((5, 100)), np.full((5, 100), 9.0)], 1), np.empty((0, 2, 100))
+    sure, unsure = weigh(losses, 100, none), weigh(losses, 1, none)
+    assert sure[0, 0] > 0.95 and sure[1, -1] > 0.95 and not sure[2].any()
+    assert 0.5 < unsure[1, -1] < sure[1, -1]
+    np.testing.assert_allclose(sure.sum(0), 1)
+
+
+def test_earlier_origins_overrule_one_lucky_validation_window():
+    losses = np.ones((1, 3, 10)) * np.array([2.0, 0.9, 1.0])[:, None]
+    earlier = np.ones((14, 2, 10)) * np.array([1.5, 1.0])[:, None]
+    assert weigh(losses, 1, earlier[:0])[:, 0].argmax() == 1
+    assert weigh(losses, 1, earlier)[2].min() > 0.9
+
+
+def test_sharpening_mixes_in_the_median_of_three_draws():
+    masses = np.random.default_rng(0).dirichlet(np.ones(30))
+    median = np.diff(stats.beta(2, 2).cdf(np.r_[0, masses.cumsum()]))
+    np.testing.assert_allclose(sharpened(masses, 0.4), 0.6 * masses + 0.4 * median, atol=1e-12)
+
+
+def test_drift_widens_the_late_steps_alone(blended, monkeypatch):
+    blend, widths = blended.predictors[0].adjustment(Blend), []
+    for drift in (0.0, 0.012):
+        monkeypatch.setitem(vars(blend), "drift", drift)
+        widths.append(np.diff(blended.forecast(horizon=200).quantile([0.1, 0.9]), axis=0)[0])
+    np.testing.assert_allclose(widths[1][:20], widths[0][:20], rtol=1e-4)
+    assert widths[1][150:].mean() > 1.5 * widths[0][150:].mean()
 
 
 def test_the_long_past_rescues_an_untrained_network_and_survives_a_checkpoint(blended, tmp_path):
