@@ -7,6 +7,7 @@ import torch
 
 from mordred.data.bins import Bins
 from mordred.nn import fused
+from mordred.nn.dropout import DropoutMasks
 from mordred.nn.heads import OrdinalHead
 from mordred.nn.recurrent import LayerMasks, RecurrentLayer
 
@@ -46,6 +47,27 @@ def test_the_lstm_has_the_values_and_gradients_of_torchs(rows, steps, inputs, si
             [theirs[i] for i in read], [*wanted, *list(exact.parameters())[:3]], slopes
         )
         assert_near(found, [one.double() for one in true])
+
+
+@pytest.mark.parametrize(("rows", "steps", "inputs", "size"), [(70, 12, 30, 16), (5, 7, 2, 75), (2, 1, 1, 1)])
+def test_the_lstm_with_a_mask_for_each_row_equals_its_steps(rows, steps, inputs, size, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    torch.manual_seed(0)
+    layer = RecurrentLayer(inputs, size, 0.3, 0.4)
+    masks, exact = layer.masks(rows, DropoutMasks()), copy.deepcopy(layer).double()
+    tokens = torch.randn(rows, steps, inputs) * (torch.rand(rows, steps, inputs) < 0.6)
+    first = [torch.randn(rows, size, requires_grad=True) for _ in range(2)]
+
+    outputs, last = layer(tokens, (first[0], first[1]), masks)
+    assert isinstance(outputs.grad_fn.next_functions[0][0], fused.MaskedLSTM._backward_cls)
+    states = [(first[0].double(), first[1].double())]
+    for token in tokens.double().unbind(1):
+        states.append(exact.step(token, states[-1], masks))
+    ours, theirs = [outputs, *last], [torch.stack([one[0] for one in states[1:]], dim=1), *states[-1]]
+    assert_near(ours, theirs)
+    slopes = [torch.randn_like(one) for one in ours]
+    true = torch.autograd.grad(theirs, [*first, *exact.parameters()], slopes)
+    assert_near(torch.autograd.grad(ours, [*first, *layer.parameters()], slopes), [g.double() for g in true])
 
 
 @pytest.mark.parametrize(("bins", "blur", "peak"), [(300, 0.5, True), (37, 0.0, True), (64, 2.0, False)])

@@ -191,6 +191,83 @@ def lstm_backward(
 
 
 @inner
+def _add_multiple(factor: float, row: np.ndarray, out: np.ndarray) -> None:
+    for index in range(len(row)):
+        out[index] += factor * row[index]
+
+
+@cached
+def masked_forward(
+    inputs: np.ndarray,
+    table: np.ndarray,
+    weights: np.ndarray,
+    mask: np.ndarray,
+    hidden: np.ndarray,
+    kept: np.ndarray,
+    gates: np.ndarray,
+    cells: np.ndarray,
+) -> None:
+    """As `lstm_forward`, where each row has its own mask on the state, and most inputs are 0.
+
+    Args:
+        inputs: [rows, steps, inputs], without padding.
+        table: [inputs + 1, 4 size]: their weights, and last the bias.
+        weights: [size, 4 size].
+        mask: [rows, size].
+        hidden: [steps + 1, rows, size].
+        kept: [steps, rows, size]: what the mask leaves of the hidden state.
+        gates: [steps, rows, 4 size].
+        cells: [steps + 1, rows, size].
+    """
+    for step in range(len(gates)):
+        own = gates[step]
+        _clear(own)
+        for row in range(len(inputs)):
+            _add_multiple(float32(1), table[-1], own[row])
+            for column in range(inputs.shape[2]):
+                if inputs[row, step, column]:
+                    _add_multiple(inputs[row, step, column], table[column], own[row])
+            for unit in range(mask.shape[1]):
+                kept[step, row, unit] = mask[row, unit] * hidden[step, row, unit]
+        _add_product(kept[step], weights, own, table.shape[1])
+        for row in range(len(inputs)):
+            _activate(own[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
+
+
+@cached
+def masked_backward(
+    inputs: np.ndarray,
+    transposed: np.ndarray,
+    mask: np.ndarray,
+    kept: np.ndarray,
+    gates: np.ndarray,
+    cells: np.ndarray,
+    d_hidden: np.ndarray,
+    d_cell: np.ndarray,
+    d_kept: np.ndarray,
+    d_gates: np.ndarray,
+    d_table: np.ndarray,
+    d_weights: np.ndarray,
+) -> None:
+    """As `lstm_backward`, for `masked_forward`. `d_kept` and `d_gates` are scratch."""
+    width = len(transposed)
+    for step in range(len(gates) - 1, -1, -1):
+        for row in range(len(inputs)):
+            before, cell, own = cells[step, row], cells[step + 1, row], d_gates[row, :width]
+            _through_gates(gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], own)
+            _add_multiple(float32(1), own, d_table[-1])
+            for column in range(inputs.shape[2]):
+                if inputs[row, step, column]:
+                    _add_multiple(inputs[row, step, column], own, d_table[column])
+        _clear(d_kept)
+        _add_product(d_gates, transposed, d_kept, mask.shape[1])
+        for row in range(len(inputs)):
+            for unit in range(mask.shape[1]):
+                d_hidden[step, row, unit] += mask[row, unit] * d_kept[row, unit]
+        _add_product(kept[step].T, d_gates, d_weights, width)
+
+
+@inner
 def _cross_entropy(logits: np.ndarray, classes: np.ndarray, shares: np.ndarray) -> float:
     """The loss of a target that gives `shares` to `classes`. The logits become its gradient."""
     top, total, loss = logits[0], float32(0), float32(0)

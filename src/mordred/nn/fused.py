@@ -33,6 +33,12 @@ def _views(*tensors: Tensor) -> list[np.ndarray]:
     return [tensor.detach().contiguous().numpy() for tensor in tensors]
 
 
+def _add_given(places: tuple[Tensor, ...], gradients: tuple[Tensor | None, ...]) -> None:
+    for place, gradient in zip(places, gradients, strict=True):
+        if gradient is not None:
+            place.add_(gradient)
+
+
 class LSTM(torch.autograd.Function):
     """[rows, steps, inputs], the first hidden state and cell, and the weights of `RecurrentLayer`, joined as
     [4 size, size + inputs + 1] with the bias last, give the outputs, the last hidden state and the last cell.
@@ -68,13 +74,47 @@ class LSTM(torch.autograd.Function):
         d_joined = torch.zeros(steps + 1, height, _rounded(wanted, PANEL))
         d_cell, d_weights = torch.zeros(height, size), _spaced(joined.shape[2], 4 * size)
         places = d_joined[1:, :rows, :size].transpose(0, 1), d_joined[-1, :rows, :size], d_cell[:rows]
-        for place, gradient in zip(places, d_results, strict=True):
-            if gradient is not None:
-                place.add_(gradient)
+        _add_given(places, d_results)
         arrays = joined, transposed, gates, cells, d_joined, d_cell, _spaced(height, 4 * size), d_weights
         compiled.lstm_backward(*_views(*arrays))
         d_inputs = d_joined[:-1, :rows, size:wanted].transpose(0, 1) if wanted > size else None
         return d_inputs, d_joined[0, :rows, :size], d_cell[:rows], d_weights[:width, : 4 * size].T
+
+
+class MaskedLSTM(torch.autograd.Function):
+    """As `LSTM`, with a mask on the state for each row. It skips inputs of 0, and gives none a gradient.
+
+    `table` is [inputs + 1, 4 size], with the bias last, and `weights` are the state's, [4 size, size].
+    """
+
+    @staticmethod
+    def forward(
+        ctx: Any, inputs: Tensor, hidden: Tensor, cell: Tensor, mask: Tensor, table: Tensor, weights: Tensor
+    ) -> tuple[Tensor, ...]:
+        (rows, steps, _), size = inputs.shape, hidden.shape[1]
+        height, (hiddens, cells) = _rounded(rows, TILE), torch.empty(2, steps + 1, rows, size)
+        hiddens[0], cells[0] = hidden, cell
+        kept = torch.zeros(steps, height, _rounded(size, TILE))
+        gates = torch.empty(steps, height, _rounded(4 * size, 2 * PANEL) + PANEL)
+        compiled.masked_forward(
+            *_views(inputs, table, _operand(weights.T), mask, hiddens, kept, gates, cells)
+        )
+        ctx.save_for_backward(inputs, weights, mask, kept, gates, cells)
+        ctx.set_materialize_grads(False)
+        return hiddens[1:].transpose(0, 1), hiddens[-1], cells[-1]
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, *d_results: Tensor | None) -> tuple[Tensor | None, ...]:
+        inputs, weights, mask, kept, gates, cells = ctx.saved_tensors
+        (_, height, width), size = kept.shape, mask.shape[1]
+        d_hidden, d_cell = torch.zeros(cells.shape), torch.zeros(mask.shape)
+        _add_given((d_hidden[1:].transpose(0, 1), d_hidden[-1], d_cell), d_results)
+        d_table, d_weights = torch.zeros(inputs.shape[2] + 1, 4 * size), _spaced(width, 4 * size)
+        given = inputs, _operand(weights), mask, kept, gates, cells, d_hidden, d_cell
+        scratch = _spaced(height, size), _spaced(height, 4 * size)
+        compiled.masked_backward(*_views(*given, *scratch, d_table, d_weights))
+        return None, d_hidden[0], d_cell, None, d_table, d_weights[:size, : 4 * size].T
 
 
 class LinearCrossEntropy(torch.autograd.Function):

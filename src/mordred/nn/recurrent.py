@@ -12,7 +12,7 @@ from mordred.nn.kernels import compiled_suits, has_bfloat16, project_sequence
 
 LayerState = tuple[Tensor, Tensor]  # the hidden state and the cell state, each [rows, size]
 ACTIVATIONS = {"tanh": torch.tanh, "relu": torch.relu}
-_MOST_WEIGHTS, _ONE_CORE = 100_000, 2048
+_MOST_WEIGHTS, _ONE_CORE, _BLOCK = 100_000, 2048, 32
 
 
 class LayerMasks(NamedTuple):
@@ -84,11 +84,30 @@ class RecurrentLayer(nn.Module):
             return inputs.new_zeros(inputs.shape[0], 0, self.size), state
         if self.standard and (masks.state is None or len(masks.state) == 1):
             return self._fused(inputs, state, masks)
+        plain = self.standard and not inputs.requires_grad and torch.get_num_threads() == 1
+        if plain and masks.state is not None and compiled_suits(inputs, self.state_weight):
+            return self._masked(inputs, state, masks.inputs, masks.state)
         outputs = []
         for projected in project_sequence(inputs, masks.inputs, self.input_weight, self.bias).unbind(1):
             state = self._update(projected, state, masks)
             outputs.append(state[0])
         return torch.stack(outputs, dim=1), state
+
+    def _masked(
+        self, inputs: Tensor, state: LayerState, reading: Mask, mask: Tensor
+    ) -> tuple[Tensor, LayerState]:
+        """Our compiled LSTM for a mask on each row, in blocks of rows that stay in the cache."""
+        from mordred.nn.fused import MaskedLSTM
+
+        table, found = torch.cat([self.input_weight.T, self.bias[None]]), []
+        for first in range(0, len(inputs), _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            own = masked(inputs[rows], None if reading is None else reading[rows])
+            found.append(
+                MaskedLSTM.apply(own, state[0][rows], state[1][rows], mask[rows], table, self.state_weight)
+            )
+        outputs, hidden, cell = map(torch.cat, zip(*found, strict=True))
+        return outputs, (hidden, cell)
 
     def _small(self, rows: int) -> bool:
         """Ours keeps the weights in the cache and uses one core, where oneDNN can share out a large batch."""
