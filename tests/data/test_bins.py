@@ -45,6 +45,7 @@ def test_the_papers_rules():
     assert fit_bins(np.tile([0.0, 1, 2], 9), "journal").count == 300
     # Every move is 1/64 of the range.
     assert fit_bins(np.tile(np.r_[0:64, 64:0:-1], 5) / 64, "conference").count == 64
+    assert fit_bins(np.linspace(0, 1, 2000), "conference").count == 300
 
 
 def test_one_outlier_does_not_swallow_the_bins():

@@ -46,7 +46,7 @@ def fit_bins(values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.
         moves = observed(np.abs(np.diff(values)))
         moves = moves[moves > 0]
         count = math.ceil((high - low) / np.quantile(moves, 0.05)) if len(moves) else MOST_BINS
-        return Bins(low, high, int(np.clip(count, 2, 4096)))
+        return Bins(low, high, int(np.clip(count, 2, MOST_BINS)))
     spare = margin * (high - low)
     return _one_per_level(levels, int(rule)) or Bins(low - spare, high + spare, int(rule))
 

@@ -28,7 +28,7 @@ class OrdinalSettings(Settings):
 
     Attributes:
         bins: The ordinal head's most bins, or a paper's rule. `journal` gives each distinct value a bin, if
-            there are 10 to 300. `conference` takes enough that 95% of the moves change the bin, up to 4096.
+            there are 10 to 300. `conference` takes enough that 95% of the moves change the bin, up to 300.
         margin: Widens the range of the bins at each end, by this share of it.
         basis: Bins are read and predicted through this many overlapping bumps, so that neighbours are alike.
             0 makes them unrelated classes, as in the paper, with no `blur` or `peak`.
