@@ -292,3 +292,23 @@ def test_a_users_file_goes_to_the_reader(tmp_path):
 def test_mistaken_keys_are_named(overrides, message):
     with pytest.raises(ConfigError, match=message):
         load_dataset("henon", **overrides)
+
+
+def test_a_recording_is_a_column_of_text_or_its_log_returns(server):
+    server.body = b"% a comment\r\n 9 1\r\n\r\n9 2\r\n9 8\r\n0 4\r\n"
+    source = {"url": server.url, "sha256": None, "column": 1}
+    returns = load_dataset("sp500_returns", source=source | {"length": 2}).series[0].values
+    np.testing.assert_allclose(returns, np.log([2, 4]))
+    with pytest.raises(DataError, match="0 or less"):
+        load_dataset("sp500_returns", source=source | {"column": 0})
+    for name in ("rainfall", "seismic"):
+        with pytest.raises(DataError, match="not the expected series"):
+            load_dataset(name, source=source | {"column": 2})
+
+
+@pytest.mark.parametrize(
+    ("name", "converted"), [("seismic", "seismic/eqexp.csv.gz"), ("santa_fe_d", "santafe/SantaFe.D.txt.gz")]
+)
+def test_r_files_read_as_their_conversions_to_text(name, converted, data_dir):
+    expected = pd.read_csv(data_dir / converted, header=None).to_numpy().T.ravel()[:30_000]
+    np.testing.assert_allclose(load_dataset(name).series[0].values, expected, atol=1e-8)

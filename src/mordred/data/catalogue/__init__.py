@@ -33,6 +33,7 @@ _SOURCES: dict[str, Callable[..., Panel]] = {
     "columns": sources.columns,
     "ecg": sources.ecg,
     "generated": sources.generated,
+    "recording": sources.recording,
     "table": sources.table,
 }
 

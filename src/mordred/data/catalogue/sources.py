@@ -1,5 +1,7 @@
 """One function for each `source.kind`. Its parameters are the other keys of `source`."""
 
+import gzip
+import lzma
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +19,7 @@ _BUNDLED = Path(__file__).with_name("bundled")
 _ECG_HERTZ = 360
 _ECG_UNITS_PER_MILLIVOLT = 200
 _ECG_DECIMATION = 4
+_R_DOUBLES = (14).to_bytes(4)
 
 
 def bundled(name: str, start: str | None = None, freq: str | None = None) -> Panel:
@@ -73,6 +76,49 @@ def columns(
             f"{file} does not hold {len(names)} column(s) of numbers ({error}). "
             "Delete it to download it again, or correct dataset.source.names."
         ) from error
+
+
+def recording(
+    path: str,
+    url: str,
+    sha256: str | None = None,
+    column: int = 0,
+    returns: bool = False,
+    length: int | None = None,
+) -> Panel:
+    """One series, cut to `length`: a `column` of text, or all the columns of an R file, end to end.
+
+    Text has spaces between its columns, and `%` before a comment. `returns` takes differences of logarithms.
+    """
+    check_count("dataset.source.column", column, least=0)
+    if length is not None:
+        check_count("dataset.source.length", length)
+    file = RemoteFile(path, url, sha256).locate()
+    try:
+        if file.suffix == ".rda":
+            values = _r_numbers(file.read_bytes())
+        else:
+            values = np.loadtxt(file, comments="%", usecols=column, encoding="utf-8-sig", ndmin=1)
+    except (ValueError, OSError, EOFError, lzma.LZMAError) as error:
+        raise DataError(
+            f"{file} is not the expected series ({error}). Delete it to download it again."
+        ) from error
+    if returns and (values <= 0).any():
+        raise DataError(
+            f"{file} has values of 0 or less, which have no returns. Remove dataset.source.returns."
+        )
+    return _numbered({"y": (np.diff(np.log(values)) if returns else values)[:length]})
+
+
+def _r_numbers(packed: bytes) -> np.ndarray:
+    """The first run of vectors of doubles in R's format. Each is its type, its length and its values."""
+    content = gzip.decompress(packed) if packed.startswith(b"\x1f\x8b") else lzma.decompress(packed)
+    place, vectors = content.index(_R_DOUBLES), []
+    while content.startswith(_R_DOUBLES, place):
+        count = int.from_bytes(content[place + 4 : place + 8])
+        vectors.append(np.frombuffer(content, ">f8", count, place + 8))
+        place += 8 + 8 * count
+    return np.concatenate(vectors)
 
 
 def table(
