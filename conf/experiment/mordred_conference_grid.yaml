@@ -3,6 +3,8 @@ defaults: [mordred_conference, _self_]
 
 about: The MOrdReD conference paper's 90 settings
 
+objective: nll  # of free-running forecasts of the validation part
+
 hydra:
   mode: MULTIRUN
   sweeper:

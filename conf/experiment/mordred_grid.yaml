@@ -3,6 +3,8 @@ defaults: [mordred_paper, _self_]
 
 about: The MOrdReD journal paper's 36 settings
 
+objective: nll  # of free-running forecasts of the validation part
+
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -1,5 +1,5 @@
 # @package _global_
-about: The MOrdReD paper's recipe, at one point of its grid, for mordred and seq2seq
+about: The MOrdReD paper's recipe, at one point of its grid, and its baselines
 
 lookback: 100
 transform: none
@@ -39,6 +39,10 @@ presets:
   seq2seq:
     <<: *recipe
     validation_intervals: false
+    training_noise: 0.001
+  gp_ar: {training_noise: 0.001}
+  gp_ar_gmm: {training_noise: 0.001}
+  ar: {training_noise: 0.001, state_space: true}
 
 trainer:
   max_epochs: 50

@@ -34,6 +34,35 @@ def fit_plainly(values, model, horizon, **options):
     return forecaster, forecaster.predictors[0].model.learnt
 
 
+@pytest.mark.parametrize(
+    ("name", "bias"), [("matern", True), ("rbf", False), ("quasiperiodic", True), ("periodic_matern", False)]
+)
+def test_each_kernel_over_lags_matches_its_formula(name, bias):
+    values = stats.zscore(np.sin(np.arange(40) / 2) + 0.2 * noise(40))
+    forecaster, learnt = fit_plainly(
+        values, AutoregressiveGP(kernel=name, bias=bias, steps=10), 1, lookback=3
+    )
+    windows, period = np.lib.stride_tricks.sliding_window_view(values, 3), learnt.get("period", 1)
+    gaps, power = windows[:, None] - windows, learnt.get("power", 1)
+    plain, wound = (
+        ((one / learnt["lengthscales"]) ** 2).sum(-1)
+        for one in (gaps, period / np.pi * np.sin(np.pi * gaps / period))
+    )
+    distance = np.sqrt(5 * (plain if name == "matern" else wound))
+    shape = {
+        "rbf": np.exp(-plain / 2),
+        "quasiperiodic": (1 + plain / (2 * power)) ** -power * np.exp(-wound / 2),
+    }.get(name, (1 + distance + distance**2 / 3) * np.exp(-distance))
+    joint = learnt["signal"] * shape + (learnt["bias"] if bias else 0) + learnt["noise"] * np.eye(38)
+    weights = np.linalg.solve(joint[:-1, :-1], joint[-1, :-1])
+    expected = weights @ values[3:], joint[-1, -1] - weights @ joint[-1, :-1]
+    np.testing.assert_allclose(np.ravel(moments(forecaster.forecast())), expected, rtol=1e-6)
+    sparse, _ = fit_plainly(
+        values, AutoregressiveGP(kernel=name, bias=bias, steps=10, points=20), 1, lookback=3
+    )
+    assert sparse.forecast().mean[0] == pytest.approx(expected[0], abs=0.2)
+
+
 def test_gp_ar_matches_a_solution_by_hand():
     values = stats.zscore(np.sin(np.arange(40) / 2) + 0.2 * noise(40))
     forecaster, learnt = fit_plainly(values, "gp_ar", 2, lookback=3)

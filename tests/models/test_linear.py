@@ -40,6 +40,28 @@ def standardised(values):
     return (values - values.mean()) / values.std()
 
 
+def test_the_state_space_ar_matches_a_kalman_filters_estimate():
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    values = standardised(autoregression(40))  # so few that the exact likelihood differs from least squares
+    forecast = fit(values, AR(order=3, state_space=True), 10).forecast()
+    with quietly():
+        expected = SARIMAX(values, order=(3, 0, 0)).fit(disp=False, pgtol=1e-9).get_forecast(10)
+    np.testing.assert_allclose(forecast.mean, expected.predicted_mean, atol=1e-3)
+    np.testing.assert_allclose(deviation(forecast) ** 2, expected.var_pred_mean, rtol=1e-3)
+    assert np.abs(fit(values, AR(order=3), 10).forecast().mean - forecast.mean).max() > 5e-3
+
+
+@pytest.mark.parametrize("level", [0.0, 0.05])
+def test_training_noise_is_the_error_of_an_ar_on_a_noiseless_wave(level):
+    values = 7 * wave(3000, 12.3)
+    forecast = fit(values, AR(order=64, state_space=True, training_noise=level), 24).forecast()
+    assert deviation(forecast)[0] / values.std() == pytest.approx(level, rel=0.1, abs=0.006)
+    np.testing.assert_allclose(forecast.mean, 7 * wave(3024, 12.3)[3000:], atol=0.1)
+    with pytest.raises(mordred.ConfigError, match="training_noise"):
+        AR(training_noise=-1.0)
+
+
 def test_ar_matches_statsmodels():
     from statsmodels.tsa.ar_model import AutoReg
 

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from mordred.models.mordred import Mordred
+from mordred.models.noise import LearnsFromNoise, NoiseSettings
 
 
-class Seq2Seq(Mordred):
+class Seq2Seq(LearnsFromNoise, Mordred):
     """MOrdReD's encoder-decoder with a point forecast: the regression baseline of its paper."""
 
     @dataclass(frozen=True)
-    class Settings(Mordred.Settings):
+    class Settings(NoiseSettings, Mordred.Settings):
         head: str = "point"
         min_delta: float = 0.0  # a squared error has no natural unit
         patience: int | None = 20

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from mordred.models.gp.posterior import correlation
 from mordred.models.gp.training import positive, scaled
 from mordred.models.libraries import quietly
 
@@ -26,9 +27,29 @@ class PeriodicMatern(kernels.PeriodicKernel):
         return (1 + distance + distance**2 / 3) * torch.exp(-distance)
 
 
-def over_lags(lookback: int, size: float) -> kernels.ScaleKernel:
-    """Matérn 5/2 with a lengthscale for each lag, for values whose deviation is `size`."""
-    kernel = scaled(kernels.MaternKernel(2.5, ard_num_dims=lookback, lengthscale_constraint=positive()))
+class OverLags(kernels.Kernel):
+    """The named `correlation`, with the parameters that it needs."""
+
+    has_lengthscale = True
+
+    def __init__(self, name: str, period: float, **options: Any) -> None:
+        super().__init__(**options)
+        self.name, self.logs = name, torch.nn.Parameter(torch.tensor([period, 1.0]).log())
+
+    def shape(self) -> dict[str, Any]:
+        period, power = self.logs.exp()
+        return {"kernel": self.name, "lengthscales": self.lengthscale[0], "period": period, "power": power}
+
+    def forward(self, x1: torch.Tensor, x2: torch.Tensor, diag: bool = False, **_: Any) -> torch.Tensor:
+        return x1.new_ones(len(x1)) if diag else correlation(self.shape(), x1, x2, torch)
+
+
+def over_lags(lookback: int, size: float, name: str = "matern", bias: bool = False) -> kernels.Kernel:
+    """The named kernel with a lengthscale for each lag, for values whose deviation is `size`."""
+    options = {"ard_num_dims": lookback, "lengthscale_constraint": positive()}
+    # The first period is wider than the values' range, so that no two of them start out alike.
+    shape = kernels.MaternKernel(2.5, **options) if name == "matern" else OverLags(name, 10 * size, **options)
+    kernel = scaled(shape)
     # Windows lie about √lookback apart, and the latest values usually matter most.
     first = torch.tensor(size * np.sqrt(lookback) * np.geomspace(4, 1, lookback))
     kernel.base_kernel.lengthscale, kernel.outputscale = first, size**2
@@ -39,7 +60,23 @@ def over_lags(lookback: int, size: float) -> kernels.ScaleKernel:
 
     # Left free, so many lengthscales learn the noise of a short series by heart.
     kernel.base_kernel.register_prior("relevance", priors.NormalPrior(0.0, _RELEVANCE_SPREAD), departures)
-    return kernel
+    return kernel + _bias(0.1 * size**2) if bias else kernel
+
+
+def lag_parameters(kernel: kernels.Kernel) -> dict[str, Any]:
+    """Those of a kernel from `over_lags`, as `posterior.condition` takes them."""
+    main, *bias = getattr(kernel, "kernels", [kernel])
+    shape = main.base_kernel
+    found = shape.shape() if isinstance(shape, OverLags) else {"lengthscales": shape.lengthscale[0]}
+    found |= {"signal": main.outputscale} | ({"bias": bias[0].constant} if bias else {})
+    plain = {key: value.detach().numpy() for key, value in found.items() if key != "kernel"}
+    return found | {key: value if key == "lengthscales" else value.item() for key, value in plain.items()}
+
+
+def _bias(first: float) -> kernels.Kernel:
+    bias = kernels.ConstantKernel(constant_constraint=positive()).double()
+    bias.constant = torch.tensor(first, dtype=torch.float64)
+    return bias
 
 
 def over_time(name: str, period: float, reach: float) -> kernels.Kernel:
@@ -54,9 +91,7 @@ def over_time(name: str, period: float, reach: float) -> kernels.Kernel:
     if name == "quasiperiodic":
         fading = kernels.RQKernel(lengthscale_constraint=positive(), alpha_constraint=positive())
         kernel = kernel * fading.double().initialize(lengthscale=3.0 * period)
-    bias = kernels.ConstantKernel(constant_constraint=positive()).double()
-    bias.constant = torch.tensor(0.1, dtype=torch.float64)
-    return scaled(kernel) + bias
+    return scaled(kernel) + _bias(0.1)
 
 
 def parameters(kernel: kernels.Kernel) -> dict[str, np.ndarray]:

@@ -13,10 +13,10 @@ from mordred.data.summaries import observed, without_outliers
 from mordred.distributions import Gaussian
 from mordred.errors import UnsupportedError, check_choice, check_count
 from mordred.models.base import Capabilities, Model, Prediction
+from mordred.models.gp.posterior import KERNELS
 from mordred.models.histories import refined_period
 
 PLAIN_KERNELS = ("matern", "rbf")
-KERNELS = (*PLAIN_KERNELS, "quasiperiodic", "periodic_matern")
 LONGEST_JOINT = 2000  # steps; past it the joint covariance is too large, and only marginals are given
 _JITTER = 1e-9
 
