@@ -12,15 +12,16 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent / "studies"))
 
+import conference
 import defaults
-import mordred_papers
+import journal
 import multistep
 import npts
 import pretrained
 import probabilistic_lstms
-from records import ROOT
+from records import ROOT, TESTS
 
-MODULES = (defaults, pretrained, mordred_papers, npts, multistep, probabilistic_lstms)
+MODULES = (defaults, pretrained, conference, journal, npts, multistep, probabilistic_lstms)
 STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 
@@ -41,11 +42,16 @@ def main() -> None:
         study = STUDIES[name]
         study.prepare()
         study.records.complete([run for run in study.runs if re.search(given.only, run)], given.since)
+        TESTS.complete([run for run in study.shared if re.search(given.only, run)], given.since, "paper")
         found = study.records.read()
         if missing := set(study.runs) - set(found):
             print(f"{name}: {len(missing)} of {len(set(study.runs))} runs are still to do.")
             continue
-        seconds = [found[run]["seconds"] for run in set(study.runs)]
+        shared = {run: one for run, one in TESTS.read().items() if run in study.shared and "paper" in one}
+        if missing := set(study.shared) - set(shared):
+            print(f"{name}: {len(missing)} runs of our defaults are still to do.")
+        found |= shared
+        seconds = [found[run]["seconds"] for run in {*study.runs, *shared}]
         cost = f"`python scripts/study.py {name}`: {len(seconds)} runs, {sum(seconds) / 60:.0f} core-minutes."
         table = f"{study.table(found)}\n\n{cost}"
         study.draw(found)

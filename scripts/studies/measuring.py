@@ -5,26 +5,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from paper_scores import Scorer
 
 from mordred.cli.arguments import CommandLine
 from mordred.cli.composing import job_config
 from mordred.cli.job import Job
-from mordred.data.splits import Origins
 from mordred.evaluation import backtest
 from mordred.evaluation.timing import score_timing
-from mordred.forecasting.forecaster import Forecaster
-
-PAPER_ORIGIN = 121  # of the test split, in the MOrdReD papers' code
-TIMED = (
-    "ecg",
-    "ecg_paper",
-    "tide",
-    "airflow",
-    "air_temperature",
-    "air_temperature_2",
-    "pressure",
-    "pressure_2",
-)
 
 
 def measure(run: str, validation_only: bool) -> dict:
@@ -45,9 +32,11 @@ def measure(run: str, validation_only: bool) -> dict:
         learnt = forecaster.predictors[0].model.learnt
         record |= {key: learnt[key] for key in ("best_step", "feedback") if key in learnt}
         record |= {"chosen": forecaster.choices[0]["weights"]} if forecaster.choices else {}
-        if not validation_only and job.horizon == 1000:
-            record |= _at_the_papers_origin(job, forecaster)
-        if not validation_only and job.dataset_name in TIMED and (timing := score_timing(result)):
+        if not validation_only and job.horizon == 1000 and job.name == "mordred":
+            scorer = Scorer(job, forecaster)
+            record["paper"] = scorer.table(scorer.forecasts())
+            record["paper_nll"] = record["paper"]["nll_binned"][0]
+        if not validation_only and job.dataset_name == "ecg" and (timing := score_timing(result)):
             record |= timing.scores
     return record
 
@@ -61,26 +50,3 @@ def _scores(result: backtest.Backtest) -> dict:
         found["rmse_of_a_series"] = float(np.sqrt(squares).mean())
         found["mae_by_series"] = result.by_origin.groupby("unique_id")["mae"].mean().to_dict()
     return found
-
-
-def _at_the_papers_origin(job: Job, forecaster: Forecaster) -> dict:
-    """The NLL of the standardised series, with the forecast's mass gathered into the paper's bins."""
-    values, seen = job.panel.series[0].values, int(job.split.validation_end[0]) + PAPER_ORIGIN
-    truth, training = values[seen : seen + 1000], values[: job.split.train_end[0]]
-    if len(truth) < 1000:
-        return {}
-    levels = len(np.unique(training))
-    width = np.ptp(training) / (levels if 10 <= levels <= 300 else 300)
-    left = training.min() + np.floor((truth - training.min()) / width) * width
-    origin = Origins(np.array([0]), np.array([seen]))
-    made = next(forecaster.predict(job.panel, origin, 1000, job.options.samples, job.options.seed))
-    mass = np.maximum(made.distribution.cdf(left + width) - made.distribution.cdf(left), 1e-300)
-    own = -made.distribution.log_prob(truth).sum() - 1000 * np.log(training.std())
-    by_step = -np.log(mass.ravel() / width * training.std())
-    outside = by_step[(truth < training.min()) | (truth > training.max())]
-    return {
-        "paper_nll": by_step.sum(),
-        "paper_nll_own_bins": own,
-        "paper_steps_outside": len(outside),
-        "paper_nll_outside": outside.sum(),
-    }

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -28,13 +28,13 @@ class Records:
         lines = self.path.read_text().splitlines() if self.path.exists() else []
         return {record["run"]: record for record in map(json.loads, lines)}
 
-    def complete(self, runs: list[str], since: date | None = None) -> None:
-        """Do the runs that have no record, or none from the day `since` on."""
+    def complete(self, runs: list[str], since: date | None = None, key: str = "run") -> None:
+        """Do the runs that have no record with that key, or none from the day `since` on."""
         for run in runs:
             try:
                 with self._lock(run).acquire(blocking=False):
-                    kept = self.read().get(run)
-                    if kept is None or kept.get("date", "") < str(since or ""):
+                    kept = self.read().get(run, {})
+                    if key not in kept or kept.get("date", "") < str(since or ""):
                         self._keep(self.measure(run, self.validation_only))
             except Timeout:
                 continue
@@ -60,6 +60,8 @@ class Study:
     table: Callable[[dict[str, dict]], str]
     prepare: Callable[[], None] = lambda: None
     draw: Callable[[dict[str, dict]], None] = lambda _: None
+    # Runs of TESTS whose scores under "paper" it reads too. Its table is written even while some are missing.
+    shared: Sequence[str] = ()
 
 
 def markdown(header: list[str], rows: list[list]) -> str:

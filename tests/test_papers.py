@@ -1,0 +1,69 @@
+"""The MOrdReD papers' presets, and how their studies fit, choose and score."""
+
+import importlib
+
+import numpy as np
+import pytest
+from commands import ROOT
+from scipy import stats
+
+from mordred.cli.arguments import CommandLine
+from mordred.cli.composing import job_config
+from mordred.data.bins import Bins
+from mordred.distributions import Gaussian
+from mordred.errors import ConfigError
+
+TASK = "experiment=mordred_paper dataset=faes dataset.source.length=1200 horizon=30 lookback=4 origins=2"
+
+
+@pytest.fixture
+def study(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts" / "studies")
+    monkeypatch.setattr("torch.set_num_threads", lambda _: None)
+    monkeypatch.delenv("MORDRED_STUDY_FITS", raising=False)
+    return importlib.import_module
+
+
+def test_the_chosen_settings_follow_the_series_and_the_model():
+    def settings(words):
+        return job_config(CommandLine.parse(["experiment=mordred_chosen", *words.split()]))["model"]
+
+    ordinal = settings("dataset=tide model=mordred")
+    assert [ordinal[key] for key in ("hidden_size", "dropout", "l2", "basis")] == [256, 0.5, 1e-6, 0]
+    assert settings("dataset=tide model=seq2seq")["hidden_size"] == 320
+    assert settings("dataset=ecg_paper model=ar")["order"] == 32
+    with pytest.raises(ConfigError, match="the_papers_series.co2"):
+        settings("dataset=co2")
+
+
+def test_a_value_outside_the_range_counts_in_the_end_bin_or_in_one_further_out(study):
+    truth, bins = np.array([[-2.7, 0.2, 1.0, 40.0]]), Bins(-1.0, 1.0, 4)
+    normal, cdf = Gaussian(np.zeros((1, 4)), np.ones((1, 4))), stats.norm.cdf
+    ends, further = (study("paper_scores").binned_nll(normal, truth, bins, one)[0] for one in (True, False))
+    np.testing.assert_allclose(np.exp(-ends) / 2, [cdf(-0.5), cdf(0.5) - 0.5, cdf(-0.5), cdf(-0.5)], 1e-6)
+    np.testing.assert_allclose(np.exp(-further[:3]) / 2, cdf([-2.5, 0.5, 1]) - cdf([-3, 0, 0.5]), 1e-6)
+    assert further[3] == pytest.approx(-stats.norm.logpdf(40))
+
+
+def test_one_fit_scores_as_both_processes_do_and_is_kept(study, monkeypatch, tmp_path):
+    fits, small = study("paper_fits"), "model.points=20 model.steps=3"
+    mixture = fits.measure(f"{TASK} model=gp_ar_gmm {small}")
+    monkeypatch.setenv(fits.FITS_VARIABLE, str(tmp_path))
+    both = fits.measure(f"{TASK} model=gp_ar {small}")
+    np.testing.assert_allclose(both["mixture"]["nll"], mixture["paper"]["nll"], rtol=1e-4)
+    monkeypatch.setattr(fits.steps, "train", None)
+    assert fits.measure(f"{TASK} model=gp_ar {small}")["paper"] == both["paper"]
+
+
+def test_validation_chooses_the_setting_that_is_tested(study, monkeypatch):
+    fits = study("paper_fits")
+    monkeypatch.setattr(fits, "CHOICE_STEPS", 30)
+    record = fits.measure(f"{TASK} model=ar model.order=2 model.training_noise=30,0,9")
+    assert record["chosen"] == ["model.training_noise=0"]
+    assert record["paper"] == fits.measure(f"{TASK} model=ar model.order=2 model.training_noise=0")["paper"]
+
+
+def test_wins_count_each_process_and_ranks_only_the_better_one(study):
+    scores = np.array([[3, 2, 1, 4, np.nan], [1, 2, 3, 5, 4]])
+    assert study("journal").wins(scores).tolist() == [1, 0, 1, 0, 0]
+    assert study("journal").mean_rank(scores).tolist() == [0.5, 0.5, 2.5, 2.5]
