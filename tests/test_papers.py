@@ -32,7 +32,7 @@ def test_the_chosen_settings_follow_the_series_and_the_model():
     assert [ordinal[key] for key in ("hidden_size", "dropout", "l2", "basis")] == [256, 0.5, 1e-6, 0]
     assert settings("dataset=tide model=seq2seq")["hidden_size"] == 320
     assert settings("dataset=ecg_paper model=ar")["order"] == 32
-    with pytest.raises(ConfigError, match="the_papers_series.co2"):
+    with pytest.raises(ConfigError, match=r"the_papers_series\.co2"):
         settings("dataset=co2")
 
 

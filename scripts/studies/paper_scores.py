@@ -12,7 +12,7 @@ from mordred.evaluation.backtest import Backtest
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.forecaster import Forecaster
 from mordred.models.base import Prediction
-from mordred.scoring.metrics import Outcomes
+from mordred.scoring import Outcomes
 
 PAPER_ORIGIN = 121  # of the test part, and of the validation part, in the authors' code
 METRICS = ("nll", "cnll", "rmse", "rmse_median", "smape_mean", "smape", "qqdist", "qqdist_250")
