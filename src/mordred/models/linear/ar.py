@@ -14,6 +14,7 @@ SMALL_ORDERS = (1, 2, 4, 8)
 _VALUES_PER_LAG = 5
 _FASTEST_GROWTH = 1.001  # a step
 _SURE = 1 - 1e-9  # the largest partial autocorrelation to start from
+_DITHER = 1e-5  # of the values' deviation
 
 
 class AR(LearnsFromNoise, LinearModel):
@@ -88,6 +89,8 @@ def most_likely(values: np.ndarray, order: int) -> tuple[np.ndarray, float]:
     from statsmodels.tsa.stattools import pacf_burg
 
     count, lags = len(values), np.arange(order + 1)
+    # A noiseless wave leaves the later lags only rounding errors to fit, and the forecast explodes.
+    values = values + _DITHER * values.std() * np.random.default_rng(0).normal(size=count)
     products = np.array([[values[i : count - j] @ values[j : count - i] for j in lags] for i in lags])
 
     def solved(free: np.ndarray) -> tuple[np.ndarray, float]:
