@@ -86,6 +86,18 @@ def test_a_negative_min_delta_is_measured_from_the_best_loss():
     assert learnt["curves"]["validation_loss"] == [0, 1, 2, 3] and learnt["best_step"] == 10
 
 
+@pytest.mark.parametrize(("rises_only", "epochs", "best"), [(False, 4, 2), (True, 10, 6)])
+def test_patience_counts_from_the_best_loss_or_only_rises_in_a_row(rises_only, epochs, best):
+    losses = [5, 3, 6, 4, 7, 2, 4, 3, 5, 6, 1, 0]
+
+    class Wavering(FNN):
+        def validation_step(self, batch, index):
+            self.log("val_loss", float(losses[self.current_epoch]), batch_size=1)
+
+    learnt = fit(Wavering(patience=2, rises_only=rises_only), steps=120).module.learnt
+    assert learnt["curves"]["validation_loss"] == losses[:epochs] and learnt["best_step"] == 10 * best
+
+
 @pytest.mark.parametrize("name", ["mordred", "cnn", "deepnpts"])
 def test_calling_the_module_gives_its_outputs_without_dropout(name):
     forecaster = fit(name, steps=1)

@@ -29,6 +29,7 @@ presets:
     batch_size: 32
     epoch_batches: null
     patience: 2
+    rises_only: true
   lstm_gaussian: {<<: *recipe, warm_noise: 0.0}
   lstm_laplace: {<<: *recipe, warm_noise: 0.0}
 

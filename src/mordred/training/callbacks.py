@@ -57,17 +57,20 @@ class StopAtBest(callbacks.EarlyStopping):
 
     state_key = "StopAtBest"
 
-    def __init__(self, patience: int, min_delta: float) -> None:
+    def __init__(self, patience: int, min_delta: float, rises_only: bool = False) -> None:
         # With no observed validation value there is no `val_loss`, and the last weights are kept.
         super().__init__("val_loss", min_delta, patience, strict=False, check_on_train_epoch_end=False)
         self.best_weights: list[Tensor] = []
         self.best_step = 0
+        self.rises_only, self.previous = rises_only, torch.tensor(torch.inf)
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self._validated = [weight.data.clone() for weight in pl_module.parameters()]
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         best, loss = self.best_score, trainer.callback_metrics.get(self.monitor)
+        if self.rises_only and loss is not None and not trainer.sanity_checking:
+            self.best_score, self.previous = self.previous, loss  # the score that Lightning compares with
         super().on_validation_end(trainer, pl_module)
         # Lightning takes any score within a negative `min_delta` for the best, which would let it creep up.
         self.best_score = best
@@ -79,12 +82,14 @@ class StopAtBest(callbacks.EarlyStopping):
             _assign(pl_module, self.best_weights)
 
     def state_dict(self) -> dict[str, Any]:
-        return super().state_dict() | {"best_weights": self.best_weights, "best_step": self.best_step}
+        own = {"best_weights": self.best_weights, "best_step": self.best_step, "previous": self.previous}
+        return super().state_dict() | own
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         super().load_state_dict(self.state_dict() | state_dict)
         self.best_score = torch.as_tensor(self.best_score)
         self.best_weights, self.best_step = state_dict["best_weights"], state_dict["best_step"]
+        self.previous = state_dict.get("previous", self.previous)
 
 
 class LossCurves(Callback):

@@ -43,7 +43,7 @@ def train(
     options |= {"max_epochs": -1, "limit_val_batches": _batches(limits, "limit_val_batches", validation)}
 
     curves = LossCurves()
-    stopping = settings.patience and StopAtBest(settings.patience, settings.min_delta)
+    stopping = settings.patience and StopAtBest(settings.patience, settings.min_delta, settings.rises_only)
     averaged = any(isinstance(one, WeightAveraging) for one in options["callbacks"])
     averaging = settings.averaging and not averaged and MovingAverage(settings.averaging)
     wanted = [curves, stopping, averaging, control.progress and ProgressBar(), Resumable(source, control)]

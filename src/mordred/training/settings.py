@@ -29,6 +29,8 @@ class TrainingSettings(Settings):
             best weights. None trains to the end and keeps the last.
         min_delta: By how much the loss must beat the best so far, to count as better for `patience`. With a
             negative one, training goes on while the loss stays that close above the best.
+        rises_only: For `patience`, compare each validation loss with the one before, and not with the best.
+            Training then stops only after so many rises in a row.
     """
 
     steps: int = 1500
@@ -43,6 +45,7 @@ class TrainingSettings(Settings):
     averaging: float = 0.95
     patience: int | None = 8
     min_delta: float = 0.0
+    rises_only: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,5 +60,5 @@ class TrainingSettings(Settings):
         if self.optimizer != "sgd":
             found["momentum"] = f"with optimizer={self.optimizer}"
         if self.patience is None:
-            found["min_delta"] = "with patience=null"
+            found["min_delta"] = found["rises_only"] = "with patience=null"
         return found
