@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mordred
@@ -31,6 +32,31 @@ def test_sources_and_draws_follow_the_kernel(seasonal):
     assert not shares[weights == 0].any()
 
 
+def test_the_feature_kernel_weighs_other_phases_by_their_distance():
+    values = np.arange(100.0)
+    values[95] = np.nan
+    model = NPTS(decay=2.0, context=20, seasonal=True, feature_weight=3.0)
+    forecast = mordred.fit(values, model, horizon=1, season=4).forecast(samples=40_000)
+    distance = np.tile([0, 0.25, 0.5, 0.25], 5)
+    weights = np.exp(-2 * np.arange(20, 0, -1) / 20 - 3 * distance) * ~np.isnan(values[80:])
+    np.testing.assert_allclose(forecast.sampling_probabilities, weights / weights.sum())
+    shares = np.bincount(forecast.paths[:, 0].astype(int) - 80, minlength=20) / 40_000
+    np.testing.assert_allclose(shares, weights / weights.sum(), atol=0.01)
+    assert shares[15] == 0
+
+
+def test_the_feature_kernel_copies_days_with_the_same_promotion(tmp_path):
+    rng = np.random.default_rng(0)
+    promotion = np.r_[rng.random(200) < 0.3, [1, 0, 0, 1, 1, 0]]
+    sales = np.r_[100 * promotion[:200] + rng.integers(0, 10, 200), np.full(6, np.nan)]
+    days = pd.date_range("2024-01-01", periods=206)
+    frame = pd.DataFrame({"day": days, "sales": sales, "promotion": promotion})
+    data = mordred.read(frame, target="sales", future="promotion")
+    mordred.fit(data, NPTS(feature_weight=1000), horizon=6).save(tmp_path / "model.ckpt")
+    paths = mordred.load(tmp_path / "model.ckpt").forecast().paths
+    assert (paths // 100 == promotion[200:]).all() and len(np.unique(paths)) > 10
+
+
 def test_later_steps_draw_from_their_own_path_too():
     paths = mordred.fit(np.arange(50.0), NPTS(decay=0, context=4), horizon=2).forecast(samples=40_000).paths
     # One in five copies the first step, and the rest meet it by chance.
@@ -57,7 +83,9 @@ def test_a_steep_decay_over_a_long_horizon_repeats_the_last_value():
     assert (paths == 49).all()
 
 
-@pytest.mark.parametrize("settings", [{"decay": -1}, {"decay": []}, {"decay": ["a"]}, {"context": 0}])
+@pytest.mark.parametrize(
+    "settings", [{"decay": -1}, {"decay": []}, {"decay": ["a"]}, {"context": 0}, {"feature_weight": -1}]
+)
 def test_bad_settings_are_named(settings):
     with pytest.raises(mordred.ConfigError, match=f"model.{next(iter(settings))}"):
         NPTS(**settings)

@@ -1,7 +1,7 @@
 """NPTS (Rangapuram et al., 2023): each step copies a past value, drawn by a fixed kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,14 +29,21 @@ class NPTS(Model):
                 as the paper's `[1,0.75,0.5,0.25,0.1]`, validation picks the one with the least CRPS.
             seasonal: Copy only from the same phase of the season. A phase never observed draws from all.
             context: How many past values it reads. With `seasonal`, it is rounded up to whole seasons.
+            feature_weight: With a number w, a value's weight is also multiplied by exp(-w × distance), the
+                paper's kernel over features. The distance to the coming step adds up those of the known
+                future covariates, in standard deviations, and with `seasonal` that of the phase, in seasons.
+                Other phases are then drawn from too. None takes no covariates.
         """
 
         decay: float | tuple[float, ...] = 1.0
         seasonal: bool = False
         context: int = 1100
+        feature_weight: float | None = None
 
         def __post_init__(self) -> None:
             check_count("model.context", self.context)
+            if self.feature_weight is not None:
+                check_range("model.feature_weight", self.feature_weight, 0, 1e6)
             if not self.decays:
                 raise ConfigError("model.decay is an empty list. Give a number, or several to choose from.")
             for decay in self.decays:
@@ -45,6 +52,11 @@ class NPTS(Model):
         @property
         def decays(self) -> tuple[float, ...]:
             return self.decay if isinstance(self.decay, tuple) else (self.decay,)
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        if self.settings.feature_weight is not None:
+            self.capabilities = replace(self.capabilities, covariates=("future",))
 
     @property
     def period(self) -> int:
@@ -71,6 +83,22 @@ class NPTS(Model):
         rate = self.learnt["decay"] / self.settings.context
         logits = np.where(allowed, rate * np.arange(-past, ahead), -np.inf)
 
+        draw = self._by_phase if self.settings.feature_weight is None else self._by_features
+        copied, first_logits = draw(logits, data, origins, horizon, samples, seed)
+        # A step may copy an earlier step of its own path. Each pass halves every such chain.
+        while (own := copied >= past).any():
+            copied = np.where(own, np.take_along_axis(copied, np.maximum(copied - past, 0), -1), copied)
+        paths = history[np.arange(len(origins))[:, None, None], copied]
+
+        weights = np.exp(first_logits - first_logits.max(1, keepdims=True))
+        distribution = Empirical(paths, data.resolution[origins.series, None])
+        return Prediction(distribution, paths, weights / weights.sum(1, keepdims=True))
+
+    def _by_phase(
+        self, logits: np.ndarray, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The positions that are copied, [rows, samples, steps], and the first step's logits."""
+        past, period = self.memory, self.period
         generators, stream = data.generators(origins, seed), one_stream(seed)
 
         def exponential(cycles: int, phases: int) -> np.ndarray:
@@ -85,15 +113,28 @@ class NPTS(Model):
             first = min(period, horizon)
             anywhere = _draw(logits[:, : past + first], past, 1, exponential)
             copied[..., :first] = np.where(unseen[:, None, :first], anywhere, copied[..., :first])
-        # A step may copy an earlier step of its own path. Each pass halves every such chain.
-        while (own := copied >= past).any():
-            copied = np.where(own, np.take_along_axis(copied, np.maximum(copied - past, 0), -1), copied)
-        paths = history[np.arange(len(origins))[:, None, None], copied]
+        usable = (np.arange(past) % period == 0) | unseen[:, :1]
+        return copied, np.where(usable, logits[:, :past], -np.inf)
 
-        first_logits = np.where((np.arange(past) % period == 0) | unseen[:, :1], logits[:, :past], -np.inf)
-        weights = np.exp(first_logits - first_logits.max(1, keepdims=True))
-        distribution = Empirical(paths, data.resolution[origins.series, None])
-        return Prediction(distribution, paths, weights / weights.sum(1, keepdims=True))
+    def _by_features(
+        self, logits: np.ndarray, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `_by_phase`. Here each step has weights of its own, so the steps are drawn one by one."""
+        past, period = self.memory, self.period
+        features = data.known[:, data.columns_of("future")][data.rows(origins, past, horizon)[0]]
+
+        def logits_at(end: int) -> np.ndarray:
+            turn = np.arange(end, 0, -1) % period / period
+            distance = np.minimum(turn, 1 - turn) + np.abs(features[:, :end] - features[:, end, None]).sum(-1)
+            return logits[:, :end] - self.settings.feature_weight * distance
+
+        levels = np.stack([one.random((horizon, samples)) for one in data.generators(origins, seed)], -1)
+        copied = np.empty((len(origins), samples, horizon), dtype=np.int64)
+        for step, level in enumerate(levels):
+            own = logits_at(past + step)
+            totals = np.exp(own - own.max(1, keepdims=True)).cumsum(1)[:, None]
+            copied[..., step] = count_up_to(totals, level[..., None] * totals[..., -1])[..., 0].T
+        return copied, logits_at(past)
 
 
 def _draw(
