@@ -12,4 +12,4 @@ hydra:
       ++model.normalisation: softmax,sum
       ++model.input_scaling: false,true
       ++model.loss_scaling: false,true
-      ++model.steps: 10000,15000
+      ++model.steps: 20000,30000

@@ -20,6 +20,11 @@ presets:
       steps: 10000
       patience: null
       bfloat16: false
+    # The defaults of the authors' code, where an epoch of this model is 100 batches.
+    learning_rate: 1.0e-5
+    normalisation: sum
+    clip_norm: null
+    steps: 20000
     as_published: true
     loss: rps
     hidden_size: null

@@ -45,8 +45,9 @@ class DeepNPTS(TrainedModel):
             input_scaling: Standardise each window.
             loss_scaling: Divide each window's loss by its range.
             category_size: The size of the embeddings of the series' id and static labels. 0 leaves them out.
-            as_published: True reads the features of every past step. False reads those of the coming step,
-                favours past steps with like features, and starts out favouring recent ones.
+            as_published: True reads the features of every past step, and starts from the authors' large
+                weights, which suit a learning rate of 1e-5. False reads those of the coming step, favours
+                past steps with like features, and starts out favouring recent ones.
             bfloat16: Forecast in half precision, where the processor can.
             context_horizons: Makes the default lookback this many horizons.
         """

@@ -55,7 +55,14 @@ class PastSampler(nn.Module):
         self.hidden = nn.ModuleList(nn.Linear(size, size) for _ in range(layers - 1))
         self.output = nn.Linear(size, length)
         self.kernel = nn.Parameter(torch.zeros(known)) if known and not as_published else None
-        if not as_published:
+        if as_published:
+            # The authors' start. Their learning rate is too low to grow torch's smaller weights.
+            for layer in (one for one in self.modules() if isinstance(one, nn.Linear)):
+                bound = 1.0 if layer is self.output else 0.07
+                nn.init.uniform_(layer.weight, -bound, bound)
+                if layer.bias is not None:
+                    nn.init.zeros_(layer.bias)
+        else:
             with torch.no_grad():
                 self.output.bias.copy_(-torch.arange(length, 0, -1).log())
 
