@@ -31,10 +31,10 @@ presets:
       patience: null
     layers: 1
   fnn_sgd: {<<: *recipe, layers: 1, learning_rate: 0.01, momentum: 0.0}
-  rnn: {<<: *recipe, activation: relu}
+  rnn: {<<: *recipe, activation: relu, layers: 2}
   lstm_point: {<<: *recipe, activation: relu}
-  bilstm: {<<: *recipe, activation: relu}
-  ed_lstm: {<<: *recipe, activation: relu}
+  bilstm: {<<: *recipe, activation: relu, anchor: false}
+  ed_lstm: {<<: *recipe, activation: relu, anchor: false}
   cnn: {<<: *recipe, filters: 64, kernel: 3, pool: 2}
 
 trainer:

@@ -14,6 +14,7 @@ seasonal_lags: true     # read the values one season back
 
 # Forecast
 head: point             # the distribution of a step, and its loss
+anchor: true            # predict departures from a regression on the last value
 
 # Training
 steps: 1500             # unless trainer.max_steps or trainer.max_epochs is set

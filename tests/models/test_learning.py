@@ -124,3 +124,24 @@ def test_a_constant_added_to_the_series_only_shifts_the_forecast(name):
     sine = np.sin(np.arange(400) * 2 * np.pi / 23.7)
     near, far = (quick(sine + offset, name, 6, steps=5).forecast().paths - offset for offset in (0, 1e6))
     np.testing.assert_allclose(far, near, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", [mordred.models.BiLSTM, mordred.models.EDLSTM])
+def test_an_anchored_network_departs_from_the_regression_of_each_step(kind):
+    values = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=5000))
+    forecaster = quick(values, kind(hidden_size=4), 4, steps=1, transform="none", refit=False)
+    forecaster.module.network.output.weight.data.zero_()
+    forecaster.module.network.output.bias.data.zero_()
+    history = np.append(values[:100], 3.0)
+    for horizon in (4, 2):
+        mean = forecaster.forecast(history, horizon=horizon).mean
+        np.testing.assert_allclose(mean, 3 * 0.8 ** np.arange(1, horizon + 1), atol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("lookback", "transform", "scaled"), [(5, "auto", False), (8, "auto", True), (5, "window", True)]
+)
+def test_bilstm_scales_a_very_short_window_only_if_asked(lookback, transform, scaled):
+    drifting = np.repeat([0, 5, 1, 7], 100) + np.random.default_rng(0).normal(size=400)
+    forecaster = quick(drifting, "bilstm", 4, steps=1, lookback=lookback, transform=transform, refit=False)
+    assert forecaster.module.task.window_scaling == scaled

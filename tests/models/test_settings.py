@@ -42,7 +42,7 @@ def test_a_setting_without_effect_is_named(model, settings):
 
 def test_a_checkpoint_does_not_repeat_the_warnings_of_its_fit(tmp_path):
     with pytest.warns(mordred.DataWarning, match="bins"), pytest.warns(match="anchor=True .* strategy=mimo"):
-        quick(wave(), FNN(bins=7, anchor=True), steps=1).save(tmp_path / "model.ckpt")
+        quick(wave(), mordred.models.RNN(bins=7, anchor=True), steps=1).save(tmp_path / "model.ckpt")
     with warnings.catch_warnings(action="error"):
         assert mordred.load(tmp_path / "model.ckpt").module.settings.bins == 7
 

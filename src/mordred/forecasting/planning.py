@@ -169,6 +169,8 @@ def _transforms(
     if model.capabilities.decomposes:
         return (("asinh",) if is_positive(panel) else ()), period
     transforms = model.adapt_transforms(choose_transforms(panel, split, period))
+    if options.lookback and options.lookback < model.least_scaled_window:
+        transforms = tuple(name for name in transforms if name != "window")
     # No calendar feature tells the phase of such a cycle.
     if undated and seasons and not transforms and (strict := strict_period(panel, split, seasons[0])):
         return ("season",), strict

@@ -133,6 +133,7 @@ class Model:
 
     capabilities: Capabilities = Capabilities()
     least_training = LEAST_TRAINING  # values in the longest series
+    least_scaled_window = 1  # with a shorter lookback, `transform=auto` leaves `window` out
     neural = False  # whether it is a LightningModule
     alternatives: tuple[type[Model], ...] = ()  # the other classes that `for_strategy` may give
 

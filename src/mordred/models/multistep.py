@@ -53,6 +53,7 @@ class BiLSTM(NeuralModel):
     """An LSTM that reads the window in both directions."""
 
     capabilities = _MIMO_FIRST
+    least_scaled_window = 8  # scaling fewer values leaves little of them; the anchor follows the level
 
     @dataclass(frozen=True)
     class Settings(NeuralModel.Settings):
@@ -64,6 +65,7 @@ class BiLSTM(NeuralModel):
 
         head: str = "point"
         hidden_size: int = 48
+        anchor: bool = True
         activation: str = "tanh"
 
         def __post_init__(self) -> None:

@@ -65,7 +65,8 @@ class Network(nn.Module):
     ) -> None:
         """`anchors`, [stride, 2], has the slope and the error of a regression of each step on the last value.
 
-        The network then predicts departures from that regression, and also reads the latest change.
+        The network then predicts departures from that regression, and also reads the latest change. In one
+        pass, there is a row for each step of the horizon.
         """
         super().__init__()
         self.register_buffer("anchors", anchors, persistent=False)
@@ -98,7 +99,8 @@ class Network(nn.Module):
         own = self._read(count, self.shape.reach)
         parts = [self.head.embed(values[:, own, 0]), missing[:, own]]
         if self.anchors is not None:
-            parts.append(values[:, own].diff(dim=1, prepend=values[:, own][:, :1]) / self.anchors[-1, 1])
+            changes = values[:, own].diff(dim=1, prepend=values[:, own][:, :1])
+            parts.append(changes / self.anchors[self.shape.stride - 1, 1])
         for lag in self.lags:
             span = self._read(count, self.shape.reach + 1 - lag)
             parts += [values[:, span], missing[:, span]]
@@ -129,17 +131,22 @@ class Network(nn.Module):
             raise ConfigError(f"{type(self.backbone).__name__}.forward must return [rows, self.size].")
         features = features.to(tokens.dtype)
         last = batch["values"][:, self.shape.back - 1 : -1 : self.shape.stride]
-        raw = self.outputs(features, last).reshape(tokens.shape[0], -1, self.head.size)[:, :steps]
+        raw = self.output(features) if self.mimo else self.outputs(features, last)
+        raw = raw.reshape(tokens.shape[0], -1, self.head.size)[:, :steps]
+        if self.mimo:
+            raw = self._anchored(raw, last[:, 0])
         if self.ahead is not None:
             raw = raw + self.ahead(features, batch["known"][:, lookback - 1 :])
         return self.with_scale(raw.to(tokens.dtype), batch["scale"][:, None])
 
     def outputs(self, features: Tensor, last: Tensor) -> Tensor:
         """[..., size] features and the [...] values before them give [..., steps, head size]."""
-        raw = self.output(features).unflatten(-1, (-1, self.head.size))
+        return self._anchored(self.output(features).unflatten(-1, (-1, self.head.size)), last)
+
+    def _anchored(self, raw: Tensor, last: Tensor) -> Tensor:
         if self.anchors is None:
             return raw
-        slopes, errors = self.anchors[:, :1], self.anchors[:, 1:]
+        slopes, errors = self.anchors[: raw.shape[-2], :1], self.anchors[: raw.shape[-2], 1:]
         return self.head.anchored(raw.to(last.dtype), last[..., None, None] * slopes, errors)
 
     def start(self, batch: Batch, samples: int, dropout: DropoutMasks) -> tuple[State, list[Mask], Tensor]:

@@ -104,8 +104,11 @@ class NeuralModel(TrainedModel):
 
     def fit_inputs(self, data: Encoded, split: Split) -> None:
         settings, task, head = self.settings, self.task, self.head_type
-        if task.strategy == "mimo":
-            settings.warn_of(dict.fromkeys(["decoder_length", "stride", "anchor"], "with strategy=mimo"))
+        mimo = task.strategy == "mimo"
+        anchored = settings.anchor and not (mimo and self.recurrent)
+        if mimo:
+            unused = ["decoder_length", "stride", *["anchor"] * self.recurrent]
+            settings.warn_of(dict.fromkeys(unused, "with strategy=mimo"))
         stride = 1 if task.strategy != "autoregressive" else self.choose_stride(task.stride)
         # A lag would fall between the values that a stride feeds back.
         lags = [lag for lag in self.choose_lags() if 1 < lag <= split.train_end.max() // 3 and stride == 1]
@@ -120,7 +123,7 @@ class NeuralModel(TrainedModel):
             lags,
             inputs.noise_level(values),
             inputs.is_noisy(values),
-            inputs.regressions(values, stride) if settings.anchor and task.strategy != "mimo" else None,
+            inputs.regressions(values, task.horizon if mimo else stride) if anchored else None,
         )
 
     def _target_steps(self, stride: int) -> int:

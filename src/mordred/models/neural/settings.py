@@ -77,7 +77,8 @@ class DecoderSettings(Settings):
         stride: With a stride of k, a recurrent network reads every k-th value and predicts k steps at once,
             so it sees further and feeds back fewer errors. It then reads no seasonal lags. None takes the
             longest that the data's smoothness allows.
-        anchor: Predict the departure from a linear regression on the last value, and not the value itself.
+        anchor: Predict the departure from a linear regression on the last value, and not the value itself,
+            and read each change too. A network that can have a `stride` ignores it with `strategy=mimo`.
     """
 
     feedback: str = "sample"
