@@ -17,6 +17,7 @@ import mordred
 from mordred.cli.main import main
 from mordred.models import LSTM, chronos
 from mordred.models.neural.module import TrainedModel
+from mordred.nn.heads import HEADS
 from mordred.rollout import devices, engine, loop, resampling
 from mordred.rollout.networks import in_one_pass, step_by_step
 
@@ -61,6 +62,15 @@ def test_a_rollout_never_leaves_the_device_nor_loops_over_samples(name):
         assert made.paths.is_meta and made.paths.shape == (2, samples, 3)
         counts.add(mode.calls)
     assert len(counts) == 1
+
+
+@pytest.mark.parametrize("head", HEADS)
+def test_a_loss_never_waits_for_the_device(head):
+    network, _ = prepared(LSTM(hidden_size=8, head=head), 1, COUNTS)
+    head = network.head.to("meta")
+    raw = torch.zeros(4, 5, head.size + head.reads_scale, device="meta")
+    with OnDevice():
+        assert head.loss(raw, raw[..., 0]).shape == (4, 5)
 
 
 @pytest.mark.parametrize("name", ["direct", "nhits", "patchtst"])

@@ -79,12 +79,13 @@ class LaplaceHead(LocationScaleHead):
 class StudentTHead(LocationScaleHead):
     name, size = "student_t", 3
 
-    def _form(self, raw: Tensor) -> torch.distributions.StudentT:
-        freedom = 2 + softplus(raw[..., 2])
-        return torch.distributions.StudentT(freedom, raw[..., 0], positive(raw[..., 1]), False)
-
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
-        return -self._form(raw).log_prob(target)
+        # torch's StudentT waits for the device to check its arguments, even when told not to.
+        freedom, scale = 2 + softplus(raw[..., 2]), positive(raw[..., 1])
+        error = (target - raw[..., 0]) / scale
+        norm = scale.log() + 0.5 * freedom.log() + 0.5 * math.log(math.pi) + torch.lgamma(0.5 * freedom)
+        norm = norm - torch.lgamma(0.5 * (freedom + 1))
+        return 0.5 * (freedom + 1) * torch.log1p(error**2 / freedom) + norm
 
     def draw(self, raw: Tensor, uniform: Tensor) -> Tensor:
         # Bailey's polar method
@@ -93,8 +94,7 @@ class StudentTHead(LocationScaleHead):
         return raw[..., 0] - positive(raw[..., 1]) * radius * torch.cos(math.pi * uniform)
 
     def distribution(self, raw: Tensor) -> distributions.Distribution:
-        form = self._form(raw)
-        return distributions.StudentT(*_arrays(form.loc, form.scale, form.df))
+        return distributions.StudentT(*_arrays(raw[..., 0], positive(raw[..., 1]), 2 + softplus(raw[..., 2])))
 
 
 class NegativeBinomialHead(Head):
