@@ -11,6 +11,7 @@ import pytest
 import torch
 from rollouts import DATA, EVERYWHERE, draws, prepared
 from signals import quick, small, table, wave
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import mordred
 from mordred.models import LSTM, Seq2Seq
@@ -112,6 +113,21 @@ def test_forecasts_are_fused_unless_that_would_compile_in_each_process_for_littl
             forecaster.forecast(horizon=horizon, samples=100)
         assert bool(calls) == expected
         calls.clear()
+
+
+@pytest.mark.parametrize("model", ["mordred", "lstm_gaussian"])
+def test_a_longer_forecast_takes_no_more_calls_of_torch(model):
+    class Counting(TorchDispatchMode):
+        def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+            calls[-1] += 1
+            return operation(*args, **(kwargs or {}))
+
+    forecaster, calls = quick(wave(), model), []
+    for horizon in (10, 110):
+        calls.append(0)
+        with Counting():
+            forecaster.forecast(horizon=horizon)
+    assert calls[0] == calls[1] > 0
 
 
 def test_a_full_disk_costs_only_the_cache():

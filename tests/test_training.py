@@ -25,7 +25,7 @@ from mordred.data.splits import Split
 from mordred.models import FNN, LSTM, Mordred
 from mordred.models.base import FitControl, Stopped, Task
 from mordred.training.isolation import seeded
-from mordred.training.trainer import build_trainer, process_rank
+from mordred.training.trainer import process_rank
 
 
 def fit(model=None, steps=20, seed=0, refit=False, **trainer):
@@ -208,10 +208,10 @@ def test_an_apple_laptop_trains_on_its_processor(monkeypatch):
 
     monkeypatch.setattr(MPSAccelerator, "is_available", staticmethod(lambda: True))
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    assert build_trainer({"accelerator": "auto"}).strategy.root_device.type == "cpu"
+    assert fit(steps=1, accelerator="auto").module.device.type == "cpu"
     for accelerator in ("mps", "gpu"):
         with pytest.raises(mordred.ConfigError, match="MPS is not supported"):
-            build_trainer({"accelerator": accelerator})
+            fit(steps=1, accelerator=accelerator)
 
 
 def test_fits_in_threads_equal_those_in_turn_and_say_nothing(capfd, caplog, recwarn):
@@ -269,15 +269,17 @@ def test_a_process_on_another_node_knows_that_it_is_not_the_first(launcher, monk
         assert process_rank({"devices": 1}) == 0, "without DDP each task is a run of its own"
 
 
-def test_two_nodes_train_one_model_with_one_writer(tmp_path):
+@pytest.mark.parametrize("launcher", [slurm, torchrun])
+def test_two_nodes_train_one_model_with_one_writer(launcher, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1])}
+    shared["GLOO_SOCKET_IFNAME"] = "lo"
     np.savetxt(tmp_path / "load.csv", wave())
     command = [sys.executable, "-m", "mordred", "train", "dataset.path=load.csv", "model=fnn", "horizon=4"]
     command += ["trainer=ddp", "trainer.devices=1", "trainer.num_nodes=2", "trainer.accelerator=cpu"]
     command += ["trainer.max_steps=4", "samples=5", "refit=true"]
-    environments = [os.environ | shared | slurm(rank) | {"GLOO_SOCKET_IFNAME": "lo"} for rank in (0, 1)]
+    environments = [os.environ | shared | launcher(rank) for rank in (0, 1)]
     tasks = [subprocess.Popen(command, cwd=tmp_path, env=one, stdout=subprocess.PIPE) for one in environments]
     try:
         printed = [task.communicate(timeout=300)[0] for task in tasks]
