@@ -1,4 +1,4 @@
-"""Times mordred beside its peers and an earlier release, and prints the tables of docs/performance.md.
+"""Times mordred beside its peers and an earlier release, and prints the table of docs/performance.md.
 
 Each side runs in one long-lived process with the same thread count, and they take turns.
 """
@@ -24,7 +24,6 @@ class Row(NamedTuple):
     """The least figure of `first` against that of `second`. A case is "side:function arguments"."""
 
     label: str
-    target: str
     first: list[str]
     second: str
     compare: Callable[[float, float], float] = operator.truediv
@@ -41,57 +40,36 @@ def ours(case):
 USUAL = "ours:forecast 64"
 TABLES = {
     "main": [
-        Row("Forecast / its two matrix products, 64 units", "≤ 2.5", [USUAL], "ours:products 64"),
-        Row(
-            "Forecast / its two matrix products, 256 units",
-            "≤ 1.3",
-            ours("forecast 256"),
-            "ours:products 256",
-        ),
+        Row("Forecast / its two matrix products, 64 units", [USUAL], "ours:products 64"),
+        Row("Forecast / its two matrix products, 256 units", ours("forecast 256"), "ours:products 256"),
         Row(
             "Forecast without the blend / its two matrix products, 64 units",
-            "",
             ours("network_alone 64"),
             "ours:products 64",
         ),
-        Row("The faster of GluonTS DeepAR and Darts RNNModel / ours, 64 units", "≥ 2", peers(64), USUAL),
-        Row("The faster peer / ours, 256 units", "", peers(256), "ours:forecast 256"),
-        Row("Forecast: first release / now, 64 units", "", ["earlier:forecast 64"], USUAL),
+        Row("The faster of GluonTS DeepAR and Darts RNNModel / ours, 64 units", peers(64), USUAL),
+        Row("The faster peer / ours, 256 units", peers(256), "ours:forecast 256"),
+        Row("Forecast: 0.1.0 / now, 64 units", ["earlier:forecast 64"], USUAL),
+        Row("Default training step: 0.1.0 / now", ["earlier:default_training"], "ours:default_training"),
         Row(
-            "Default training step: first release / now",
-            "≥ 1.5",
-            ["earlier:default_training"],
-            "ours:default_training",
-        ),
-        Row(
-            "First forecast of a process: now − first release, in seconds",
-            "≤ 1",
+            "First forecast of a process: now − 0.1.0, in seconds",
             ours("first_forecast"),
             "earlier:first_forecast",
             operator.sub,
         ),
     ],
     "more": [
+        Row("Forecast: one sample at a time / batched", ours("one_at_a_time 256"), "ours:network_alone 256"),
+        Row("Soft feedback / sampled", ours("forecast 64 soft"), USUAL),
+        Row("Ten times the samples / usual", ours("forecast 64 sample 1000 1000"), USUAL),
+        Row("Ten times the horizon / usual", ours("forecast 64 sample 10000"), USUAL),
+        Row("Ten times the series / usual", ours("forecast 64 sample 1000 100 10"), USUAL),
         Row(
-            "Forecast: one sample at a time / batched",
-            "≥ 15",
-            ours("one_at_a_time 256"),
-            "ours:network_alone 256",
-        ),
-        Row("Soft feedback / sampled", "", ours("forecast 64 soft"), USUAL),
-        Row("Ten times the samples / usual", "about 10", ours("forecast 64 sample 1000 1000"), USUAL),
-        Row("Ten times the horizon / usual", "about 10", ours("forecast 64 sample 10000"), USUAL),
-        Row("Ten times the series / usual", "about 10", ours("forecast 64 sample 1000 100 10"), USUAL),
-        Row(
-            "`lstm_gaussian` forecast, 256 units: Darts / ours",
-            "≥ 2.5",
-            peers(256)[1:],
-            "ours:gaussian_forecast 256",
+            "`lstm_gaussian` forecast, 256 units: Darts / ours", peers(256)[1:], "ours:gaussian_forecast 256"
         ),
         *(
             Row(
                 f"MOrdReD training, {size} units: plain `nn.LSTM` on one-hot input / ours",
-                "≥ 1.5",
                 ours(f"plain_training {size}"),
                 f"ours:mordred_training {size}",
             )
@@ -99,28 +77,19 @@ TABLES = {
         ),
         Row(
             "`lstm_gaussian` training, 32 units, lookback 168: the faster of Darts and NeuralForecast / ours",
-            "≥ 1.5",
             ["peers:darts_training", "peers:neuralforecast_training"],
             "ours:gaussian_training",
         ),
-        Row("NPTS on the exchange-rate test set: GluonTS / ours", "≥ 50", ["peers:npts"], "ours:npts"),
+        Row("NPTS on the exchange-rate test set: GluonTS / ours", ["peers:npts"], "ours:npts"),
         Row(
             "DeepNPTS forecast, context 840: GluonTS / ours",
-            "≥ 10",
             ["peers:deepnpts_forecast"],
             "ours:deepnpts_forecast",
         ),
-        Row(
-            "DeepNPTS training: GluonTS / ours", "≥ 3", ["peers:deepnpts_training"], "ours:deepnpts_training"
-        ),
-        Row(
-            "Backtest of 500 origins, horizon 48: Darts / ours",
-            "≥ 5",
-            ["peers:darts_backtest"],
-            "ours:backtest",
-        ),
-        Row("`mordred --help` / `import torch`", "≤ 0.5", ours("command --help"), "ours:command torch"),
-        Row("`mordred list` / `import torch`", "≤ 0.5", ours("command list"), "ours:command torch"),
+        Row("DeepNPTS training: GluonTS / ours", ["peers:deepnpts_training"], "ours:deepnpts_training"),
+        Row("Backtest of 500 origins, horizon 48: Darts / ours", ["peers:darts_backtest"], "ours:backtest"),
+        Row("`mordred --help` / `import torch`", ours("command --help"), "ours:command torch"),
+        Row("`mordred list` / `import torch`", ours("command list"), "ours:command torch"),
     ],
 }
 
@@ -144,11 +113,10 @@ def line(row, measure, rounds):
     taken = [[measure(case) for case in (*row.first, row.second)] for _ in range(rounds)]
     figures = [row.compare(min(first), second) for *first, second in taken]
     *first, second = (f"{statistics.median(times):.3g}" for times in zip(*taken, strict=True))
-    median, (relation, _, bound) = statistics.median(figures), row.target.partition(" ")
-    missed = (relation == "≤" and median > float(bound)) or (relation == "≥" and median < float(bound))
-    verdict = f"**{median:.3g}, missed**" if missed else f"{median:.3g}"
     spread = f"{min(figures):.3g} to {max(figures):.3g}" if rounds > 1 else ""
-    return f"| {row.label} | {row.target} | {verdict} | {spread} | {', '.join(first)} against {second} |"
+    return (
+        f"| {row.label} | {statistics.median(figures):.3g} | {spread} | {', '.join(first)} against {second} |"
+    )
 
 
 def conditions(given):
@@ -177,8 +145,8 @@ def main():
     choice.add_argument("--only", default="", help="rows of any table whose label matches this pattern")
     choice.add_argument("--write", action="store_true", help=f"put the table into docs/{PAGE.name}")
     given = parser.parse_args()
-    if given.write and not (given.peers and (given.earlier or given.table != "main")):
-        parser.error("--write needs every row: give --peers and --earlier.")
+    if given.write and not (given.peers and given.earlier and given.table == "main"):
+        parser.error("--write needs every row of the main table: give --peers and --earlier.")
 
     threads = dict.fromkeys(
         ["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(given.threads)
@@ -195,12 +163,7 @@ def main():
         side, name = case.split(":")
         return workers[side].measure(name)
 
-    lines = [
-        conditions(given),
-        "",
-        "| Measure | Target | Median | Range | Seconds |",
-        "|---|---|---|---|---|",
-    ]
+    lines = [conditions(given), "", "| Measure | Median | Range | Seconds |", "|---|---|---|---|"]
     print(*lines, sep="\n")
     for row in [row for rows in TABLES.values() for row in rows] if given.only else TABLES[given.table]:
         sides = {case.split(":")[0] for case in (*row.first, row.second)}
@@ -209,13 +172,9 @@ def main():
             print(lines[-1], flush=True)
     if re.search(given.only, "memory") if given.only else given.table == "more":
         peak = measure("ours:memory")
-        lines += [
-            "",
-            f"A process that forecasts 10,000 samples × 1000 steps at 256 units peaks at {peak:.0f} MB.",
-        ]
-        print(*lines[-2:], sep="\n")
+        print(f"\nA process that forecasts 10,000 samples × 1000 steps at 256 units peaks at {peak:.0f} MB.")
     if given.write:
-        before, mark, rest = PAGE.read_text("utf-8").partition(f"<!-- benchmark: {given.table} -->\n")
+        before, mark, rest = PAGE.read_text("utf-8").partition("<!-- benchmark -->\n")
         PAGE.write_text(before + mark + "\n".join([*lines, rest[rest.index("<!-- end -->") :]]), "utf-8")
 
 
