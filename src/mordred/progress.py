@@ -12,8 +12,8 @@ class Progress:
     def __init__(self, label: str, total: int, shown: bool = True, done: int = 0) -> None:
         self.label, self.total, self.shown, self.done, self.note = label, total, shown, done, ""
         self._console = Console(stderr=True, markup=False, highlight=False)
-        self._first, self._started = done, time.monotonic()
-        self._last_line = self._started - _SECONDS_BETWEEN_LINES + 3
+        self._first: tuple[int, float] | None = None  # the count and the time after the first advance
+        self._last_line = time.monotonic() - _SECONDS_BETWEEN_LINES + 3
         self._bar = None
         if shown and (self._console.is_terminal or self._console.is_jupyter):
             columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
@@ -28,8 +28,11 @@ class Progress:
         now = time.monotonic()
         if self._bar:
             self._bar.update(self._task, completed=self.done, description=self.note)
+        elif self._first is None:
+            self._first = self.done, now  # it may have compiled code, so it says nothing of the pace
         elif self.shown and now - self._last_line > _SECONDS_BETWEEN_LINES:
-            left = (now - self._started) * (self.total - self.done) / max(self.done - self._first, 1)
+            first, started = self._first
+            left = (now - started) * (self.total - self.done) / max(self.done - first, 1)
             line = f"{self.label} {self.done}/{self.total}, {left // 60:.0f}:{int(left % 60):02d} left"
             self._console.print(f"{line}, {self.note}" if self.note else line)
             self._last_line = now
