@@ -41,7 +41,7 @@ def suggest(word: object, choices: Iterable[object]) -> str:
 def missing_extra(what: str, extra: str) -> ConfigError:
     return ConfigError(
         f"{what} needs the {extra} extra: pip install 'mordred-forecast[{extra}]', or in a checkout "
-        f"pip install '.[{extra}]'."
+        f"pip install -e '.[{extra}]'."
     )
 
 
