@@ -69,15 +69,13 @@ def defaults_table(found: dict) -> str:
 
     rows = []
     for series, published in PUBLISHED.items():
-        runs = [default_run(series, model) for model in LEADERS]
-        ratio = min(found[run]["test"][-1] for run in runs) / min(published)
-        rows.append([series, *map(last, runs), f"{1000 * min(published):.1f}", f"{ratio:.2f}"])
-    header = [
-        "Test RMSE × 1000 at step 10",
-        *(f"`{m}`" for m in LEADERS),
-        "The paper's best",
-        "Our better / that",
-    ]
+        runs = {model: default_run(series, model) for model in LEADERS}
+        chosen = LEADERS[np.argmin([found[run]["validation"][-1] for run in runs.values()])]
+        ratio = found[runs[chosen]]["test"][-1] / min(published)
+        best = f"{1000 * min(published):.1f}"
+        rows.append([series, *map(last, runs.values()), best, f"`{chosen}`", f"{ratio:.2f}"])
+    names = [f"`{model}`" for model in LEADERS]
+    header = ["Test RMSE × 1000 at step 10", *names, "The paper's best", "Better on validation", "Its ratio"]
     ablations = [
         [
             series,
