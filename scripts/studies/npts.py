@@ -54,6 +54,7 @@ SOFTMAX = "model.normalisation=softmax model.learning_rate=0.001"
 HOURLY_RUNS = {
     "DeepNPTS, the authors' settings": WEEK,
     "DeepNPTS, softmax at 0.001": f"{WEEK} {SOFTMAX} model.steps=2000",
+    "DeepNPTS, softmax at 0.001, exact CRPS": f"{WEEK} {SOFTMAX} model.steps=2000 model.loss=crps",
     "DeepNPTS, our defaults": f"{HOURLY} model=deepnpts",
     "Seasonal NPTS": paper_run("npts_seasonal", HOURLY),
     "Seasonal NPTS, feature weight 30": paper_run("npts_seasonal", HOURLY, "model.feature_weight=30"),
