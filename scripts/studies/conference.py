@@ -1,10 +1,13 @@
 """MOrdReD's conference paper: the NLL of its Table 2, and the timing of its Table 3."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from defaults import long_run
 from journal import RECORDS, journal_run
+from paper_fits import candidates
+from paper_pictures import draw_forecasts
 from records import Study, markdown
 
 KERNELS = "model.kernel=matern,rbf,quasiperiodic,periodic_matern"
@@ -105,10 +108,27 @@ def table(full: bool, found: dict) -> str:
     return f"{markdown(['NLL', *(f'`{d}`' for d in SERIES)], nll)}\n\n{markdown(header, timing)}"
 
 
+def draw(found: dict) -> None:
+    def tested(dataset: str, model: str) -> str:
+        run = conference_run(dataset, model, False)
+        chosen = set(found[run].get("chosen", []))
+        return next(one for one in candidates(run) if chosen <= set(one.split()))
+
+    shown = [
+        ("mackey_glass", "mordred"),
+        ("mackey_glass", "gp_ar"),
+        ("ecg_paper", "mordred"),
+        ("tide", "gp_ar"),
+    ]
+    titles = {"mordred": "the recipe", "gp_ar": "gp_ar"}
+    draw_forecasts("conference", {f"{d}, {titles[m]}": tested(d, m) for d, m in shown})
+
+
 def study(full: bool) -> Study:
     runs = [conference_run(dataset, model, full) for model in reversed(NLL) for dataset in SERIES]
     shared = [long_run(dataset, "mordred") for dataset in SERIES]
-    return Study(RECORDS, [run for run in runs if run], partial(table, full), shared=shared)
+    made = Study(RECORDS, [run for run in runs if run], partial(table, full), shared=shared)
+    return made if full else replace(made, draw=draw)
 
 
 STUDIES = {"conference": study(False), "conference_full": study(True)}

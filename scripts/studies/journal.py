@@ -114,13 +114,14 @@ def rank_tables(found: dict, full: bool) -> list[str]:
             "",
         ]
     ]
+    later, names = nll[..., 1:].mean(2), list(SERIES)
+    _, process, linear, _ = grouped(later).T
     for name, values in {
-        "The mean of those origins": nll[done, :, 1:].mean(2),
+        "The mean of those origins": later[done],
         "… with every model in the paper's bins": binned[done, :, 1:].mean(2),
-        "… on the authors' own series": nll[done & np.isin(list(SERIES), AUTHORS), :, 1:].mean(2),
-        "… on those that the defaults were not developed on": nll[
-            done & ~np.isin(list(SERIES), DEVELOPED_ON), :, 1:
-        ].mean(2),
+        "… on the authors' own series": later[done & np.isin(names, AUTHORS)],
+        "… on those that the defaults were not developed on": later[done & ~np.isin(names, DEVELOPED_ON)],
+        "… on those where the best GP beats `ar`": later[done & (process < linear)],
     }.items():
         checks.append(
             [name, len(values), *wins(values), f"{mean_rank(values)[0]:.2f}" if len(values) else ""]
@@ -163,7 +164,7 @@ def table(full: bool, found: dict) -> str:
 
 def draw(found: dict) -> None:
     names = [name.strip("`") for name in GROUPS]
-    figure, panels = new_figure(10, 5.5, 2, 3)
+    figure, panels = new_figure(10, 5.5, 2, ncols=3)
     for axes, metric in zip(panels, METRICS[2:], strict=True):
         columns = [one[np.isfinite(one)] for one in grouped(scores(found, False, metric)[..., 0]).T]
         boxes = axes.boxplot(
@@ -179,7 +180,7 @@ def draw(found: dict) -> None:
         axes.set_title(metric, loc="left", fontsize=10)
     figure.savefig(ROOT / "docs" / "papers" / "journal-boxes.png", dpi=90)
 
-    figure, panels = new_figure(10, 9, 1, 2, sharey=True)
+    figure, panels = new_figure(10, 9, ncols=2, sharey=True)
     places = np.arange(len(SERIES))
     for axes, (metric, terms) in zip(panels, {"nll": 1000, "cnll": 1000 * 1001 / 2}.items(), strict=True):
         values = grouped(scores(found, False, metric)[..., 0]) / terms

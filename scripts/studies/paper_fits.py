@@ -34,19 +34,27 @@ def candidates(run: str) -> list[str]:
     return [" ".join(one) for one in itertools.product(*options)]
 
 
+def _place(run: str) -> Path | None:
+    folder = os.environ.get(FITS_VARIABLE)
+    return Path(folder, hashlib.sha256(run.encode()).hexdigest()[:16] + ".ckpt") if folder else None
+
+
+def kept_fit(run: str) -> bool:
+    return bool((place := _place(run)) and place.exists())
+
+
 def fitted(run: str) -> tuple[Scorer, float]:
     """The model, and the processor time of its fit. The papers neither adjust nor bound a forecast."""
     job = Job(job_config(CommandLine.parse([f"origins={ORIGINS}", *run.split(), "threads=1"])))
-    folder, started = os.environ.get(FITS_VARIABLE), time.process_time()
-    kept = Path(folder or "", hashlib.sha256(run.encode()).hexdigest()[:16] + ".ckpt")
-    if folder and kept.exists():
+    kept, started = _place(run), time.process_time()
+    if kept and kept.exists():
         return Scorer(job, mordred.load(kept)), float(kept.with_suffix(".txt").read_text().split()[0])
     model, panel = job.model.for_strategy(job.options.strategy), job.panel.head(job.split.validation_end)
     plan = planning.plan(model, panel, job.split, job.options)
     steps.train(model, plan, job.fitter(Path()).control)
     forecaster = Forecaster(job.name, job.options, [Predictor(model, plan.pipeline)], panel)
     seconds = time.process_time() - started
-    if folder:
+    if kept:
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.with_suffix(".txt").write_text(f"{seconds} seconds for {run}\n")
         forecaster.save(kept)

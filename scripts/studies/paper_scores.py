@@ -86,14 +86,21 @@ class Scorer:
         found["nll_binned"] = binned_nll(distribution, standard, bins, False).sum()
         found["outside"] = int(((truth < training.min()) | (truth > training.max())).sum())
         if timed and job.dataset_name in TIMED:
-            example = Forecast(made, [job.panel.series[0].cut(0, seen)])
-            result = replace(result, outcomes=replace(outcomes, y=truth), _examples={0: example})
+            result = self.in_own_units(made, seen)
             for kind in ("max", "min") if job.dataset_name == "tide" else ("max",):
                 timing = result.timing_scores(kind)
                 found |= {
                     f"{name}_{kind}": timing.get(name, np.nan) for name in ("timing_nll", "timing_events")
                 }
         return found
+
+    def in_own_units(self, made: Prediction, seen: int) -> Backtest:
+        """A backtest of this one forecast, with its paths."""
+        panel, options, origin = self.job.panel, self.job.options, _one(seen)
+        truth = origin.truth(panel, made.distribution.shape[1])
+        outcomes = Outcomes.of(made.distribution, truth, np.random.default_rng(seen))
+        result = Backtest(self.forecaster, panel, origin, outcomes, options.samples, options.seed)
+        return replace(result, _examples={0: Forecast(made, [panel.series[0].cut(0, seen)])})
 
 
 def _one(seen: int) -> Origins:
