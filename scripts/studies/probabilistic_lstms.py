@@ -1,4 +1,4 @@
-"""Table 4 of the probabilistic-LSTM paper, with the naive forecast added."""
+"""The last column of the probabilistic-LSTM paper's Table 4, with the naive forecast added."""
 
 import numpy as np
 from fitted import errors, measured_by
@@ -9,11 +9,7 @@ from mordred.forecasting.forecaster import Forecaster
 
 MODELS = ["lstm_point", "lstm_gaussian", "lstm_laplace"]
 # The paper's figures × 1000, for MODELS.
-PUBLISHED = {
-    ("one_step", 1): {"mae": [3.822, 3.551, 3.488], "rmse": [5.157, 4.879, 4.833]},
-    ("mimo", 48): {"mae": [16.352, 15.809, 14.059], "rmse": [20.812, 19.872, 17.876]},
-    ("autoregressive", 3): {"mae": [6.517, 5.620, 5.144], "rmse": [8.775, 7.599, 6.850]},
-}
+PUBLISHED = {"mae": [16.352, 15.809, 14.059], "rmse": [20.812, 19.872, 17.876]}
 LOOKBACK = 168
 
 
@@ -31,24 +27,26 @@ def scores(job: Job, forecaster: Forecaster) -> dict:
     return found | {"origins": int(inside.sum()), "epochs": [len(one.get("step", [])) for one in curves]}
 
 
-def paper_run(model: str, strategy: str, horizon: int) -> str:
-    network = f" strategy={strategy}" if model in MODELS else ""
-    return f"experiment=probabilistic_lstms model={model} horizon={horizon}{network}"
+def paper_run(model: str) -> str:
+    return f"experiment=probabilistic_lstms model={model} horizon=48{' strategy=mimo' * (model in MODELS)}"
 
 
 def table(found: dict) -> str:
-    rows = []
-    for metric in ("mae", "rmse"):
-        for (strategy, horizon), published in PUBLISHED.items():
-            *own, naive = (1000 * found[paper_run(m, strategy, horizon)][metric] for m in [*MODELS, "naive"])
-            theirs = published[metric]
-            cells = [f"{a:.2f} ({b:.2f})" for a, b in zip(own, theirs, strict=True)]
-            cuts = [f"{1 - own[i] / own[0]:.0%} ({1 - theirs[i] / theirs[0]:.0%})" for i in (1, 2)]
-            rows.append([f"{metric.upper()}, `{strategy}`, horizon {horizon}", *cells, f"{naive:.2f}", *cuts])
-    names = [f"`{model}`" for model in [*MODELS, "naive"]]
-    return markdown(["Error × 1000 (the paper's)", *names, "Reduction, Gaussian", "Reduction, Laplace"], rows)
+    records, rows = [found[run] for run in RUNS], []
+    for metric, theirs in PUBLISHED.items():
+        *own, naive = (1000 * record[metric] for record in records)
+        cells = [f"{a:.2f} ({b:.2f})" for a, b in zip(own, theirs, strict=True)]
+        cuts = [f"{1 - own[i] / own[0]:.1%} ({1 - theirs[i] / theirs[0]:.1%})" for i in (1, 2)]
+        rows += [[f"{metric.upper()} × 1000", *cells, f"{naive:.2f}"], ["… its reduction", "", *cuts, ""]]
+    rows.append(
+        ["MAE × 1000, the pound alone", *(f"{1000 * one['mae_by_series'][1]:.1f}" for one in records)]
+    )
+    every = [f"{1000 * one['mae_every_origin']:.2f}" for one in records]
+    rows.append(["MAE × 1000, from every test origin", *every])
+    rows.append(["Mean epochs", *(f"{np.mean(one['epochs']):.0f}" for one in records[:-1]), ""])
+    return markdown(["Ours (the paper's)", *(f"`{model}`" for model in [*MODELS, "naive"])], rows)
 
 
-RUNS = [paper_run(model, *task) for task in PUBLISHED for model in ["naive", *MODELS]]
+RUNS = [paper_run(model) for model in [*MODELS, "naive"]]
 RECORDS = Records("probabilistic_lstms", measure=measured_by(scores))
 STUDIES = {"probabilistic_lstms": Study(RECORDS, RUNS, table)}
