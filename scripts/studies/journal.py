@@ -94,8 +94,13 @@ def beside(ours: np.ndarray, theirs: list, form: str) -> list[str]:
     return [f"{a:{form}} ({b:{form}})" for a, b in zip(ours, theirs, strict=True)]
 
 
+def complete(found: dict, full: bool) -> np.ndarray:
+    """Which series have the records of every model. Only on those are models compared."""
+    return np.array([all(journal_run(d, m, full) in found for m in MODELS) for d in SERIES])
+
+
 def rank_tables(found: dict, full: bool) -> list[str]:
-    done = np.array([all(journal_run(d, m, full) in found for m in MODELS) for d in SERIES])
+    done = complete(found, full)
     if not done.any():
         return ["No series has the records of all five models yet."]
     won, ranks, worst = [], [], []
@@ -150,11 +155,11 @@ def timing_table(found: dict, full: bool) -> str:
 
 def series_table(found: dict, full: bool) -> str:
     nll, rows = scores(found, full, "nll"), []
-    for label, first, later in zip(
-        SERIES.values(), grouped(nll[..., 0]), grouped(nll[..., 1:].mean(2)), strict=True
+    for (dataset, label), first, later in zip(
+        SERIES.items(), grouped(nll[..., 0]), grouped(nll[..., 1:].mean(2)), strict=True
     ):
         cells = [f"{shown(a)}, {shown(b)}".replace("none, ", "") for a, b in zip(first, later, strict=True)]
-        rows.append([label, *cells])
+        rows.append([f"`{dataset}`{label.removeprefix(dataset)}", *cells])
     return markdown(["NLL at the paper's origin, and the mean of the others", *GROUPS], rows)
 
 
@@ -166,7 +171,8 @@ def draw(found: dict) -> None:
     names = [name.strip("`") for name in GROUPS]
     figure, panels = new_figure(10, 5.5, 2, ncols=3)
     for axes, metric in zip(panels, METRICS[2:], strict=True):
-        columns = [one[np.isfinite(one)] for one in grouped(scores(found, False, metric)[..., 0]).T]
+        values = grouped(scores(found, False, metric)[complete(found, False), :, 0])
+        columns = [one[np.isfinite(one)] for one in values.T]
         boxes = axes.boxplot(
             columns,
             tick_labels=names,
