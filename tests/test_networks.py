@@ -5,6 +5,7 @@ from scipy import stats
 from signals import quick, wave
 
 from mordred.data.windows import WindowShape
+from mordred.models import Mordred
 from mordred.nn import heads
 from mordred.nn.backbones import Backbone, EncoderDecoder, Stack
 from mordred.nn.dropout import DropoutMasks, RecordedMasks, ReplayedMasks
@@ -178,6 +179,13 @@ def test_the_deepnpts_losses_on_a_case_worked_by_hand():
     # The CDF is 0.4 from 0, 0.6 from 1 and 1 from 3.
     assert discrete_crps(values, chances, y).item() == pytest.approx(0.4**2 + 0.6**2 + 0.4**2)
     assert ranked_probability_score(values, chances, y).item() == pytest.approx(0.4 * 2 + 0.6 * 1 + 0)
+
+
+def test_a_small_mordred_keeps_float32_for_its_compiled_loops():
+    def low(**settings):
+        return quick(wave(600, noise=0.3), Mordred(blend=False, **settings)).module.network.low_precision
+
+    assert [low(), low(hidden_size=80), low(bfloat16=True)] == [False, True, True]
 
 
 def test_bfloat16_is_kept_for_data_whose_noise_hides_its_rounding():

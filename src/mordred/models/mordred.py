@@ -19,6 +19,7 @@ from mordred.rollout.draws import Generators
 
 _MEAN_MUST_WIN_BY = 0.02
 _STEPS = 3000
+_SMALL = 64  # units; the compiled float32 loops train this size faster than torch does in bfloat16
 _NOISY = 0.1  # a one-step error of this share of the spread
 
 
@@ -106,6 +107,10 @@ class Mordred(NeuralModel):
     @property
     def blends(self) -> bool:
         return self.settings.blend and self.hedge_climatology is not None
+
+    @property
+    def default_bfloat16(self) -> bool:
+        return super().default_bfloat16 and self.settings.hidden_size > _SMALL
 
     @property
     def default_steps(self) -> int:

@@ -142,6 +142,11 @@ class NeuralModel(TrainedModel):
             return "centre" if data.scalers[0].warp else "standard"
         return "mean" if self.head_type.counts or self.settings.mean_scaling else "none"
 
+    @property
+    def default_bfloat16(self) -> bool:
+        """Whether training multiplies in bfloat16 where the processor can, if the settings leave it open."""
+        return self.inputs.noisy
+
     def build(self) -> Network:
         found, shape, lag = self.inputs, self.windows, self.settings.embedding_lag
 
@@ -151,7 +156,7 @@ class NeuralModel(TrainedModel):
 
         categories = Categories(found.cardinalities, self.settings.category_size)
         sizes, mimo = found.feature_sizes, self.task.strategy == "mimo"
-        low = found.noisy if self.settings.bfloat16 is None else self.settings.bfloat16
+        low = self.default_bfloat16 if self.settings.bfloat16 is None else self.settings.bfloat16
         anchors = None if found.anchors is None else torch.tensor(found.anchors)
         return Network(backbone, self.make_head(), shape, found.lags, sizes, categories, mimo, low, anchors)
 

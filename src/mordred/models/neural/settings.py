@@ -19,7 +19,7 @@ class BackboneSettings(Settings):
         dropout: The share of units that are dropped. None sets it by the data's noise.
         mc_dropout: Keep dropout on in forecasts. Each sample path keeps its masks through time.
         bfloat16: Multiply in half precision, where the processor can. None does so only if the data's noise
-            hides the rounding.
+            hides the rounding, and never for a `Mordred` of up to 64 units.
     """
 
     hidden_size: int = 64
