@@ -19,7 +19,7 @@ from mordred.rollout.draws import Generators
 
 _MEAN_MUST_WIN_BY = 0.02
 _STEPS = 3000
-_SMALL = 64  # units; the compiled float32 loops train this size faster than torch does in bfloat16
+_SMALL = 64  # units; at this size bfloat16 gains nothing over the compiled float32 loops
 _NOISY = 0.1  # a one-step error of this share of the spread
 
 
