@@ -21,6 +21,7 @@ SMALL = {"hidden_size": 6, "bfloat16": False}
 FAMILIES = {
     "mordred": (models.Mordred(**SMALL, bins=40, basis=8, stride=2), {"transform": "window"}),
     "mordred_one_hot": (models.Mordred(**SMALL, bins=12, basis=0, anchor=False, feedback="soft"), {}),
+    "mordred_blend": (models.Mordred(**SMALL, bins=40, basis=8), {}),
     "direct": ("mordred", {}),
     "nhits": (models.NHiTS(**SMALL, head="quantile"), {}),
     "patchtst": (models.PatchTST(), {}),
@@ -41,12 +42,14 @@ FAMILIES = {
     **{name: (name, {}) for name in ("tbats", "croston", "parrot", "climatology", "seasonal_naive")},
     "quantile_forest": (models.QuantileForest(trees=3), {}),
 }
+# A shorter history gets no blend.
+LENGTHS = {"mordred_blend": 1400}
 
 
-def shops() -> pd.DataFrame:
-    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=70)
-    week = np.sin(2 * np.pi * np.arange(70) / 7)
-    sales = {"north": 20 + 3 * week + rng.normal(size=70), "south": 300 + 40 * week + 9 * rng.normal(size=70)}
+def shops(n: int) -> pd.DataFrame:
+    rng, days = np.random.default_rng(0), pd.date_range(end="2024-03-10", periods=n)
+    week = np.sin(2 * np.pi * np.arange(n) / 7)
+    sales = {"north": 20 + 3 * week + rng.normal(size=n), "south": 300 + 40 * week + 9 * rng.normal(size=n)}
     return pd.concat(pd.DataFrame({"shop": name, "day": days, "sales": y}) for name, y in sales.items())
 
 
@@ -57,7 +60,8 @@ if __name__ == "__main__":
     os.chdir(FOLDER)
     expected = {}
     for name, (model, options) in FAMILIES.items():
-        forecaster = mordred.fit(shops(), model, 4, lookback=8, trainer={"max_steps": 60}, **options)
+        table = shops(LENGTHS.get(name, 70))
+        forecaster = mordred.fit(table, model, 4, lookback=8, trainer={"max_steps": 60}, **options)
         forecaster.save(f"{name}.ckpt")
         forecast = forecaster.forecast(samples=4000)
         expected[name] = forecast.quantile([0.2, 0.5, 0.8]).round(4).tolist()
