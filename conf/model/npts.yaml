@@ -8,3 +8,4 @@ about:
 decay: 1.0              # how fast older values lose weight; validation picks from a list
 seasonal: false         # copy only from the same phase of the season
 context: 1100           # past values read
+feature_weight: null    # a number also weighs values by how alike their known covariates are

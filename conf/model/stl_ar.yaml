@@ -7,3 +7,5 @@ about:
 
 context: 2000           # past values read
 order: null             # null chooses it from the data
+state_space: false      # fit by the exact likelihood of a stationary process
+training_noise: 0.0     # white noise on the standardised training values

@@ -49,7 +49,10 @@ def test_a_checkpoint_does_not_repeat_the_warnings_of_its_fit(tmp_path):
 
 def job_presets(experiment):
     with initialize_config_dir(str(configs.BUILT_IN), version_base="1.3"):
-        return OmegaConf.to_container(compose("config", [f"experiment={experiment}"]).presets)
+        config = compose("config", [f"experiment={experiment}", "dataset=tide"])
+    presets = OmegaConf.to_container(config.presets, resolve=True)
+    presets.pop("the_papers_series", None)  # the table that mordred_chosen's presets look up
+    return presets
 
 
 @pytest.mark.filterwarnings("error::mordred.DataWarning")
