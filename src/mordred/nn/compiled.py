@@ -18,7 +18,7 @@ from numba import float32, int32, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-TILE, PANEL = 4, 16
+TILE, PANEL = 4, 32
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
 # A helper left as a call would round differently in the process that compiles it and in those that load it.
 inner = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
@@ -41,6 +41,11 @@ def _unless_the_disk_is_full(save: Callable[..., None], *arguments: Any) -> None
         save(*arguments)
 
 
+def has_avx512(context: Any) -> bool:
+    """Whether numba's `context` compiles for vector registers of 16 numbers."""
+    return "+avx512f" in context.codegen().magic_tuple()[2]
+
+
 @inner
 def exp(x: float) -> float:
     """Unlike the C library's it vectorises. It is cut off at ±30, well before slow denormal numbers."""
@@ -54,12 +59,13 @@ def exp(x: float) -> float:
 
 @intrinsic
 def _add_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, depth: Any) -> Any:
-    """Add TILE × PANEL entries of a product to `out`. They are summed in vector registers."""
+    """Add TILE rows of a product to `out`, summed in vector registers. Returns the columns covered."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, column, depth = arguments[3:]
-        vector, number = ir.VectorType(ir.FloatType(), PANEL), row.type
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), PANEL), None)
+        width = PANEL if has_avx512(context) else PANEL // 2  # eight registers of sums
+        vector, number = ir.VectorType(ir.FloatType(), width), row.type
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
 
         def at(which: int, *index: Any) -> Any:
             array = context.make_array(signature.args[which])(context, builder, arguments[which])
@@ -76,17 +82,20 @@ def _add_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, de
                 builder.store(builder.fadd(builder.load(total), term, flags=["fast"]), total)
         for own, total in zip(rows, sums, strict=True):
             builder.store(builder.load(total), at(2, own, column), 4)
+        return number(width)
 
-    return types.void(left, right, out, types.intp, types.intp, types.intp), generate
+    return types.intp(left, right, out, types.intp, types.intp, types.intp), generate
 
 
 @inner
 def _add_product(left: np.ndarray, right: np.ndarray, out: np.ndarray, columns: int) -> None:
     """`out[:, :columns] += left @ right[:, :columns]`. A BLAS would pack the weights anew at each step."""
     depth = min(left.shape[1], len(right))
-    for column in range(0, columns, PANEL):
+    column, covered = 0, PANEL
+    while column < columns:
         for row in range(0, len(out), TILE):
-            _add_tile(left, right, out, row, column, depth)
+            covered = _add_tile(left, right, out, row, column, depth)
+        column += covered
 
 
 @inner

@@ -16,7 +16,7 @@ from numba import float32, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mordred.nn.compiled import cached, exp, inner
+from mordred.nn.compiled import cached, exp, has_avx512, inner
 
 TILE = 6  # rows that a product takes at once
 PANEL = 16  # columns of a weight matrix that lie together in memory
@@ -90,7 +90,7 @@ def _tile(_: Any, x: Any, weights: Any, out: Any, row: Any, panel: Any, depth: A
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, panel, depth = arguments[3:]
-        panels = 2 if "+avx512f" in context.codegen().magic_tuple()[2] else 1  # twelve registers of sums
+        panels = 2 if has_avx512(context) else 1  # twelve registers of sums
         vector, number = ir.VectorType(ir.FloatType(), PANEL), row.type
         everywhere = ir.Constant(ir.VectorType(ir.IntType(32), PANEL), None)
         fast = ("fast",)
