@@ -14,7 +14,8 @@ def forecast(path, history, horizon, samples=100, seed=0, times=None, position=N
     length = shapes["history"][0]
     normals, link = rng.standard_normal((horizon, samples), dtype=np.float32), about.get("correlation", 0)
     for step in range(1, horizon):
-        normals[step] = link * normals[step - 1] + np.sqrt(1 - link**2) * normals[step]
+        if step % (about.get("block") or horizon):  # each block of a direct network starts afresh
+            normals[step] = link * normals[step - 1] + np.sqrt(1 - link**2) * normals[step]
     lacking = max(length - len(history), 0)  # a short history is padded with missing values
     padded = np.pad(np.asarray(history, dtype=np.float64), (lacking, 0), constant_values=np.nan)
     inputs = {"history": padded[-length:], "normals": normals}

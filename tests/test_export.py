@@ -1,4 +1,5 @@
 import json
+import runpy
 import subprocess
 import sys
 from dataclasses import replace
@@ -17,6 +18,7 @@ from mordred.cli.main import main
 from mordred.deploy.export import to_onnx
 from mordred.deploy.program import InputMasks
 from mordred.distributions import Empirical
+from mordred.distributions.copulas import paths_at
 from mordred.models import LSTM, Prediction, Seq2Seq
 from mordred.models.direct import Direct
 from mordred.nn.backbones import for_each_sample
@@ -165,6 +167,47 @@ def test_the_default_model_of_a_table_gives_the_checkpoints_quantiles(freq, leng
         expected = forecaster.forecast(horizon=horizon)
         np.testing.assert_allclose(paths, expected.quantile(levels), atol=2e-3 * np.nanstd(values))
         np.testing.assert_allclose(chances[:, :9].sum(1), expected.cdf(edges[:, 9]), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("freq", "options"), [("h", {"transform": ["log", "trend"]}), ("D", {"holidays": "DE", "lookback": 28})]
+)
+def test_a_direct_network_chains_as_python_does_given_the_same_draws(freq, options, monkeypatch, capfd):
+    values = np.where(np.isin(np.arange(300), [281, 282]), np.nan, GAPPY)
+    forecaster = quick(table(values, freq), Direct(), 10, steps=15, refit=False, **options)
+    exported = Exported(adjusted(forecaster, Widening(np.array([0.8, 1.2]))))
+    assert (exported.about["longest_horizon"], exported.about["block"]) == (None, 10)
+    assert "onnxruntime" not in capfd.readouterr().err
+    blocks = []
+
+    def with_the_graphs_draws(_, prediction, request):
+        levels = blocks.pop(0).reshape(len(request.origins), request.samples, -1)
+        return replace(prediction, paths=paths_at(prediction.distribution, levels))
+
+    monkeypatch.setattr(Copula, "apply", with_the_graphs_draws)
+    monkeypatch.setattr("mordred.distributions.binned.TAIL_MASS", 1e-12)  # the graph has none past its bins
+    for horizon, samples in ((3, 5), (10, 5), (11, 1), (20, 4), (47, 200)):
+        given = exported.inputs(horizon, samples)
+        paths, chances, edges = exported.session.run(None, given)
+        blocks += np.split(stats.norm.cdf(given["normals"].T), range(10, horizon, 10), axis=1)
+        expected = forecaster.forecast(horizon=horizon, samples=samples)
+        np.testing.assert_allclose(paths, expected.paths, atol=2e-3 * np.nanstd(values))
+        assert (chances.shape, edges.shape) == ((horizon, 20), (horizon, 21))
+        below = (paths[:, 10:, None] <= edges[10:, 1:].clip(min=0)).mean(0)  # the edges ignore the bounds
+        np.testing.assert_allclose(chances[10:].cumsum(1), below, atol=1 / samples)
+
+
+def test_the_example_gives_a_direct_networks_distribution_past_its_horizon(tmp_path):
+    data = table(50 + np.random.default_rng(0).normal(size=300).cumsum(), "D")
+    forecaster = quick(data, Direct(), 5, steps=15, refit=False)
+    forecaster.predictors[0] = replace(forecaster.predictors[0], adjustments=(Copula(0.9),))
+    (tmp_path / "model.onnx").write_bytes(to_onnx(forecaster).SerializeToString())
+    forecast = runpy.run_path(str(ROOT / "examples/onnx_forecast.py"))["forecast"]
+    times = pd.date_range("2021-03-01", periods=312)
+    paths = forecast(tmp_path / "model.onnx", data["load"], 12, samples=2000, times=times)
+    expected = forecaster.forecast(horizon=12, samples=2000).paths
+    for own, other in ((paths, expected), (np.diff(paths), np.diff(expected))):
+        assert stats.ks_2samp(own, other).statistic.max() < 0.06
 
 
 def test_an_adjustment_that_the_graph_cannot_hold_is_named():

@@ -50,6 +50,13 @@ def paths_at(levels: Tensor, probabilities: Tensor, bins: Bins) -> Tensor:
     return (bins.low + bins.width * (index + ((levels.T - left) / (right - left)).clamp(0, 1))).T
 
 
+def histogram(paths: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Fixed shares, [count], which are small in the tails, and the quantiles between, [count + 1, steps]."""
+    levels = torch.tensor((1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2)
+    ranks = (levels * paths.shape[0] - 1e-9).ceil().long().clamp(min=1)
+    return (levels[1:] - levels[:-1]).float(), paths.sort(dim=0).values[ranks - 1]
+
+
 def sample_median(paths: Tensor) -> Tensor:
     """[1, steps]"""
     last = torch.full((1,), paths.shape[0] - 1)

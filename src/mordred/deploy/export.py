@@ -54,13 +54,14 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     axes = {name: _FREE_AXES.get(name, {0: "samples"}) for name in [*inputs, *program.outputs]}
     exported = traced(program, inputs, axes)
     task = predictor.model.task
-    longest = None if task.strategy == "autoregressive" else task.horizon
+    longest = None if task.strategy == "autoregressive" or program.chains else task.horizon
     about = {
         "format": EXPORT_FORMAT,
         "summary": forecaster.summary,
         "series": history.series[0].id,
         "horizon": min(forecaster.horizon, longest or forecaster.horizon),
         "longest_horizon": longest,
+        "block": task.horizon if program.chains else None,
         "feedback": program.feedback,
         "masks": masks,
         "position": program.placed.offset + int(history.lengths[0]),

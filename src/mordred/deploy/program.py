@@ -59,6 +59,7 @@ class Program(nn.Module):
 
     feedback = "sample"
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
+    chains = False  # it goes on past the trained horizon a block at a time
 
     def __init__(self, predictor: Predictor, model: TrainedModel, history: Panel) -> None:
         super().__init__()
@@ -103,7 +104,7 @@ class Program(nn.Module):
         known = known_features(pipeline, self.series, seconds, positions + self.placed.scaler.phase)
         known = known[self.length - shape.lookback + 1 :]
         future = shape.steps if network.mimo else 0
-        if network.mimo:
+        if network.mimo and not self.chains:
             known = known[torch.arange(shape.lookback + future - 1).clamp(max=known.shape[0] - 1)]
         return units, {
             "values": nn.functional.pad(units.values, (0, future))[None],
@@ -128,10 +129,47 @@ class Program(nn.Module):
 
 
 class DirectProgram(Program):
+    chains = True
+
     def draw(self, batch: Batch, uniforms: Tensor, inputs: dict[str, Tensor]) -> Sample:
-        head, raw = self.network.head, self.network.forecast(batch, self.dropping)[:, : uniforms.shape[0]]
+        """The network gives the first block's bins. Past it, only the paths tell the marginals."""
+        head, steps = self.network.head, self.network.shape.steps
+        paths, raw = self._chained(batch, uniforms)
         median = head.draw(raw, torch.full_like(raw[..., 0], 0.5))
-        return Sample(head.draw(raw, uniforms.T), median, head.probabilities(raw)[0], head.edges(raw)[0].T)
+        chances = head.probabilities(raw)[0]
+        shares, edges = adjustments.histogram(paths, head.size - 2)
+        first = torch.arange(uniforms.shape[0]) < steps
+        return Sample(
+            paths,
+            torch.where(first, median, edges[len(shares) // 2]),
+            torch.where(first[:, None], chances, shares),
+            torch.where(first, head.edges(raw)[0].T, edges),
+        )
+
+    def _chained(self, batch: Batch, uniforms: Tensor) -> tuple[Tensor, Tensor]:
+        """As `chain`. Returns the paths, and the first path's raw outputs, [1, horizon, size]."""
+        network, (horizon, samples) = self.network, uniforms.shape
+        lookback, steps = network.shape.lookback, network.shape.steps
+
+        def block(held: list[Tensor], row: list[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
+            (values, observed), (start,) = held, row
+            places = start + torch.arange(lookback + steps - 1)
+            window = batch | {
+                "values": values * (observed.long().cumsum(1) > 0),  # a leading gap has nothing to carry on
+                "observed": observed,
+                "known": batch["known"][:, places.clamp(max=batch["known"].shape[1] - 1)],
+            }
+            rows: Any = torch.where(start == 0, 1, samples)  # the paths share their first history
+            window = {name: part[:rows].expand(rows, *part.shape[1:]) for name, part in window.items()}
+            raw = network.forecast(window, self.dropping)
+            drawn = network.head.draw(raw, uniforms[places[:steps].clamp(max=horizon - 1)].T)
+            after = torch.cat([values, drawn], 1), torch.cat([observed, torch.ones(1, steps).bool()], 1)
+            return [part[:, steps:] for part in after], [drawn.T, raw[0]]
+
+        history = [batch["values"][:, :lookback].expand(samples, -1), batch["observed"][:, :lookback]]
+        stacked = scan(block, history, [torch.arange(0, horizon, steps)])
+        draws, raw = (part.flatten(0, 1)[:horizon] for part in stacked)
+        return draws.T, raw[None]
 
 
 class RecurrentProgram(Program):

@@ -81,7 +81,10 @@ class _End(torch.autograd.Function):
 def _close_loops(graph: onnx.GraphProto) -> None:
     """Move what depends on each loop's first mark into a Scan, which stands in for its second."""
     outer, body, inside, begin = [], list[onnx.NodeProto](), set[str](), onnx.NodeProto()
+    # onnxruntime warns of a loop that reads one weight under two names.
+    aliases = {node.output[0]: node.input[0] for node in graph.node if node.op_type == "Identity"}
     for node in graph.node:
+        node.input[:] = [aliases.get(name, name) for name in node.input]
         if node.op_type == "Begin":
             begin, body, inside = node, [], set(node.output)
         elif node.op_type == "End":
