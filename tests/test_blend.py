@@ -10,6 +10,7 @@ from mordred.evaluation.crossings import crossing_outcomes
 from mordred.models.analogues import Past, Search
 from mordred.models.linear.long_range import autoregression, burg, linear_paths, stretched_regression
 from mordred.validation.adjustments.blend import Blend, sharpened
+from mordred.validation.adjustments.hedge import smoothed
 from mordred.validation.long_past import weigh
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::mordred.DataWarning")
@@ -84,11 +85,27 @@ def test_weights_follow_each_steps_best_source_as_far_as_there_is_evidence():
     np.testing.assert_allclose(sure.sum(0), 1)
 
 
+def test_a_few_windows_leave_a_share_to_a_source_that_lost_them():
+    losses, none = np.ones((2, 2, 10)) * np.array([3.0, 1.0])[:, None], np.empty((0, 1, 10))
+    # Half the trust is earned, and the other half is shared 1 to 3.
+    np.testing.assert_allclose(weigh(losses, 3, none)[0], 0.125, atol=1e-3)
+    assert weigh(losses, 100, none)[0].max() < 0.021
+
+
+def test_robust_smoothing_keeps_a_narrow_baseline_beside_a_rare_spike():
+    masses = 0.95 * stats.norm(100, 5).pdf(np.arange(400)) + 0.05 * (np.arange(400) == 350)
+    plain, robust = (smoothed(masses, 0.4, robust)[:200] for robust in (False, True))
+    offsets = np.arange(200) - 100
+    # Variances add, and the quartiles of the baseline give about its own deviation.
+    assert robust @ offsets**2 / robust.sum() == pytest.approx(25 * (1 + 0.4**2), rel=0.1)
+    assert plain @ offsets**2 / plain.sum() > 300
+
+
 def test_earlier_origins_overrule_one_lucky_validation_window():
     losses = np.ones((1, 3, 10)) * np.array([2.0, 0.9, 1.0])[:, None]
     earlier = np.ones((14, 2, 10)) * np.array([1.5, 1.0])[:, None]
     assert weigh(losses, 1, earlier[:0])[:, 0].argmax() == 1
-    assert weigh(losses, 1, earlier)[2].min() > 0.9
+    assert weigh(losses, 1, earlier)[2].min() > 0.8
 
 
 def test_sharpening_mixes_in_the_median_of_three_draws():

@@ -44,7 +44,7 @@ class Past:
 
     def __init__(self, history: np.ndarray, season: int = 1) -> None:
         values, self.waited = interpolate_gaps(history, season)
-        values = without_outliers(values)
+        self.clipped = values = without_outliers(values)
         self.level = float(values.mean())
         self.values = values - self.level
         self._missing = np.r_[0, np.isnan(history[: len(history) - self.waited][-len(values) :]).cumsum()]

@@ -59,7 +59,7 @@ class Blend(Adjustment):
             return None
         if not request.model.blends or not isinstance(standardised(own)[0], Binned):
             return None
-        names, steps = long_past.source_names(request.model.task.stride), truth.shape[1]
+        names, steps = long_past.source_names(request), truth.shape[1]
         found = list(_search(request, names, steps))
         rows = [row for row, sources in enumerate(found) if sources]
         if not np.isfinite(truth[rows]).any():
@@ -161,7 +161,7 @@ class _Mixture:
         others = np.bincount(cells.ravel(), masses.ravel(), steps * count).reshape(steps, count)
         others = (others / np.maximum(others.sum(-1, keepdims=True), 1e-300)).astype(np.float32)
         share = self.weights[0, :, None].astype(np.float32)
-        return share * self.network + (1 - share) * smoothed(others, smoothing)
+        return share * self.network + (1 - share) * smoothed(others, smoothing, robust=True)
 
     def paths(self, own: np.ndarray, target: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Whole paths, each from one source, moved onto the `target` probabilities.

@@ -18,6 +18,7 @@ from mordred.validation.held_out import HeldOut, Request
 _SMOOTHINGS = (0.0, 0.05, 0.1, 0.2, 0.4, 0.8)
 _FADES = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 4.0, 8.0, 20.0, 100.0)
 _LEAST_SHARE = 0.001
+_GAUSSIAN_QUARTILES = 1.349  # their distance, in deviations
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,22 @@ class Hedge(Adjustment):
         return own + shares * (smoothed(climatology, min(self.smoothing, 0.1)) - own)
 
 
-def smoothed(probabilities: np.ndarray, share: float) -> np.ndarray:
-    """By a two-sided geometric kernel, reflected at the ends. Its tails keep a near miss cheap."""
+def smoothed(probabilities: np.ndarray, share: float, robust: bool = False) -> np.ndarray:
+    """By a two-sided geometric kernel, reflected at the ends. Its tails keep a near miss cheap.
+
+    Its deviation is this share of each marginal's. A `robust` one is taken from the quartiles, so that rare
+    spikes do not blur a narrow baseline.
+    """
     if not share:
         return probabilities
     count = probabilities.shape[-1]
-    places = np.arange(count, dtype=np.float32) - count / 2
-    variance = np.maximum(probabilities @ places**2 - (probabilities @ places) ** 2, 0)[..., None]
+    if robust:
+        below = probabilities.cumsum(-1)
+        quartiles = 1 + np.count_nonzero((below > 0.25) & (below < 0.75), -1, keepdims=True)
+        variance = (quartiles.astype(np.float32) / _GAUSSIAN_QUARTILES) ** 2
+    else:
+        places = np.arange(count, dtype=np.float32) - count / 2
+        variance = np.maximum(probabilities @ places**2 - (probabilities @ places) ** 2, 0)[..., None]
     waves = (1 - np.cos(np.pi * np.arange(count) / count)).astype(np.float32)
     spectrum = fft.dct(probabilities)
     spectrum /= 1 + share**2 * variance * waves
