@@ -22,7 +22,7 @@ feedback: sample        # what a step passes to the next: sample, mean, soft or 
 stride: null            # steps predicted at once; null follows the data's smoothness
 anchor: true            # predict departures from a regression on the last value
 hedge: true             # smooth the forecast and mix in climatology, as validation finds best
-blend: true             # then mix in analogues and linear forecasts from the long past
+blend: true             # then mix in analogues and regressions from the long past
 
 # Training
 steps: null             # null is 3000, or 1500 on a noisy recording; trainer.max_steps overrides it

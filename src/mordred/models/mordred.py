@@ -44,7 +44,7 @@ class Mordred(NeuralModel):
                 faster. False gives each its own, as in the paper.
             hedge: Smooth each step's distribution and mix it with the histogram of the training values, as
                 far as validation finds best. For the ordinal head.
-            blend: Then mix it with analogues and linear forecasts from the long past. It needs `hedge`.
+            blend: Then mix it with analogues and regressions from the long past. It needs `hedge`.
             steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes
                 3000, or 1500 on one noisy undated series, where the blend does most of the work.
         """

@@ -137,6 +137,7 @@ class EncoderDecoder(RecurrentBackbone):
         rates = [dropout * ("input" in sites), dropout * ("state" in sites)]
         encoder_rates = rates if "encoder" in sites else [0.0, 0.0]
         self.size, self.output_dropout = size, dropout * ("output" in sites)
+        # Stored weights go by these names, also in the Trainer's own checkpoints, which are not migrated.
         self.onward = RecurrentLayer(inputs, size, encoder_rates[0], encoder_rates[1])
         self.backward = RecurrentLayer(inputs, size, encoder_rates[0], encoder_rates[1])
         self.decoder = RecurrentLayer(inputs, size, rates[0], rates[1])

@@ -37,7 +37,7 @@ _FOUND: WeakKeyDictionary[Request, list[Sources]] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Blend(Adjustment):
-    """Mixes the network with analogues and linear forecasts, by their held-out CRPS at each step."""
+    """Mixes the network with analogues and regressions, by their held-out CRPS at each step."""
 
     user_units, order = False, 30
 
