@@ -51,6 +51,7 @@ TABLES = {
         Row("The faster peer / ours, 256 units", peers(256), "ours:forecast 256"),
         Row("Forecast: 0.1.0 / now, 64 units", ["earlier:forecast 64"], USUAL),
         Row("Default training step: 0.1.0 / now", ["earlier:default_training"], "ours:default_training"),
+        Row("The same, both in float32", ["earlier:float32_training"], "ours:float32_training"),
         Row(
             "First forecast of a process: now − 0.1.0, in seconds",
             ours("first_forecast"),

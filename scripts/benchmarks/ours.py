@@ -73,6 +73,10 @@ def default_training():
     return training(Mordred(), signal(20_000), 100, 60)
 
 
+def float32_training():
+    return training(Mordred(bfloat16=False), signal(20_000), 100, 60)
+
+
 def mordred_training(size):
     model = Mordred(hidden_size=size, batch_size=BATCH, decoder_length=100)
     return training(model, signal(20_000), 1, 12, lookback=100)

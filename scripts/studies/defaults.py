@@ -5,12 +5,14 @@ import pandas as pd
 from records import TESTS, TRIALS, Study, markdown
 from scipy.stats import rankdata
 
-DEVELOPED_ON = ["ecg_paper", "tide", "mackey_glass", "lorenz", "laser_paper", "air_temperature"]
 EXACT = [
-    *DEVELOPED_ON,
+    *("ecg_paper", "tide", "mackey_glass", "lorenz", "laser_paper", "air_temperature"),
     *("airflow", "air_temperature_2", "pressure", "pressure_2", "annulus", "rossler", "act"),
     *("double_scroll", "moore_spiegel", "rucklidge", "quadratic_flow", "thomas", "timmer"),
 ]
+# The defaults were chosen on the training and validation parts of these.
+DEVELOPED_ON = {*EXACT, "chen", "nose_hoover", "windmi", "internet_traffic"}
+DEVELOPED_ON -= {"air_temperature_2", "pressure", "pressure_2", "timmer"}
 RIVALS = ["ar", "gp_ar_gmm", "seq2seq", "deepar", "parrot"]
 PUBLISHED = {"ecg_paper": -101.98, "mackey_glass": 715.86, "tide": 1027.18}
 # Each change is undone on the development series where it acts.

@@ -125,7 +125,9 @@ def rank_tables(found: dict, full: bool) -> list[str]:
         "The mean of those origins": later[done],
         "… with every model in the paper's bins": binned[done, :, 1:].mean(2),
         "… on the authors' own series": later[done & np.isin(names, AUTHORS)],
-        "… on those that the defaults were not developed on": later[done & ~np.isin(names, DEVELOPED_ON)],
+        "… on those that the defaults were not developed on": later[
+            done & ~np.isin(names, list(DEVELOPED_ON))
+        ],
         "… on those where the best GP beats `ar`": later[done & (process < linear)],
     }.items():
         checks.append(
