@@ -31,7 +31,7 @@ ON_ECG = ["mordred", "parrot", "quantile_forest", "climatology", "npts", "ar", "
 ON_ECG += ["gp_time", "gp_ar", "gp_ar_gmm"]
 PRECISIONS = {"bfloat16": "model.bfloat16=true", "float32": "model.bfloat16=false"}
 NOISY = ["ecg", "taxi"]
-QUICK, SEEDS = "model.steps=1000 samples=32", (0, 1)
+QUICK, SEEDS = "strategy=autoregressive model.blend=false model.steps=1000 samples=32", (0, 1)
 
 
 def long_run(dataset: str, model: str, seed: int = 0) -> str:
