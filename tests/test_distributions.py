@@ -107,3 +107,10 @@ def test_cdf_inverts_the_quantile_and_its_slope_is_the_density(seed, level, kind
     np.testing.assert_allclose(ours.row(1).quantiles([level])[0], value[1:])
     slope = (ours.cdf(value + 1e-7) - ours.cdf(value - 1e-7)) / 2e-7
     np.testing.assert_allclose(slope, np.exp(ours.log_prob(value)), rtol=1e-3, atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 13])
+def test_the_batched_bisection_counts_as_numpy_does(size):
+    rng = np.random.default_rng(size)
+    table, values = np.sort(rng.integers(5, size=(2, 3, size))), rng.integers(-1, 6, size=(20, 2, 3))
+    np.testing.assert_array_equal(count_up_to(table, values), (table <= values[..., None]).sum(-1))

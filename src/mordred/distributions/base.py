@@ -142,11 +142,12 @@ def pick(table: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 def count_up_to(table: np.ndarray, value: np.ndarray) -> np.ndarray:
     """How many entries of each sorted `table[row, step]` are at most `value[..., row, step]`."""
-    size = table.shape[-1]
-    count = np.zeros(np.broadcast_shapes(np.shape(value), table.shape[:2]), dtype=np.int64)
     # One flat index is read several times quicker than three.
-    flat, before = table.ravel(), size * np.arange(math.prod(table.shape[:2])).reshape(table.shape[:2]) - 1
-    for bit in reversed(range(size.bit_length())):
-        trial = np.minimum(count + (1 << bit), size)
-        count = np.where(flat.take(before + trial) <= value, trial, count)
-    return count
+    flat, left = table.ravel(), table.shape[-1]
+    starts = left * np.arange(math.prod(table.shape[:2])).reshape(table.shape[:2])
+    places = starts + np.zeros(np.shape(value), dtype=np.int64)
+    while left > 1:  # a bisection whose ranges all have one length, so it needs no branch
+        half = left // 2
+        places += half * (flat[half:].take(places) <= value)
+        left -= half
+    return places - starts + (flat.take(places) <= value)

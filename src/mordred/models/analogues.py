@@ -109,8 +109,8 @@ class Past:
 
     def _following(self, ends: np.ndarray, rates: np.ndarray | float, steps: int) -> np.ndarray:
         """A sequel that reaches the present has come back to a like stretch, and starts over."""
-        laps = len(self.values) - 1 - ends[:, None]
-        return self.at(ends[:, None] + laps - -(rates * np.arange(1, steps + 1)) % laps)
+        laps, ahead = len(self.values) - 1 - ends[:, None], rates * np.arange(1, steps + 1)
+        return self.at(ends[:, None] + laps + (ahead - laps * np.ceil(ahead / laps)))  # `%` is far slower
 
     def _correction(
         self, best: np.ndarray, distances: np.ndarray, weights: np.ndarray, steps: int
