@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 from mordred import distributions as d
 from mordred.data.warps import WARPS
+from mordred.distributions.base import count_up_to
 
 RNG = np.random.default_rng(0)
 LOC, SCALE, Y = RNG.normal(size=(2, 3)), RNG.uniform(0.5, 2, (2, 3)), RNG.normal(size=(2, 3)) * 2

@@ -110,7 +110,8 @@ class Past:
     def _following(self, ends: np.ndarray, rates: np.ndarray | float, steps: int) -> np.ndarray:
         """A sequel that reaches the present has come back to a like stretch, and starts over."""
         laps, ahead = len(self.values) - 1 - ends[:, None], rates * np.arange(1, steps + 1)
-        return self.at(ends[:, None] + laps + (ahead - laps * np.ceil(ahead / laps)))  # `%` is far slower
+        positions = ends[:, None] + laps + (ahead - laps * np.ceil(ahead / laps))  # `%` is far slower
+        return self.values.take(positions.astype(np.int64)) if np.all(rates == 1) else self.at(positions)
 
     def _correction(
         self, best: np.ndarray, distances: np.ndarray, weights: np.ndarray, steps: int

@@ -36,7 +36,9 @@ class Draws:
         At each step the samples share out (0, 1) evenly, in random order, which steadies the quantiles.
         """
         order, jitter = self.independent(steps, 2, self.samples).unbind(2)
-        levels = (order.argsort(dim=-1) + jitter).div_(self.samples).clamp_(1e-7, 1 - 1e-7)
+        # NumPy sorts several times quicker than torch does on a CPU.
+        ranks = torch.from_numpy(order.numpy().argsort()) if order.is_cpu else order.argsort(dim=-1)
+        levels = (ranks + jitter).div_(self.samples).clamp_(1e-7, 1 - 1e-7)
         return levels.transpose(0, 1).contiguous()
 
 
