@@ -27,8 +27,7 @@ class Binned(Distribution):
     def _knots(self) -> np.ndarray:
         """The CDF at the bins' edges."""
         knots = np.zeros((*self.shape, self.count + 1))
-        knots[..., 1:] = self.probabilities
-        knots.cumsum(-1, out=knots)
+        np.cumsum(self.probabilities, axis=-1, dtype=np.float64, out=knots[..., 1:])
         knots *= (1 - 3 * TAIL_MASS) / knots[..., -1:]
         knots += np.linspace(TAIL_MASS, 2 * TAIL_MASS, self.count + 1)
         return knots

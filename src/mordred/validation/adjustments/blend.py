@@ -42,7 +42,7 @@ class Blend(Adjustment):
     user_units, order = False, 30
 
     weights: dict[str, np.ndarray]  # [steps] for "network" and each source; later steps take the last
-    smoothing: float = 0.0  # of the sources' histogram, as in the hedge
+    smoothing: float = 0.0  # of the sources' histogram; see `smoothed`
     drift: float = 0.0  # the relative error of the sources' speed, which blurs their later peaks in time
     sharpening: float = 0.0  # a mixture of calibrated forecasts is too wide; see `sharpened`
 
