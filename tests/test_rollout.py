@@ -13,7 +13,7 @@ from mordred.nn import heads
 from mordred.nn.dropout import DropoutMasks, RecordedMasks
 from mordred.nn.inverse_cdfs import another_uniform, gamma_quantile, poisson_quantile
 from mordred.rollout import engine
-from mordred.rollout.draws import KeyedMasks
+from mordred.rollout.draws import KeyedMasks, _argsort
 from mordred.rollout.networks import in_one_pass, roll_out, step_by_step
 from mordred.rollout.resampling import FrozenLinear, Resampling
 
@@ -247,3 +247,8 @@ def test_dropout_stays_on_in_eval_mode_and_in_lightnings_predict_loop():
             ].distribution.mean()
         )
     assert not np.allclose(*means)
+
+
+def test_tied_draws_are_ranked_alike_on_every_processor():
+    tied = torch.randint(8, (5, 100), generator=torch.Generator().manual_seed(0)) / 8
+    assert torch.equal(_argsort(tied), tied.argsort(dim=-1, stable=True))

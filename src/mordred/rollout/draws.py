@@ -17,6 +17,13 @@ def on_device(generators: Generators, device: torch.device) -> list[torch.Genera
     return [torch.Generator(device).manual_seed(int(one.integers(2**63))) for one in generators]
 
 
+def _argsort(uniforms: Tensor) -> Tensor:
+    """NumPy's is several times quicker on a CPU. Its order of ties varies by processor, so none is left."""
+    if not uniforms.is_cpu:
+        return uniforms.argsort(dim=-1)
+    return torch.from_numpy((uniforms.numpy() + np.arange(uniforms.shape[-1]) * 2.0**-52).argsort())
+
+
 class Draws:
     """The numbers of some origins, with `samples` samples each, made on `device`."""
 
@@ -36,9 +43,7 @@ class Draws:
         At each step the samples share out (0, 1) evenly, in random order, which steadies the quantiles.
         """
         order, jitter = self.independent(steps, 2, self.samples).unbind(2)
-        # NumPy sorts several times quicker than torch does on a CPU.
-        ranks = torch.from_numpy(order.numpy().argsort()) if order.is_cpu else order.argsort(dim=-1)
-        levels = (ranks + jitter).div_(self.samples).clamp_(1e-7, 1 - 1e-7)
+        levels = (_argsort(order) + jitter).div_(self.samples).clamp_(1e-7, 1 - 1e-7)
         return levels.transpose(0, 1).contiguous()
 
 
