@@ -3,7 +3,6 @@
 Run it once, when the format version rises. Files of a released format must never be written again.
 """
 
-import json
 import os
 import sys
 from pathlib import Path
@@ -19,10 +18,22 @@ from mordred.models.storage import FORMAT_VERSION
 FOLDER = Path(__file__).parents[1] / "tests" / "stored" / f"format-{FORMAT_VERSION}"
 SMALL = {"hidden_size": 6, "bfloat16": False}
 FAMILIES = {
-    "mordred": (models.Mordred(**SMALL, bins=40, basis=8, stride=2), {"transform": "window"}),
-    "mordred_one_hot": (models.Mordred(**SMALL, bins=12, basis=0, anchor=False, feedback="soft"), {}),
-    "mordred_blend": (models.Mordred(**SMALL, bins=40, basis=8), {}),
-    "direct": ("mordred", {}),
+    "mordred": (models.Mordred(hidden_size=6), {}),
+    "mordred_table_rollout": (models.Mordred(hidden_size=6, bins=40), {"strategy": "autoregressive"}),
+    "mordred_signal": (models.Mordred(hidden_size=6, bins=60), {"lookback": 64}),
+    "mordred_noiseless": (models.Mordred(hidden_size=6, bins=60), {"lookback": 64}),
+    "mordred_blend": (models.Mordred(hidden_size=6, bins=40, blend=True), {}),
+    "analogues": ("analogues", {}),
+    "auto_signal": (models.Auto(candidates=("ar", "analogues")), {}),
+    "mordred_stepwise": (
+        models.Mordred(**SMALL, patch=0, bins=40, basis=8, stride=2),
+        {"transform": "window"},
+    ),
+    "mordred_one_hot": (
+        models.Mordred(**SMALL, patch=0, bins=12, basis=0, anchor=False, feedback="soft"),
+        {},
+    ),
+    "direct": (models.Direct(hidden_size=6), {}),
     "nhits": (models.NHiTS(**SMALL, head="quantile"), {}),
     "patchtst": (models.PatchTST(), {}),
     "smoothing": ("smoothing", {}),
@@ -42,8 +53,6 @@ FAMILIES = {
     **{name: (name, {}) for name in ("tbats", "croston", "parrot", "climatology", "seasonal_naive")},
     "quantile_forest": (models.QuantileForest(trees=3), {}),
 }
-# A shorter history gets no blend.
-LENGTHS = {"mordred_blend": 1400}
 
 
 def shops(n: int) -> pd.DataFrame:
@@ -53,6 +62,14 @@ def shops(n: int) -> pd.DataFrame:
     return pd.concat(pd.DataFrame({"shop": name, "day": days, "sales": y}) for name, y in sales.items())
 
 
+def signal(n: int, noise: float) -> np.ndarray:
+    steps = np.arange(n)
+    return np.sin(steps / 3) + 0.5 * np.sin(steps / 4.7) + noise * np.random.default_rng(0).normal(size=n)
+
+
+SIGNALS = dict.fromkeys(["mordred_signal", "mordred_blend", "analogues", "auto_signal"], signal(1400, 0.1))
+SIGNALS["mordred_noiseless"] = signal(2600, 0.0)
+
 if __name__ == "__main__":
     if FOLDER.exists():
         sys.exit(f"{FOLDER} exists. A new format needs a new FORMAT_VERSION.")
@@ -60,13 +77,13 @@ if __name__ == "__main__":
     os.chdir(FOLDER)
     expected = {}
     for name, (model, options) in FAMILIES.items():
-        table = shops(LENGTHS.get(name, 70))
-        forecaster = mordred.fit(table, model, 4, lookback=8, trainer={"max_steps": 60}, **options)
+        data, options = SIGNALS.get(name, shops(70)), {"lookback": 8} | options
+        forecaster = mordred.fit(data, model, 4, trainer={"max_steps": 60}, **options)
         forecaster.save(f"{name}.ckpt")
-        forecast = forecaster.forecast(samples=4000)
-        expected[name] = forecast.quantile([0.2, 0.5, 0.8]).round(4).tolist()
-    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(values)}" for name, values in expected.items())
-    Path("expected.json").write_text(f"{{\n{lines}\n}}\n")
+        forecast = forecaster.forecast(samples=50, seed=1)
+        expected[f"{name}/quantiles"] = forecast.quantile([0.05, 0.2, 0.5, 0.8, 0.95]).astype(np.float32)
+        expected[f"{name}/paths"] = forecast.paths.astype(np.float32)
+    np.savez_compressed("forecasts.npz", **expected)
     main(["train", "model=naive", "dataset=sunspots", "horizon=4", "origins=3", "output_dir=run"])
     for name in ("report.html", ".lock"):
         Path("run", name).unlink(missing_ok=True)

@@ -18,3 +18,15 @@ def data_dir():
 def pytest_make_parametrize_id(val, argname):
     """An archive's bytes hold the time, which would give each worker another name for the test."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def forgotten_subclasses():
+    """The classes that a test defines do not reach the others."""
+    from mordred import subclasses
+
+    before = dict(subclasses._IMPORTED)
+    yield
+    for key, subclass in list(subclasses._IMPORTED.items()):
+        if key not in before and not subclasses.is_built_in(subclass):
+            del subclasses._IMPORTED[key]

@@ -26,3 +26,8 @@ def quick(data, model="mordred", horizon=6, steps=3, **options):
 
 def small(**settings):
     return mordred.models.Mordred(**{"hidden_size": 24, **settings})
+
+
+def stepwise(**settings):
+    """With the network that reads one value a step, as the paper's does."""
+    return small(patch=0, **settings)

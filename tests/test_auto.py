@@ -6,7 +6,7 @@ import torch
 from signals import long_table, table, wave
 
 import mordred
-from mordred.forecasting import steps
+from mordred.forecasting.predictor import Predictor
 from mordred.models import Auto, chronos, naive
 from mordred.validation.adjustments.widening import Widening
 
@@ -111,7 +111,8 @@ def test_a_member_that_runs_out_of_memory_is_passed_over(monkeypatch):
         raise MemoryError("too large")
 
     monkeypatch.setattr(naive.Naive, "predict", fail)
-    (choice,) = mordred.fit(NOISE, Auto(candidates=("naive", "climatology")), 4).choices
+    with pytest.warns(mordred.DataWarning, match="auto went on without naive. MemoryError: too large"):
+        (choice,) = mordred.fit(NOISE, Auto(candidates=("naive", "climatology")), 4).choices
     assert choice["weights"] == {"climatology": 1.0}
     assert choice["passed_over"] == {"naive": "MemoryError: too large"}
 
@@ -150,9 +151,11 @@ def test_a_special_day_is_left_to_the_members_that_know_it():
     data = table(200 + 5 * np.random.default_rng(0).normal(size=420), "D")
     data.loc[data["time"].dt.day == 1, "load"] -= 150
     forecaster = mordred.fit(data, Auto(candidates=("smoothing", "climatology")), 14, calibrate=False)
-    first = forecaster.predictors[0].model
+    first = forecaster.predictors[0]
     ignorant = mordred.fit(data, "climatology", 14, calibrate=False).predictors[0]
-    first.members, first.weights = [first.members[0], ignorant], [0.3, 0.7]
+    forecaster.predictors = [
+        replace(first, members=(first.members[0], ignorant), weights=np.array([[0.3], [0.7]]))
+    ]
     frame = forecaster.forecast().to_frame()
     np.testing.assert_allclose(frame["q0.5"], np.where(frame["ds"].dt.day == 1, 50, 200), atol=15)
 
@@ -172,9 +175,20 @@ def test_a_product_that_stopped_selling_is_forecast_near_zero():
 
 def test_series_with_their_own_models_share_the_time_of_the_refit(monkeypatch):
     limits = []
-    monkeypatch.setattr(steps, "refit", lambda one, _, control: limits.append(control.trainer) or one)
+    monkeypatch.setattr(
+        Predictor, "refitted", lambda member, _, control: limits.append(control.trainer) or member
+    )
     for per_series in (False, True):
         data = long_table({"a": wave(60), "b": wave(60, seed=1)})
         mordred.fit(data, Auto(candidates=("naive",), budget=400), 4, per_series=per_series)
     whole, *each = (limit["max_time"] for limit in limits)
     assert each == [whole / 2, whole / 2]
+
+
+def test_it_passes_on_its_members_doubts():
+    options = {"transform": "none", "trainer": {"max_steps": 2}}
+    forecaster = mordred.fit(wave(900), Auto(candidates=("mordred",)), 10, **options)
+    with pytest.warns(mordred.DataWarning, match="leaves the range"):
+        forecaster.forecast(wave(900) + 50)
+    with pytest.warns(mordred.DataWarning, match="has only 20 values"):
+        forecaster.forecast(wave(20))

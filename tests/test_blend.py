@@ -3,27 +3,36 @@
 import numpy as np
 import pytest
 from scipy import signal, stats
-from signals import quick, small, table
+from signals import quick, small, stepwise, table
 
 import mordred
+from mordred.distributions.reshaping import sharpened, smoothed
 from mordred.evaluation.crossings import crossing_outcomes
-from mordred.models.analogues import Past, Search
+from mordred.models.analogues.search import Past, Search
+from mordred.models.analogues.weights import weigh
 from mordred.models.linear.long_range import autoregression, burg, linear_paths, stretched_regression
-from mordred.validation.adjustments.blend import Blend, sharpened
-from mordred.validation.adjustments.hedge import smoothed
-from mordred.validation.long_past import weigh
+from mordred.report.run import write_report
+from mordred.validation.adjustments.blend import Blend
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::mordred.DataWarning")
 STEPS = np.arange(3000)
 # Two close frequencies, whose beat of 650 steps no window of the network holds.
 BEATS = np.sin(STEPS * 2 * np.pi / 25) + 0.6 * np.sin(STEPS * 2 * np.pi / 26)
 NOISY = BEATS + 0.05 * np.random.default_rng(0).normal(size=3000)
+PRICED = mordred.read(table(NOISY[:1400]).assign(price=STEPS[:1400] % 7), target="load", future=["price"])
 
 
 @pytest.fixture(scope="module")
 def blended():
     return quick(
-        NOISY[:2500], small(), 60, steps=2, validation=120, transform="none", refit=False, calibrate=False
+        NOISY[:2500],
+        stepwise(blend=True),
+        60,
+        steps=2,
+        validation=120,
+        transform="none",
+        refit=False,
+        calibrate=False,
     )
 
 
@@ -141,7 +150,7 @@ def test_the_paths_quantiles_are_the_forecasts(blended):
 
 def test_crossings_of_a_known_process_come_as_often_as_the_blend_says():
     values = signal.lfilter([1], [1, -1.6, 0.8], np.random.default_rng(0).normal(size=5000))
-    forecaster = quick(values[:1500], small(), 20, steps=30, refit=False, samples=100)
+    forecaster = quick(values[:1500], stepwise(blend=True), 20, steps=30, refit=False, samples=100)
     assert forecaster.predictors[0].adjustment(Blend)
     chances, happened = crossing_outcomes(mordred.backtest(forecaster, values, origins=120), 120)
     groups = np.digitize(chances, [0.1, 0.35, 0.65, 0.9])
@@ -150,7 +159,12 @@ def test_crossings_of_a_known_process_come_as_often_as_the_blend_says():
 
 def test_a_noisy_recording_trains_for_half_as_long():
     noisy = BEATS + np.random.default_rng(0).normal(size=3000)
-    cases = [(noisy, small()), (BEATS, small()), (noisy, small(blend=False)), (noisy, small(steps=7))]
+    cases = [
+        (noisy, stepwise(blend=True)),
+        (BEATS, stepwise(blend=True)),
+        (noisy, stepwise()),
+        (noisy, stepwise(steps=7)),
+    ]
     fitted = [quick(values[:400], model, steps=0, transform="none", refit=False) for values, model in cases]
     assert [one.module.default_steps for one in fitted] == [1500, 3000, 3000, 7]
 
@@ -168,17 +182,40 @@ def test_gaps_short_histories_and_long_horizons(blended):
     assert np.abs(short.median - BEATS[500:560]).mean() > 0.2  # the network alone
 
 
-def test_there_is_no_blend_when_it_is_off_or_blind_to_a_covariate():
-    driven = mordred.read(
-        table(NOISY[:1400]).assign(price=STEPS[:1400] % 7), target="load", covariates=["price"]
+def test_the_summary_and_the_report_give_the_networks_share(tmp_path):
+    forecaster = quick(NOISY[:1500], small(blend=True), 20, steps=1, validation=40, refit=False)
+    share = forecaster.predictors[0].adjustment(Blend).weights["network"].mean()
+    assert 0 < share < 1 and f"a blend of {share:.0%} network + " in forecaster.summary
+    backtest = mordred.backtest(forecaster, NOISY[:1600], origins=2)
+    write_report(tmp_path / "report.html", backtest, None, title="", command="")
+    assert f"a blend of {share:.0%} network" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("data", "settings", "options", "reason"),
+    [
+        (NOISY[:1400], {"hedge": False}, {}, "with hedge=false"),
+        (NOISY[:600], {}, {}, "with fewer than 1000 values"),
+        (NOISY[:1400], {}, {"transform": "difference"}, "with transform=difference"),
+        (PRICED, {}, {"strategy": "autoregressive"}, "with covariates that are known in advance"),
+    ],
+    ids=["unhedged", "short", "differences", "covariates"],
+)
+def test_a_blend_that_cannot_be_made_says_why(data, settings, options, reason):
+    with pytest.warns(mordred.DataWarning, match=f"model.blend=True has no effect {reason}"):
+        forecaster = quick(data, small(blend=True, **settings), 20, steps=0, refit=False, **options)
+    assert forecaster.predictors[0].adjustment(Blend) is None
+
+
+def test_analogues_forecast_alone_and_say_what_they_are_made_of():
+    forecaster = mordred.fit(NOISY[:2500], "analogues", 60, validation=120)
+    forecast = forecaster.forecast(NOISY[:2900], samples=1000)
+    assert np.abs(forecast.median - BEATS[2900:2960]).mean() < 0.05 and "% regression" in forecaster.summary
+    for level in (0.1, 0.5, 0.9):
+        assert abs((forecast.paths < forecast.quantile(level)).mean() - level) < 0.02
+    np.testing.assert_allclose(
+        forecaster.forecast(3 * NOISY[:2900] + 40).median, 3 * forecast.median + 40, atol=0.05
     )
-    for data, model in (
-        (NOISY[:1400], small(blend=False)),
-        (NOISY[:1400], small(hedge=False)),
-        (driven, small()),
-    ):
-        forecaster = quick(data, model, 60, steps=0, refit=False, strategy="autoregressive")
-        assert forecaster.predictors[0].adjustment(Blend) is None
 
 
 def test_parrot_rescales_where_the_level_moves():

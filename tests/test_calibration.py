@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pytest
 from commands import ROOT
+from signals import wave
 
 import mordred
 from mordred.distributions import Gaussian
 from mordred.models import Model, Prediction
-from mordred.validation import adjustment
 
 
 class Overconfident(Model):
@@ -48,14 +48,24 @@ def test_a_calibrated_model_is_left_alone():
     np.testing.assert_array_equal(automatic.quantile(0.95), never.quantile(0.95))
 
 
-def test_the_manuals_adjustment_is_fitted_applied_and_stored(tmp_path, monkeypatch):
+def test_the_manuals_adjustment_is_fitted_applied_and_stored(tmp_path, forgotten_subclasses):
     drifting = np.arange(300.0) + np.random.default_rng(0).normal(size=300)
     plain = mordred.fit(drifting, "naive", 5, calibrate=False).forecast()
-    monkeypatch.setattr(adjustment, "_IMPORTED", dict(adjustment._IMPORTED))
     code, *_ = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
-    exec(code, {"__name__": "__main__"})
-    mordred.fit(drifting, "naive", 5, calibrate=False).save(tmp_path / "model.ckpt")
+    exec(code, defined := {"__name__": "__main__"})
+    mordred.fit(drifting, "naive", 5, calibrate=False, adjustments=[defined["Debias"]]).save(
+        tmp_path / "model.ckpt"
+    )
     shifted = mordred.load(tmp_path / "model.ckpt").forecast()
     # Repeating the last value is 1 to 5 too low.
     np.testing.assert_allclose(shifted.median - plain.median, 3, atol=0.5)
     np.testing.assert_allclose(shifted.paths - plain.paths, shifted.median[0] - plain.median[0])
+
+
+def test_a_refit_in_new_units_keeps_the_width_of_a_point_models_interval():
+    values = wave(1000) * np.where(np.arange(1000) < 880, 1, 12)
+    forecaster = mordred.fit(values, "fnn", 6, trainer={"max_steps": 20}, transform="none")
+    scales = [f.predictors[0].pipeline.known["y"].scaler.scale for f in (forecaster, forecaster.as_scored())]
+    widths = [np.diff(f.forecast().interval(0.9), axis=0) for f in (forecaster, forecaster.as_scored())]
+    assert scales[0] > 3 * scales[1]
+    np.testing.assert_allclose(*widths, rtol=1e-6)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 from rollouts import DATA, draws, prepared
-from signals import quick, small, wave
+from signals import quick, stepwise, wave
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -17,15 +17,15 @@ import mordred
 from mordred.cli.main import main
 from mordred.models import LSTM, chronos
 from mordred.models.neural.module import TrainedModel
-from mordred.nn.heads import HEADS
+from mordred.nn.heads import BUILT_IN
 from mordred.rollout import devices, engine, loop, resampling
 from mordred.rollout.networks import in_one_pass, step_by_step
 
 gpu = [pytest.mark.gpu, pytest.mark.skipif(not torch.cuda.is_available(), reason="needs CUDA")]
 COUNTS = DATA.assign(load=np.round(20 + 5 * DATA["load"]))
 MODELS = {
-    "mordred": lambda: small(dropout=0.2),
-    "stride": lambda: small(stride=3, feedback="soft"),
+    "mordred": lambda: stepwise(dropout=0.2),
+    "stride": lambda: stepwise(stride=3, feedback="soft"),
     "student_t": lambda: LSTM(hidden_size=8, head="student_t"),
     "counts": lambda: LSTM(hidden_size=8, head="negative_binomial"),
     "sqf": lambda: "sqf",
@@ -64,7 +64,7 @@ def test_a_rollout_never_leaves_the_device_nor_loops_over_samples(name):
     assert len(counts) == 1
 
 
-@pytest.mark.parametrize("head", HEADS)
+@pytest.mark.parametrize("head", [head.name for head in BUILT_IN])
 def test_a_loss_never_waits_for_the_device(head):
     network, _ = prepared(LSTM(hidden_size=8, head=head), 1, COUNTS)
     head = network.head.to("meta")
@@ -144,7 +144,7 @@ def test_a_cards_free_memory_sets_the_origins_in_a_chunk_but_not_their_draws(mon
     monkeypatch.setattr(TrainedModel, "device", card)
     for gigabytes in (1, 4):
         monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _, free=gigabytes - 1: (free * 2**30, 0))
-        found.append((*engine.chunk_shape(100, 60_000, card), small().origins_at_once(1000 * 300)))
+        found.append((*engine.chunk_shape(100, 60_000, card), stepwise().origins_at_once(1000 * 300)))
     assert found == [(59, 100, 55), (238, 100, 213)]
 
 
@@ -152,7 +152,7 @@ def test_a_cards_free_memory_sets_the_origins_in_a_chunk_but_not_their_draws(mon
 def checkpoint(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     DATA.to_csv("load.csv", index=False)
-    quick(DATA, small()).save("model.ckpt")
+    quick(DATA, stepwise()).save("model.ckpt")
     return "model.ckpt"
 
 
@@ -208,7 +208,7 @@ def test_a_torch_that_cannot_load_safely_opens_no_checkpoint(checkpoint, monkeyp
 
 
 def test_a_backtests_memory_grows_only_by_its_output():
-    forecaster, peaks = quick(wave(), small(hidden_size=4), 24, samples=2), []
+    forecaster, peaks = quick(wave(), stepwise(hidden_size=4), 24, samples=2), []
     for origins in (100, 1000):
         tracemalloc.start()
         try:

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from mordred import distributions as d
 from mordred.data.warps import WARPS
 from mordred.distributions.base import count_up_to
+from mordred.distributions.combining import combine
 
 RNG = np.random.default_rng(0)
 LOC, SCALE, Y = RNG.normal(size=(2, 3)), RNG.uniform(0.5, 2, (2, 3)), RNG.normal(size=(2, 3)) * 2
@@ -115,3 +116,19 @@ def test_the_batched_bisection_counts_as_numpy_does(size):
     rng = np.random.default_rng(size)
     table, values = np.sort(rng.integers(5, size=(2, 3, size))), rng.integers(-1, 6, size=(20, 2, 3))
     np.testing.assert_array_equal(count_up_to(table, values), (table <= values[..., None]).sum(-1))
+
+
+@pytest.mark.parametrize("binned", [False, True])
+def test_a_mixture_has_the_weighted_cdf_of_its_members_at_each_step(binned):
+    weights, edges = np.array([[0.9, 0.2], [0.1, 0.8]]), np.linspace(-8, 8, 161)
+    members = [
+        d.Binned(-8, 8, np.tile(np.diff(stats.norm.cdf(edges, mean)), (3, 2, 1)))
+        if binned
+        else d.Gaussian(np.full((3, 2), mean), np.ones((3, 2)))
+        for mean in (-2.0, 2.0)
+    ]
+    for y in (-2.5, 1.5):
+        expected = np.tile(stats.norm.cdf(y, [-2, 2]) @ weights, (3, 1))
+        np.testing.assert_allclose(combine(members, weights).cdf(np.full((3, 2), y)), expected, atol=0.01)
+    averaged = combine(members, weights, average=True).quantiles([0.9])[0]
+    np.testing.assert_allclose(averaged[0], [-2, 2] @ weights + stats.norm.ppf(0.9), atol=0.01)

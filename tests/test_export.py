@@ -11,7 +11,7 @@ import pytest
 import torch
 from commands import ROOT
 from scipy import stats
-from signals import long_table, quick, small, table, wave
+from signals import long_table, quick, small, stepwise, table, wave
 
 import mordred
 from mordred.cli.main import main
@@ -22,6 +22,7 @@ from mordred.distributions.copulas import paths_at
 from mordred.models import LSTM, Prediction, Seq2Seq
 from mordred.models.direct import Direct
 from mordred.nn.backbones import for_each_sample
+from mordred.rollout.draws import Draws, KeyedMasks
 from mordred.validation.adjustments.copula import Copula
 from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.widening import Widening
@@ -31,23 +32,23 @@ SMOOTH = wave(4000, period=90, noise=0.0)
 EVERYWHERE = ("input", "state", "output", "encoder")
 EXACT = {"bfloat16": False, "dropout": 0.2, "mc_dropout": True}
 CASES = {
-    "plain": (small(**EXACT, feedback="sample"), wave(), {}),
-    "stride": (small(**EXACT, blend=False, stride=4), SMOOTH, {"transform": "window"}),
+    "plain": (stepwise(**EXACT, feedback="sample"), wave(), {}),
+    "stride": (stepwise(**EXACT, blend=False, stride=4), SMOOTH, {"transform": "window"}),
     "paper": (
-        small(**EXACT, feedback="soft", basis=0, dropout_sites=EVERYWHERE, anchor=False),
+        stepwise(**EXACT, feedback="soft", basis=0, dropout_sites=EVERYWHERE, anchor=False),
         wave(),
         {"lookback": 6},
     ),
-    "counts": (small(**EXACT, feedback="mean"), np.round(3 + 2 * wave()), {"lower": 0}),
+    "counts": (stepwise(**EXACT, feedback="mean"), np.round(3 + 2 * wave()), {"lower": 0}),
     "dated": (
-        small(**EXACT, feedback="soft"),
+        stepwise(**EXACT, feedback="soft"),
         table(GAPPY),
         {"transform": ["log", "trend", "season", "window"]},
     ),
     "undated season": (LSTM(**EXACT, layers=2), GAPPY, {"transform": ["trend", "season"], "season": 12}),
     "differences": (LSTM(**EXACT, head="laplace"), table(GAPPY), {"transform": ["asinh", "difference"]}),
     "mimo": (LSTM(**EXACT), table(GAPPY), {"strategy": "mimo", "transform": "trend", "upper": 80}),
-    "ordinal mimo": (small(**EXACT), wave(), {"strategy": "mimo"}),
+    "ordinal mimo": (stepwise(**EXACT), wave(), {"strategy": "mimo"}),
     "twin": (Seq2Seq(**EXACT, hidden_size=8, validation_intervals=False), wave(), {}),
     "several": (LSTM(**EXACT), long_table({"a": wave(), "b": 70 + 9 * wave(seed=1)}), {}),
 }
@@ -137,13 +138,56 @@ def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatc
         assert paths.shape == (samples, horizon) and np.isfinite(paths).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "data"),
+    [
+        (small(dropout_sites=EVERYWHERE), wave(600)),
+        (small(stride=2, feedback="mean"), wave(2500, 90, 0.002)),
+        (small(patch=4), table(GAPPY)),
+    ],
+    ids=["signal", "smooth", "table"],
+)
+def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(model, data, monkeypatch):
+    forecaster = quick(data, model, 16, steps=10, strategy="autoregressive", refit=False)
+    exported = Exported(adjusted(forecaster, Hedge(0.2, 0.7, 2, 6), Widening(np.array([0.8, 1.2]))))
+    for horizon, samples in ((16, 30), (3, 1), (37, 30)):
+        inputs, stride = exported.inputs(horizon, samples), forecaster.module.windows.stride
+        paths, probabilities, edges = exported.session.run(None, inputs)
+        masks = InputMasks(True, {name: torch.tensor(array) for name, array in inputs.items()})
+        levels = torch.special.ndtr(masks.inputs["normals"][::stride, None])
+        monkeypatch.setattr(KeyedMasks, "mask", lambda _, *arguments, masks=masks: masks.mask(*arguments))
+        monkeypatch.setattr(
+            Draws,
+            "stratified",
+            lambda _, n, levels=levels: levels[torch.arange(n).clamp(max=len(levels) - 1)],
+        )
+        expected, spread = (
+            forecaster.forecast(horizon=horizon, samples=samples),
+            np.nanstd(exported.series.values),
+        )
+        # Rounding can tip a draw into the next bin of the paths' histogram.
+        assert np.quantile(np.abs(paths - expected.paths), 0.95) < 2e-3 * spread
+        np.testing.assert_allclose(probabilities[:, :150].sum(1), expected.cdf(edges[:, 150]), atol=0.02)
+
+
+def test_an_ensemble_of_one_member_is_exported_with_its_own_widening():
+    forecaster = quick(
+        wave(), mordred.models.Auto(candidates=["direct"]), 4, refit=False, calibrate=True, upper=2
+    )
+    exported, levels = Exported(adjusted(forecaster, Widening(np.array([3.0])))), [0.05, 0.3, 0.9]
+    assert forecaster.predictors[0].members[0].adjustment(Widening)
+    normals = np.tile(stats.norm.ppf(levels), (4, 1)).astype(np.float32)
+    paths = exported.session.run(["paths"], exported.inputs(4, 3) | {"normals": normals})[0]
+    np.testing.assert_allclose(paths, forecaster.forecast().quantile(levels), atol=5e-3)
+
+
 @pytest.mark.parametrize("name", ["mordred", "lstm_point"])
 def test_the_file_gives_the_checkpoints_quantiles(name):
     forecaster = quick(
-        20 + wave(), small(feedback="auto") if name == "mordred" else name, 10, steps=20, calibrate=True
+        20 + wave(), stepwise(feedback="auto") if name == "mordred" else name, 10, steps=20, calibrate=True
     )
     if name == "mordred":
-        forecaster.module.use({"feedback": "mean"})
+        forecaster.module.learnt["feedback"] = "mean"
         adjusted(forecaster, Hedge(0.2, 0.7, 2, 6), Widening(np.array([0.8, 1.2, 1.5])))
     exported, levels = Exported(forecaster), np.array([[0.1], [0.5], [0.9]])
     paths = exported.session.run(["paths"], exported.inputs(12, 2000))[0]
@@ -159,8 +203,8 @@ def test_the_default_model_of_a_table_gives_the_checkpoints_quantiles(freq, leng
     values = np.where(np.arange(length) == length - 3, np.nan, 50 + 5 * wave(length))
     data = pd.DataFrame({"ds": pd.date_range(end="2022-12-22", periods=length, freq=freq), "y": values})
     forecaster = mordred.fit(data, horizon=10, holidays=holidays, refit=False, trainer={"max_steps": 15})
-    assert isinstance(forecaster.module, Direct)
     exported, levels = Exported(adjusted(forecaster, Widening(np.array([0.8, 1.2])))), [0.05, 0.3, 0.5, 0.9]
+    assert exported.about["masks"] == []
     for horizon in (10, 3):
         normals = np.tile(stats.norm.ppf(levels), (horizon, 1)).astype(np.float32)
         paths, chances, edges = exported.session.run(None, exported.inputs(horizon, 4) | {"normals": normals})

@@ -10,27 +10,29 @@ import numpy as np
 import pytest
 import torch
 from rollouts import DATA, EVERYWHERE, draws, prepared
-from signals import quick, small, table, wave
+from signals import quick, stepwise, table, wave
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import mordred
+from mordred.accel import lstm_kernels as compiled
+from mordred.accel import rollout as fused
+from mordred.accel import rollout_kernels as kernels
+from mordred.accel.choosing import stepping
 from mordred.models import LSTM, Seq2Seq
-from mordred.nn import compiled
-from mordred.rollout import fused, kernels
 from mordred.rollout.engine import FEEDBACKS
 from mordred.rollout.networks import roll_out, step_by_step
 
 GAPPY = np.where(np.arange(1, 401) % 7, wave(400, period=24), np.nan)
 CASES = {
-    "default": lambda: (mordred.models.Mordred(), wave(400)),
-    "lags and gaps": lambda: (small(dropout=0.3, dropout_sites=EVERYWHERE), table(GAPPY)),
-    "stride": lambda: (small(stride=4, bins=90), DATA),
-    "one-hot": lambda: (small(basis=0, bins=37, anchor=False), wave(400)),
-    "no peak": lambda: (small(peak=False, hidden_size=5), wave(400)),
-    "lattice": lambda: (small(), np.round(30 * wave(400))),
+    "default": lambda: (mordred.models.Mordred(patch=0), wave(400)),
+    "lags and gaps": lambda: (stepwise(dropout=0.3, dropout_sites=EVERYWHERE), table(GAPPY)),
+    "stride": lambda: (stepwise(stride=4, bins=90), DATA),
+    "one-hot": lambda: (stepwise(basis=0, bins=37, anchor=False), wave(400)),
+    "no peak": lambda: (stepwise(peak=False, hidden_size=5), wave(400)),
+    "lattice": lambda: (stepwise(), np.round(30 * wave(400))),
     "layers": lambda: (LSTM(layers=3, hidden_size=10, dropout=0.2, head="student_t"), DATA),
     "gaussian": lambda: (LSTM(hidden_size=40), DATA),
-    "laplace": lambda: (small(head="laplace", stride=3), wave(400)),
+    "laplace": lambda: (stepwise(head="laplace", stride=3), wave(400)),
     "spline": lambda: (LSTM(hidden_size=8, head="spline"), DATA),
     "counts": lambda: (LSTM(hidden_size=8, head="negative_binomial", anchor=True), np.round(3 + wave(400))),
     "point": lambda: (Seq2Seq(hidden_size=8, head="point"), DATA),
@@ -38,6 +40,7 @@ CASES = {
 
 
 def assert_same(ours, reference):
+    assert all(tensor is None or tensor.isfinite().all() for tensor in (*ours, *reference))
     # Rounding can tip a draw into the next bin, and that path then goes its own way.
     apart = (ours.paths - reference.paths).abs().amax(-1) > 1e-3
     assert ours.paths.shape == reference.paths.shape and apart.float().mean() < 0.15
@@ -62,6 +65,16 @@ def test_the_fused_rollout_equals_the_networks_own_steps(name):
             )
 
 
+def test_a_twin_that_gives_nan_does_not_pass():
+    network, batch = prepared(CASES["gaussian"]()[0], 3)
+    with torch.no_grad():
+        reference = step_by_step(network, "sample", False, batch, draws(7))
+    broken = reference._replace(paths=reference.paths * torch.nan)
+    for pair in ((broken, reference), (broken, broken)):
+        with pytest.raises(AssertionError):
+            assert_same(*pair)
+
+
 @pytest.mark.parametrize("scale", [1.0, 400.0, 1e5])
 def test_counts_agree_at_any_size_and_dispersion(scale):
     network, batch = prepared(CASES["counts"]()[0], 1, CASES["counts"]()[1])
@@ -72,12 +85,13 @@ def test_counts_agree_at_any_size_and_dispersion(scale):
             ours, reference = (
                 roll(network, "sample", False, batch, draws(2000)) for roll in (fused.roll, step_by_step)
             )
+            assert ours.paths.isfinite().all()
             torch.testing.assert_close(ours.paths, reference.paths, atol=1.01 / scale, rtol=1e-3)
             assert (~torch.isclose(ours.paths, reference.paths, rtol=2e-3)).float().mean() < 0.002
 
 
 def test_threads_share_the_rows_and_change_no_path(monkeypatch):
-    network, batch = prepared(small(), 10)
+    network, batch = prepared(stepwise(), 10)
     with torch.no_grad():
         one = fused.roll(network, "sample", True, batch, draws(150))
         assert_same(one, step_by_step(network, "sample", True, batch, draws(150)))
@@ -88,7 +102,7 @@ def test_threads_share_the_rows_and_change_no_path(monkeypatch):
 
 
 def test_saturated_gates_and_huge_logits_agree_too():
-    network, batch = prepared(small(), 3)
+    network, batch = prepared(stepwise(), 3)
     with torch.no_grad():
         network.backbone.decoder.bias.copy_(torch.linspace(-1e4, 1e4, 96).roll(30))
         network.output.bias[1:4] = torch.tensor([-500.0, 300.0, -1e6])
@@ -97,15 +111,17 @@ def test_saturated_gates_and_huge_logits_agree_too():
 
 @pytest.mark.parametrize("where", ["weights", "features"])
 def test_a_nan_is_passed_on_and_not_turned_into_a_forecast(where):
-    network, batch = prepared(small(), 3)
+    network, batch = prepared(stepwise(), 3)
     with torch.no_grad():
         (network.backbone.decoder.state_weight if where == "weights" else batch["known"])[:, -1] = torch.nan
-        made = roll_out(network, batch, 4, np.random.default_rng(0).spawn(2), "sample", False)
+        made = roll_out(
+            network, batch, 4, np.random.default_rng(0).spawn(2), "sample", False, stepping(network, batch, 4)
+        )
     assert made.summary[:, -1].isnan().all()
 
 
 def test_forecasts_are_fused_unless_that_would_compile_in_each_process_for_little_gain(monkeypatch):
-    forecaster, calls = quick(wave(), small()), []
+    forecaster, calls = quick(wave(), stepwise()), []
     for folder, horizon, expected in [("cache", 6, True), (None, 6, False), (None, 1000, True)]:
         monkeypatch.setattr(kernels.roll._cache, "_cache_path", folder and kernels.roll.stats.cache_path)
         with monkeypatch.context() as patch:
@@ -115,7 +131,7 @@ def test_forecasts_are_fused_unless_that_would_compile_in_each_process_for_littl
         calls.clear()
 
 
-@pytest.mark.parametrize("model", ["mordred", "lstm_gaussian"])
+@pytest.mark.parametrize("model", [stepwise(), "lstm_gaussian"])
 def test_a_longer_forecast_takes_no_more_calls_of_torch(model):
     class Counting(TorchDispatchMode):
         def __torch_dispatch__(self, operation, types, args=(), kwargs=None):

@@ -5,11 +5,10 @@ import copy
 import pytest
 import torch
 
-from mordred.data.bins import Bins
-from mordred.nn import fused
+from mordred.accel import lstm as fused
+from mordred.accel.choosing import CompiledLayer
 from mordred.nn.dropout import DropoutMasks
-from mordred.nn.heads import OrdinalHead
-from mordred.nn.recurrent import LayerMasks, RecurrentLayer
+from mordred.nn.recurrent import LayerMasks
 
 
 def assert_near(ours, exact):
@@ -24,7 +23,7 @@ def assert_near(ours, exact):
 )
 def test_the_lstm_has_the_values_and_gradients_of_torchs(rows, steps, inputs, size, gain, read):
     torch.manual_seed(0)
-    layer, exact = RecurrentLayer(inputs, size), torch.nn.LSTM(inputs, size, batch_first=True).double()
+    layer, exact = CompiledLayer(inputs, size), torch.nn.LSTM(inputs, size, batch_first=True).double()
     weights = [layer.input_weight, layer.state_weight, layer.bias]
     with torch.no_grad():
         for weight, given in zip(exact.parameters(), [*weights, 0 * layer.bias], strict=True):
@@ -53,7 +52,7 @@ def test_the_lstm_has_the_values_and_gradients_of_torchs(rows, steps, inputs, si
 def test_the_lstm_with_a_mask_for_each_row_equals_its_steps(rows, steps, inputs, size, monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
     torch.manual_seed(0)
-    layer = RecurrentLayer(inputs, size, 0.3, 0.4)
+    layer = CompiledLayer(inputs, size, 0.3, 0.4)
     masks, exact = layer.masks(rows, DropoutMasks()), copy.deepcopy(layer).double()
     tokens = torch.randn(rows, steps, inputs) * (torch.rand(rows, steps, inputs) < 0.6)
     first = [torch.randn(rows, size, requires_grad=True) for _ in range(2)]
@@ -68,19 +67,3 @@ def test_the_lstm_with_a_mask_for_each_row_equals_its_steps(rows, steps, inputs,
     slopes = [torch.randn_like(one) for one in ours]
     true = torch.autograd.grad(theirs, [*first, *exact.parameters()], slopes)
     assert_near(torch.autograd.grad(ours, [*first, *layer.parameters()], slopes), [g.double() for g in true])
-
-
-@pytest.mark.parametrize(("bins", "blur", "peak"), [(300, 0.5, True), (37, 0.0, True), (64, 2.0, False)])
-@pytest.mark.parametrize("shape", [(8, 16), (3, 7), (1,)])
-def test_the_ordinal_loss_has_the_values_and_gradients_of_torchs(bins, blur, peak, shape):
-    torch.manual_seed(0)
-    head = OrdinalHead(Bins(-3.0, 3.0, bins), 12, blur, peak)
-    torch.nn.init.normal_(head.bias)
-    raw, target = (0.4 * torch.randn(*shape, head.size)).requires_grad_(), 2 * torch.randn(shape)
-    slopes, results = torch.randn(shape), []
-    for one, dtype in ((head, torch.float32), (copy.deepcopy(head).double(), torch.float64)):
-        loss = one.loss(raw.to(dtype), target.to(dtype))
-        results.append([loss, *(g.double() for g in torch.autograd.grad(loss, [raw, one.bias], slopes))])
-    assert_near(*results)
-    with torch.no_grad():
-        assert head.loss(raw, target).equal(results[0][0])

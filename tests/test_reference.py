@@ -11,7 +11,7 @@ from commands import ROOT
 import mordred
 from mordred.forecasting.options import Options
 from mordred.models import Model
-from mordred.nn.heads import HEADS
+from mordred.nn.heads import BUILT_IN
 from mordred.settings import descriptions, entries
 
 API = re.findall(
@@ -48,7 +48,7 @@ def test_every_model_and_setting_is_described(kind):
 def test_help_gives_a_models_own_defaults_with_inherited_descriptions():
     text = pydoc.plain(pydoc.render_doc(mordred.models.Mordred))
     assert "batch_size (default 16): Windows in a batch." in text
-    assert all(f"`{name}`" in descriptions(mordred.models.Mordred.Settings)["head"] for name in HEADS)
+    assert all(f"`{head.name}`" in descriptions(mordred.models.Mordred.Settings)["head"] for head in BUILT_IN)
 
 
 def test_a_users_model_gets_help_too():

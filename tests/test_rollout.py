@@ -6,7 +6,7 @@ import torch
 from lightning.pytorch import Trainer
 from rollouts import EVERYWHERE, draws, prepared
 from scipy import stats
-from signals import long_table, quick, small, wave
+from signals import long_table, quick, stepwise, wave
 
 from mordred.models import LSTM, DeepNPTS, Seq2Seq
 from mordred.nn import heads
@@ -15,7 +15,7 @@ from mordred.nn.inverse_cdfs import another_uniform, gamma_quantile, poisson_qua
 from mordred.rollout import engine
 from mordred.rollout.draws import KeyedMasks, _argsort
 from mordred.rollout.networks import in_one_pass, roll_out, step_by_step
-from mordred.rollout.resampling import FrozenLinear, Resampling
+from mordred.rollout.resampling import Resampling
 
 
 def one_sample(network, batch, masks, uniforms, feedback):
@@ -67,7 +67,7 @@ def one_sample(network, batch, masks, uniforms, feedback):
 @pytest.mark.parametrize(("basis", "stride"), [(0, 1), (8, 1), (8, 3)])
 def test_the_batched_engine_equals_a_plain_loop(feedback, basis, stride):
     with torch.enable_grad():
-        model = small(
+        model = stepwise(
             dropout=0.3, dropout_sites=EVERYWHERE, bfloat16=False, basis=basis, bins=30, stride=stride
         )
         network, batch = prepared(model, 15, wave(400))
@@ -110,7 +110,7 @@ def test_a_strided_rollout_equals_teacher_forcing_on_what_it_fed_back():
 
 
 def test_dropped_units_stay_dropped_and_differ_between_samples():
-    network, _ = prepared(small(dropout=0.5), 1, wave())
+    network, _ = prepared(stepwise(dropout=0.5), 1, wave())
     inputs = network.backbone.decoder.inputs
     state, masks = network.backbone.start(torch.randn(1, 5, inputs), 4, DropoutMasks())
     steps = [network.backbone.step(token, state, masks) for token in torch.randn(10, 4, inputs)]
@@ -133,20 +133,6 @@ def test_deepnpts_shared_first_layer_equals_the_whole_network_on_each_path(as_pu
             torch.testing.assert_close(chances[step][:, 0], network(moved, False), atol=1e-4, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("low", "tolerance"), [(False, 1e-4), (True, 0.5)])
-def test_a_packed_product_equals_the_plain_one_and_falls_back_to_it(low, tolerance, monkeypatch):
-    generator = torch.Generator().manual_seed(0)
-    weight, bias, inputs = (
-        torch.randn(*shape, generator=generator) for shape in [(200, 100), (200,), (7, 100)]
-    )
-    packed = FrozenLinear(weight, bias, 7, low)(inputs).float()
-    torch.testing.assert_close(packed, inputs @ weight.T + bias, atol=tolerance, rtol=0)
-    monkeypatch.setattr(torch.ops, "mkldnn", object())
-    torch.testing.assert_close(
-        FrozenLinear(weight, bias, 7, low)(inputs), inputs @ weight.T + bias, atol=1e-4, rtol=0
-    )
-
-
 def test_one_pass_draws_each_step_from_its_own_outputs():
     network, batch = prepared("fnn", 11, strategy="mimo", horizon=11)
     network.head, network.output = heads.GaussianHead(), torch.nn.Linear(network.backbone.size, 22)
@@ -161,7 +147,7 @@ def test_one_pass_draws_each_step_from_its_own_outputs():
 
 
 def test_chunks_respect_the_budget_and_give_the_same_distribution(monkeypatch):
-    network, batch = prepared(small(), 5)
+    network, batch = prepared(stepwise(), 5)
     sizes = []
 
     def roll(windows, own):
@@ -179,7 +165,7 @@ def test_chunks_respect_the_budget_and_give_the_same_distribution(monkeypatch):
 @pytest.mark.parametrize(
     "model",
     [
-        small(dropout=0.3),
+        stepwise(dropout=0.3),
         LSTM(head="student_t", hidden_size=8),
         LSTM(head="negative_binomial", hidden_size=8),
         "deepnpts",
@@ -234,7 +220,7 @@ def test_draws_from_one_number_follow_the_heads_distributions(raw):
 
 
 def test_dropout_stays_on_in_eval_mode_and_in_lightnings_predict_loop():
-    forecaster = quick(wave(), small(dropout=0.5, feedback="soft"))
+    forecaster = quick(wave(), stepwise(dropout=0.5, feedback="soft"))
     forecaster.module.eval()
     # Under soft feedback only the masks can make two seeds' distributions differ.
     assert not np.allclose(forecaster.forecast(seed=1).mean, forecaster.forecast(seed=2).mean)

@@ -13,8 +13,8 @@ from signals import wave
 
 import mordred
 from mordred.cli.main import main
+from mordred.models.analogues import sources
 from mordred.models.storage import FORMAT_VERSION
-from mordred.validation import long_past as sources
 
 STORED = ROOT / "tests" / "stored"
 FOLDERS = [STORED / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]

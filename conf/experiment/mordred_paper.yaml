@@ -10,6 +10,7 @@ refit: false
 presets:
   mordred:
     <<: &recipe
+      patch: 0
       hidden_size: 128
       dropout: 0.25
       l2: 1.0e-7

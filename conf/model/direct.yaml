@@ -1,7 +1,7 @@
 name: direct
 _target_: mordred.models.direct.Direct
 about:
-  summary: Ordinal network that corrects a seasonal forecast in one pass; what mordred is on a table
+  summary: Feed-forward ordinal network that corrects a seasonal forecast in one pass
   strategies: [mimo]
   covariates: [past, future, static]
 

@@ -1,5 +1,6 @@
 """Fits a run as the MOrdReD papers do, and chooses among its settings as their authors' code does."""
 
+import copy
 import hashlib
 import itertools
 import os
@@ -18,9 +19,9 @@ from mordred.cli.job import Job
 from mordred.distributions import Joined
 from mordred.forecasting import planning, steps
 from mordred.forecasting.forecaster import Forecaster
-from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Prediction
 from mordred.models.gp.mixtures import fit_mixtures
+from mordred.models.view import Bounds
 
 FITS_VARIABLE = "MORDRED_STUDY_FITS"  # a folder that keeps each fit, so that it can be scored again
 CHOICE_STEPS, CHOICE_SAMPLES, CHOICE_ORIGINS = 500, 50, 4  # the authors' code has the first origin alone
@@ -49,10 +50,11 @@ def fitted(run: str) -> tuple[Scorer, float]:
     kept, started = _place(run), time.process_time()
     if kept and kept.exists():
         return Scorer(job, mordred.load(kept)), float(kept.with_suffix(".txt").read_text().split()[0])
-    model, panel = job.model.for_strategy(job.options.strategy), job.panel.head(job.split.validation_end)
-    plan = planning.plan(model, panel, job.split, job.options)
-    steps.train(model, plan, job.fitter(Path()).control)
-    forecaster = Forecaster(job.name, job.options, [Predictor(model, plan.pipeline)], panel)
+    model, panel = copy.deepcopy(job.model), job.panel.head(job.split.validation_end)
+    plan = planning.plan(model, panel, job.split, job.options, job.description)
+    predictor = replace(plan.predictor(model), bounds=Bounds())
+    steps.train(predictor, plan, job.fitter(Path()).control)
+    forecaster = Forecaster(job.name, job.options, [predictor], panel)
     seconds = time.process_time() - started
     if kept:
         kept.parent.mkdir(parents=True, exist_ok=True)

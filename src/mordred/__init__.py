@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from mordred.forecasting.fitting import fit
     from mordred.forecasting.forecast import Forecast
     from mordred.forecasting.forecaster import Forecaster, load
+    from mordred.validation.adjustments.base import Adjustment
 
 __all__ = [
+    "Adjustment",
     "Backtest",
     "CheckpointError",
     "ConfigError",
@@ -38,6 +40,7 @@ __all__ = [
 
 # Imported on first use, so that `mordred --help` does not wait for torch.
 _HOMES = {
+    "Adjustment": "validation.adjustments.base",
     "Backtest": "evaluation.backtest",
     "backtest": "evaluation.backtest",
     "compare": "evaluation.comparison",

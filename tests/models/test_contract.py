@@ -7,10 +7,12 @@ from signals import long_table, quick, table, wave
 
 import mordred
 from mordred import configs
+from mordred.data.description import Description
 from mordred.data.splits import split_panel
 from mordred.forecasting.fitting import Fitter
 from mordred.forecasting.options import Options
 from mordred.models import registry
+from mordred.models.analogues import sources
 from mordred.models.base import STRATEGIES, FitControl
 
 ABOUT = {name: configs.load("model", name)["about"] for name in configs.options("model")}
@@ -37,7 +39,9 @@ def fitted(name, strategy, panel):
         split_panel(panel, horizon, 12, 20, shared=False),
         Options(horizon, 14, strategy, samples=12, seed=3),
     )
-    return Fitter(panel, split, build(name), name, options, FitControl({"max_steps": 2})).run(), split
+    return Fitter(
+        panel, split, Description.of(panel, split), build(name), name, options, FitControl({"max_steps": 2})
+    ).run(), split
 
 
 @pytest.mark.parametrize(("name", "strategy"), CASES)
@@ -57,6 +61,11 @@ def test_contract(name, strategy, tmp_path):
     assert forecast.paths.shape == (2, 12, horizon) and np.isfinite(forecast.paths).all()
     assert (np.diff(forecast.quantile([0.01, 0.1, 0.5, 0.9, 0.99]), axis=0) >= 0).all()
     assert (forecast.median[0] < 20).all() and (forecast.median[1] > 100).all(), "each in its own units"
+
+    before = forecast.to_frame(), forecast.paths.copy()
+    for answer in (forecast.mean, forecast.median, forecast.paths, *forecast.interval(0.8)):
+        answer[...] = 0
+    assert forecast.to_frame().equals(before[0]) and np.array_equal(forecast.paths, before[1])
 
     forecaster.save(tmp_path / "model.ckpt")
     torch.load(tmp_path / "model.ckpt", weights_only=True)
@@ -79,6 +88,36 @@ def test_contract(name, strategy, tmp_path):
     np.testing.assert_allclose(*(frame[first].iloc[:, 4:] for frame in frames), rtol=1e-9)
     if build(name).neural:
         torch.testing.assert_close(other.module.state_dict(), forecaster.module.state_dict(), rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("name", ["analogues", "mordred", "auto"])
+def test_no_source_of_a_long_signal_reads_ahead(name, monkeypatch):
+    """The signal is long, smooth and noiseless, so that every source suits it. Each is made to keep a weight."""
+    settings = {"mordred": {"blend": True, "stride": 3}, "auto": {"candidates": ["analogues", "mordred"]}}
+    model = registry.from_config(configs.load("model", name) | settings.get(name, {}))
+    monkeypatch.setattr("mordred.models.analogues.weights._LEAST_WEIGHT", 0.0)
+    monkeypatch.setattr("mordred.models.analogues.dynamics._CENTRES", 40)  # for speed
+    read, paths = set(), sources._paths
+
+    def recorded(source, *arguments):
+        forecast = paths(source, *arguments)
+        read.update([source] * (forecast is not None))
+        return forecast
+
+    monkeypatch.setattr(sources, "_paths", recorded)
+    steps, frames = np.arange(2200), []
+    for later in (0.0, 3.0):
+        panel = mordred.read(np.sin(steps / 20) + 0.5 * np.sin(steps / 33) + later * (steps >= 2100))
+        split, options = split_panel(panel, 32, 34, 100), Options(32, 48, "autoregressive", samples=12)
+        control = FitControl({"max_steps": 2})
+        forecaster = Fitter(panel, split, Description.of(panel, split), model, name, options, control).run()
+        read.clear()
+        frames.append(mordred.backtest(forecaster, panel, origins=3).to_frame())
+        assert read == {*sources._SEARCHES, *sources._LINEAR, *sources._DYNAMICS}
+    first, last = (frames[0]["cutoff"] == cutoff for cutoff in (2099, 2167))
+    assert first.sum() == last.sum() == 32
+    np.testing.assert_allclose(*(frame[first].iloc[:, 4:] for frame in frames), rtol=1e-9)
+    assert not np.allclose(*(frame[last].iloc[:, 4:] for frame in frames))
 
 
 @pytest.mark.parametrize("name", ABOUT)

@@ -12,6 +12,8 @@ from signals import table, wave
 
 import mordred
 from mordred.cli.main import main
+from mordred.data.description import Description
+from mordred.data.splits import split_panel
 from mordred.models import Direct, Mordred, Seq2Seq
 from mordred.nn.decomposition import Decomposition
 from mordred.nn.heads import QuantileHead
@@ -102,28 +104,29 @@ TIDE = table(wave(5000, period=12.42))
         (Mordred(), np.array([wave(60, seed=seed) for seed in range(5)]).T, "mimo"),
         (Mordred(), wave(), "autoregressive"),
         (Mordred(), TIDE, "autoregressive"),
-        (Mordred(bins=20), table(wave()), "autoregressive"),
+        (Mordred(bins=20), table(wave()), "mimo"),
+        (Mordred(patch=0), table(wave()), "autoregressive"),
         (Seq2Seq(), table(wave()), "autoregressive"),
     ],
 )
-def test_the_data_and_the_settings_choose_the_network(model, data, strategy):
-    assert model.default_strategy(mordred.read(data)) == strategy
+def test_a_table_is_forecast_all_at_once_and_a_signal_is_rolled_out(model, data, strategy):
+    panel = mordred.read(data)
+    assert model.capabilities_for(Description.of(panel, split_panel(panel, 6))).strategies[0] == strategy
 
 
-def test_a_new_level_is_followed_past_the_horizon_and_through_fine_tuning(tmp_path):
+@pytest.mark.parametrize("kind", [Mordred, Direct])
+def test_a_new_level_is_followed_past_the_horizon_and_through_fine_tuning(kind, tmp_path):
     rng, week = np.random.default_rng(0), np.array([0, 0, 0, 0, 0, 30, 30])
     values = 100 + week[np.arange(228) % 7] + rng.normal(0, 3, 228) + 30 * (np.arange(228) >= 186)
-    forecaster = mordred.fit(daily(values[:200]), Mordred(hidden_size=16, batch_size=32, steps=60), 7)
-    assert isinstance(forecaster.module, Direct) and forecaster.module.settings.hidden_size == 16
+    forecaster = mordred.fit(daily(values[:200]), kind(hidden_size=16, batch_size=32, steps=60), 7)
+    assert type(forecaster.module) is kind and forecaster.module.settings.hidden_size == 16
     forecast = forecaster.forecast(horizon=28)
     assert np.abs(forecast.median - values[200:]).mean() < 8
     assert np.corrcoef(forecast.paths[:, 6], forecast.paths[:, 7])[0, 1] > 0, "a block goes on from its path"
 
     forecaster.save(tmp_path / "model.ckpt")
-    assert isinstance(Mordred.load_from_checkpoint(tmp_path / "model.ckpt"), Direct)
-    tuned = mordred.fit(
-        daily(values), Mordred(hidden_size=16), init_from=tmp_path / "model.ckpt", **UNTRAINED
-    )
+    assert type(kind.load_from_checkpoint(tmp_path / "model.ckpt")) is kind
+    tuned = mordred.fit(daily(values), kind(hidden_size=16), init_from=tmp_path / "model.ckpt", **UNTRAINED)
     assert tuned.strategy == "mimo" and abs(tuned.forecast().median[0] - 130) < 10
 
 

@@ -1,114 +1,165 @@
-"""The parts that make MOrdReD's defaults differ from the paper's recipe."""
+"""MOrdReD's default network makes its own forecasts, and is one architecture whatever is set."""
+
+import warnings
+from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
-from scipy import ndimage, stats
 from signals import quick, small, table, wave
 
 import mordred
-from mordred.data.bins import Bins
-from mordred.models.neural.inputs import noise_level
+from mordred import configs
+from mordred.data.splits import Origins
+from mordred.data.windows import cut
+from mordred.models import Mordred
+from mordred.nn.dropout import DropoutMasks, ReplayedMasks
+from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.heads.ordinal import OrdinalHead
-from mordred.training.optimizers import orthogonalised
-from mordred.validation.adjustments.hedge import Hedge, best_hedge, smoothed
+from mordred.nn.patched import PatchedNetwork
+from mordred.nn.recurrent import RecurrentLayer
+from mordred.rollout.patched import eager_scan, roll_block
+from mordred.validation.adjustments.blend import Blend
 
-BINS = Bins(-6.0, 6.0, 300)
-RNG = np.random.default_rng(0)
-
-
-def gaussians(means, deviation):
-    edges = np.linspace(BINS.low, BINS.high, BINS.count + 1)
-    return np.diff(stats.norm.cdf(edges, np.asarray(means)[..., None], deviation)).astype(np.float32)
+pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
+DATA = {"signal": wave(1300, 17, 0.3), "table": table(20 + wave(300, 24, 0.3))}
 
 
-@pytest.mark.parametrize(("place", "deviation"), [(0.3, 0.8), (-5.2, 0.05)])
-def test_a_peak_alone_is_a_gaussian(place, deviation):
-    head = OrdinalHead(BINS, 32, 0.5, peak=True)
-    raw = torch.zeros(head.size)
-    raw[:2] = torch.tensor([place, -np.log(deviation**2 - head.least_variance) / 4])
-    expected = stats.norm.pdf(BINS.centres, place, deviation) * BINS.width
-    np.testing.assert_allclose(head.logits(raw).softmax(-1).detach(), expected, atol=1e-3)
+def heartbeats(count, rng):
+    """A small bump comes at uneven times, and a tall spike 12 steps after it. A low bump has no spike."""
+    values, start = 0.03 * rng.normal(size=count + 60), 0
+    while start < count:
+        height = rng.choice([0.5, 1.0])
+        values[start : start + 5] += height * np.hanning(7)[1:-1]
+        values[start + 12 : start + 20] += (3 if height == 1 else -2) * np.hanning(10)[1:-1]
+        start += rng.integers(24, 34)
+    return values[:count]
 
 
-def test_what_is_fed_back_has_the_variance_that_the_blur_did_not_add():
-    head, uniform = OrdinalHead(BINS, 32, 1.0, peak=True), (torch.arange(4000) + 0.5) / 4000
-    raw = torch.zeros(4000, head.size)
-    raw[:, 1] = -np.log(0.05**2 - head.least_variance) / 4
-    fed = head.emit(raw, uniform, "sample").value.detach()
-    assert float(fed.std()) == pytest.approx(np.sqrt(0.05**2 - BINS.width**2), rel=0.01)
+def test_the_score_comes_from_the_network():
+    values = heartbeats(5000, np.random.default_rng(0))
+
+    def crps(steps, **settings):
+        forecaster = quick(
+            values[:4000], Mordred(**settings), 12, steps, lookback=64, refit=False, samples=50
+        )
+        assert forecaster.predictors[0].adjustment(Blend) is None
+        return mordred.backtest(forecaster, values, origins=150).metrics["crps"]
+
+    trained = crps(250)
+    assert crps(1) > 1.15 * trained and crps(250, hidden_size=2) > 1.04 * trained
 
 
-def test_smoothing_is_a_reflected_geometric_kernel_of_the_stated_width():
-    chances = gaussians(-4.5, 0.5)
-    chances /= chances.sum()
-    variance = np.cov(np.arange(300), aweights=chances, bias=True)
-    added = 0.4**2 * variance
-    ratio = 1 + (1 - np.sqrt(1 + 2 * added)) / added  # a kernel r^|k| has the variance 2r / (1 - r)^2
-    kernel = ratio ** np.abs(np.arange(-149, 150))
-    expected = ndimage.convolve1d(chances, kernel / kernel.sum(), mode="reflect")
-    np.testing.assert_allclose(smoothed(chances, 0.4), expected, atol=1e-6)
+class Subclass(Mordred):
+    pass
 
 
-def test_the_hedge_trusts_a_forecast_as_far_as_it_is_right():
-    means, climate = RNG.normal(size=(200, 40)), gaussians(0.0, 1.0)
-    right = means + 0.2 * RNG.normal(size=means.shape)
-    hedge = best_hedge(gaussians(means, 0.2), climate, BINS, right)
-    assert hedge.shares(40)[-1] < 0.02 and hedge.smoothing <= 0.2
-    lost = np.where(RNG.random(means.shape) < np.exp(-4 * (np.arange(1, 41) / 40) ** 2), right, right[::-1])
-    hedge = best_hedge(gaussians(means, 0.2), climate, BINS, lost)
-    assert (hedge.fade, hedge.power) == (4.0, 2)
-    np.testing.assert_allclose(hedge.mix(gaussians(means, 0.2), climate).sum(-1), 1, atol=1e-3)
-
-
-def test_a_hedge_stops_growing_where_validation_stopped():
-    shares = Hedge(0.0, 0.1, 1, 10).shares(1000)
-    assert shares[0] < shares[9] == shares[-1] < 0.1
-
-
-def test_orthogonalising_keeps_the_singular_vectors():
-    matrix = torch.randn(64, 16, generator=torch.Generator().manual_seed(0)) * torch.logspace(0, 1, 16)
-    left, _, right = torch.linalg.svd(matrix, full_matrices=False)
-    inner = left.T @ orthogonalised(matrix) @ right.T
-    assert (inner - inner.diag().diag()).abs().max() < 1e-3 and ((inner.diag() - 1).abs() < 0.35).all()
-
-
-def test_noise_is_told_from_chaos():
-    logistic = [0.3]
-    for _ in range(3000):
-        logistic.append(3.9 * logistic[-1] * (1 - logistic[-1]))
-    assert noise_level(np.array(logistic)) < 0.02 and noise_level(wave(3000, noise=0.0)) < 1e-6
-    assert noise_level(RNG.normal(size=3000)) == pytest.approx(1, abs=0.05)
-
-
+@pytest.mark.parametrize("kind", DATA)
 @pytest.mark.parametrize(
-    ("values", "horizon", "stride"),
-    [
-        (wave(9000, 60, 0.0), 200, 14),  # tan(angle / 4) / 2 stays below 0.22 up to a span of 15
-        (wave(9000, 60, 0.0), 20, 2),
-        (wave(9000, 60, 0.3), 200, 1),
-        (RNG.normal(size=9000).cumsum(), 200, 1),
-    ],
+    ("model", "strategy"),
+    [(Mordred(), None), (Mordred(bins=100), None), (Subclass(), None)]
+    + [(Mordred(), strategy) for strategy in ("autoregressive", "mimo", "one_step")],
 )
-def test_only_a_smooth_signal_gets_a_stride(values, horizon, stride):
-    found = quick(values, small(), horizon, steps=1, samples=2, transform="none").module.windows.stride
-    assert found == stride
+def test_one_name_is_one_architecture(kind, model, strategy):
+    module = quick(DATA[kind], model, steps=1, strategy=strategy, refit=False).module
+    assert type(module) is type(model) and type(module.network) is PatchedNetwork and module.dropout > 0
+    assert type(module.network.encoder) is type(module.network.decoder) is RecurrentLayer
+    assert type(module.network.head) is DepartureHead
 
 
-def test_a_stride_keeps_a_smooth_wave_in_phase_with_smooth_paths():
-    values = wave(5300, 80, 0.0)
-    forecast = quick(values[:5000], small(stride=8, decoder_length=64), 300, 250, lookback=64).forecast()
-    assert np.abs(forecast.median - values[5000:]).mean() < 0.15
+def test_a_setting_that_needs_the_papers_network_says_so():
+    with pytest.warns(mordred.DataWarning, match="model.feedback=soft needs .* so model.patch is 0"):
+        forecaster = quick(wave(), Mordred(feedback="soft"), steps=1)
+    assert "one value a step" in forecaster.summary and type(forecaster.module.network.head) is OrdinalHead
+    with pytest.raises(mordred.ConfigError, match=r"model.head=gaussian needs model.patch=0"):
+        Mordred(head="gaussian", patch=4)
+
+
+CHANGES = {
+    **{"hidden_size": 9, "patch": 3, "dropout": 0.4, "mc_dropout": False, "dropout_sites": ["input"]},
+    **{
+        "anchor": False,
+        "seasonal_lags": False,
+        "head": "laplace",
+        "basis": 9,
+        "bins": 60,
+        "feedback": "mean",
+    },
+    **{"stride": 2, "hedge": False, "blend": True, "steps": 2, "batch_size": 5, "augment": False},
+    **{"optimizer": "sgd", "learning_rate": 0.001, "schedule": "constant", "l2": 0.1, "patience": 1},
+}
+# A rate at which validation soon gets worse, so that `patience` has something to stop.
+BRIEF = {"hidden_size": 8, "steps": 6, "epoch_batches": 1, "learning_rate": 0.3, "averaging": 0.0}
+
+
+def outcome(kind, **settings):
+    forecaster = mordred.fit(
+        DATA[kind], Mordred(**BRIEF | settings), 6, samples=8, refit=False, validation=24
+    )
+    return forecaster.forecast().paths, forecaster.module.learnt["curves"]["step"]
+
+
+usual_outcome = cache(outcome)
+
+
+@pytest.mark.parametrize("kind", DATA)
+@pytest.mark.parametrize(
+    "name", sorted(configs.load("model", "mordred").keys() - {"name", "_target_", "about"})
+)
+def test_every_setting_in_the_config_file_acts_or_warns(name, kind):
+    usual_paths, usual_steps = usual_outcome(kind)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        paths, steps = outcome(kind, **{name: CHANGES[name]})
+    acted = not np.array_equal(paths, usual_paths) or steps != usual_steps
+    assert acted != any(f"model.{name}={CHANGES[name]} has no effect" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize(("kind", "stride"), [("signal", 1), ("signal", 3), ("table", 1)])
+def test_a_rollout_draws_from_what_training_would_predict_after_its_path(kind, stride):
+    model = small(patch=6, stride=stride, dropout=0.0, learning_rate=0.05)
+    forecaster = quick(DATA[kind], model, 18, 15, strategy="autoregressive", refit=False)
+    network, data = forecaster.module.network, forecaster.datamodule(DATA[kind]).data
+    batch = cut(data, Origins(np.array([0]), np.array([250])), network.shape, 18, None)
+    levels = torch.rand(3, 6 // stride, 1, 1, generator=torch.Generator().manual_seed(0))
+    with torch.no_grad():
+        masks = network.rollout_masks(1, ReplayedMasks([]))
+        path, reading = roll_block(network, batch, masks, levels, False, eager_scan), network.read(batch)
+        path = (path - reading.components.reference) / reading.components.scale
+        forced = network(reading, DropoutMasks(active=False), path)[1]
+        expected = network.head.draw(forced, levels.flatten().repeat_interleave(stride)[None])
+    torch.testing.assert_close(path, expected, atol=1e-4, rtol=1e-4)
+    assert forced[..., 2:].std() > 0.01, "the network has begun to learn"
+
+
+def test_paths_are_trajectories_that_agree_with_the_intervals():
+    values = np.convolve(np.random.default_rng(0).normal(size=4100), 0.9 ** np.arange(100), "valid")
+    forecast = quick(values, small(), 20, 60, lookback=60, refit=False).forecast(samples=2000)
+    before, after = forecast.paths[:, 10:-1].ravel(), forecast.paths[:, 11:].ravel()
+    assert np.polyfit(before, after, 1)[0] == pytest.approx(0.9, abs=0.06)
+    assert (after - 0.9 * before).std() == pytest.approx(1, rel=0.2)
+    for level in (0.1, 0.5, 0.9):
+        assert np.abs((forecast.paths < forecast.quantile(level)).mean(0) - level).max() < 0.05
+
+
+def test_a_channel_that_leads_is_used_and_one_of_noise_does_no_harm():
+    rng = np.random.default_rng(0)
+    lead, noise = np.convolve(rng.normal(size=3012), np.ones(5), "valid"), rng.normal(size=(3000, 2))
+    frame = pd.DataFrame({"y": lead[:-8], "lead": lead[8:], "a": noise[:, 0], "b": noise[:, 1]})
+
+    def crps(*channels):
+        early, whole = (
+            mordred.read(rows, target="y", covariates=list(channels)) for rows in (frame[:2400], frame)
+        )
+        forecaster = quick(early, small(), 6, 150, lookback=32, refit=False)
+        return mordred.backtest(forecaster, whole, origins=100).metrics["crps"]
+
+    alone = crps()
+    assert crps("lead") < 0.7 * alone and crps("a", "b") < 1.05 * alone
+
+
+def test_a_smooth_wave_stays_in_phase_past_the_trained_horizon():
+    values = wave(5300, 80.3, 0.0)
+    forecast = quick(values[:5000], small(), 100, 20, refit=False).forecast(horizon=300)
+    assert np.abs(forecast.median - values[5000:]).mean() < 0.05
     assert np.abs(np.diff(forecast.paths, 2)).mean() < 0.03
-
-
-def test_a_long_strict_cycle_is_found_without_dates_and_a_drifting_one_is_not():
-    noise, steps = RNG.normal(size=6000), np.arange(6000)
-    strict = quick(2 * np.sin(2 * np.pi * steps / 150.4) + noise, small(), 10, steps=1)
-    pipeline = strict.predictors[0].pipeline
-    assert pipeline.transforms == ("season",) and pipeline.period == pytest.approx(150.4, abs=0.05)
-    known = strict.datamodule(2 * np.sin(2 * np.pi * steps / 150.4) + noise).data.known
-    np.testing.assert_allclose(known[:6000, 0], np.sin(2 * np.pi * steps / 150.4), atol=0.1)
-    drifting = 2 * np.sin(2 * np.pi * steps / 150.4 + 3 * (steps > 4000)) + noise
-    assert "transform none" in mordred.fit(drifting, "parrot", 10).summary
-    assert "transform none" in mordred.fit(table(wave(6000, 168, 0.5)), "parrot", 10).summary

@@ -16,7 +16,7 @@ from signals import quick, wave
 import mordred
 from mordred import configs
 from mordred.models import FNN, LSTM, Mordred, NeuralModel, registry
-from mordred.nn.heads import HEADS
+from mordred.nn.heads import by_name
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,9 @@ from mordred.nn.heads import HEADS
         (FNN, {"mc_dropout": True}),
         (Mordred, {"pieces": 3}),
         (Mordred, {"validation_intervals": False}),
-        (Mordred, {"blur": 2.0, "basis": 0}),
+        (Mordred, {"blur": 2.0, "basis": 0, "patch": 0}),
+        (Mordred, {"blur": 2.0}),
+        (Mordred, {"augment": False, "patch": 0}),
         (Mordred, {"shared_masks": False, "dropout": 0.0}),
         (LSTM, {"momentum": 0.5}),
         (LSTM, {"min_delta": 0.1, "patience": None}),
@@ -80,12 +82,11 @@ def test_every_parts_settings_are_checked(name):
         LSTM(**{name: -1})
 
 
-def test_the_manuals_head_works_by_its_name_alone(monkeypatch):
+def test_the_manuals_head_works_by_its_name_alone(forgotten_subclasses):
     page = (ROOT / "docs/models.md").read_text()
-    monkeypatch.setitem(HEADS, "logistic", None)  # so that it is removed afterwards
     exec(page.split("## A new head")[1].split("```python")[1].split("```")[0], {"__name__": "logistic"})
     raw, values = torch.tensor([0.5, 0.3]), torch.tensor([-1.0, 2.0])
     law = stats.logistic(0.5, np.log1p(np.exp(0.3)))
-    np.testing.assert_allclose(HEADS["logistic"]().loss(raw, values), -law.logpdf(values), rtol=1e-3)
+    np.testing.assert_allclose(by_name()["logistic"]().loss(raw, values), -law.logpdf(values), rtol=1e-3)
     forecaster = mordred.fit(wave(), mordred.models.CNN(head="logistic", steps=2), 4, samples=5)
     assert np.isfinite(forecaster.forecast().mean).all()

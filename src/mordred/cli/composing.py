@@ -107,6 +107,4 @@ def settle(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
         dataset["path"] = str(Path(str(dataset["path"])).expanduser().absolute())
     settled = {key: value for key, value in config.items() if key not in ("presets", "about")}
     settled |= {key: dataset.get(key) for key in _FROM_DATASET if config[key] is None}
-    if chosen := [key for key in model if f"model.{key}" in typed]:
-        settled["chosen"] = chosen
     return settled | {"dataset": dataset, "model": model}

@@ -18,6 +18,7 @@ from mordred.cli.settings import check_settings, dataset_name, split_sizes
 from mordred.cli.signals import Interrupted, Interrupts
 from mordred.cli.trainer import trainer_options
 from mordred.data import catalogue
+from mordred.data.description import Description
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import split_panel
@@ -48,11 +49,10 @@ class Job:
         self.model = _model(config)
         options = Options(**{field.name: config[field.name] for field in fields(Options)})
         if not self.start:  # before the data is read, so that a grid skips the job at once
-            self.model.choose_strategy(options.strategy, self.name)
+            planning.check_strategy(self.model, self.name, options.strategy)
         self.panel = _load(config["dataset"], self.start)
         self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
-        fitted = self.model if self.start else self.model.for_strategy(self.options.strategy)
-        self.model_settings = fitted.resolved_settings()
+        self.model_settings = self.model.resolved_settings()
         self.horizon = int(self.options.horizon or 1)
         self.split = split_panel(
             self.panel,
@@ -61,6 +61,8 @@ class Job:
             shared=not self.options.per_series,
             least=self.model.least_training,
         )
+        self.description = Description.of(self.panel, self.split)
+        self.options = planning.with_strategy(self.options, self.model, self.description)
         self.origins = backtest.choose_origins(
             self.panel, self.split.validation_end, self.horizon, config["origins"]
         )
@@ -75,7 +77,7 @@ class Job:
         shared = [f.name for f in fields(Options) if f.name not in ("seed", "horizon", "strategy")]
         found = {key: config[key] for key in (*shared, "refit", "init_from")}
         found |= {f"model.{key}": value for key, value in self.model_settings.items()}
-        if self.model.neural or self.name == "auto":
+        if self.model.neural or self.model.capabilities.trains_networks:
             given = {f"trainer.{key}": value for key, value in config["trainer"].items()}
             given["callbacks"] = config["callbacks"] or None
             found |= {key: value for key, value in given.items() if value is not None}
@@ -107,7 +109,9 @@ class Job:
         return result
 
     def fitter(self, folder: Path, resume: bool = False, **steering: Any) -> Fitter:
-        fitter = Fitter(self.panel, self.split, self.model, self.name, self.options, start=self.start)
+        fitter = Fitter(
+            self.panel, self.split, self.description, self.model, self.name, self.options, start=self.start
+        )
         fitter.control = FitControl(trainer_options(self.config, folder), **steering)
         fitter.refit = self.config["refit"]
         if resume and (folder / "model.ckpt").exists():
@@ -129,10 +133,12 @@ def _model(config: dict[str, Any]) -> Model:
     settings = {key: value for key, value in config["model"].items() if key != "_target_"}
     kind = registry.class_of(configs.load("model", settings["name"]))
     # A stored run or a checkpoint lists every setting of the class that was fitted.
-    fitted = (one for one in kind.alternatives if all(f.name in settings for f in fields(one.Settings)))
-    model = next(fitted, kind)(**settings)
-    model.chosen = frozenset(config.get("chosen", ()))
-    return model
+    former = (
+        other
+        for other in getattr(kind, "former_classes", ())
+        if all(f.name in settings for f in fields(other.Settings))
+    )
+    return next(former, kind)(**settings)
 
 
 def _load(dataset: dict[str, Any], start: Forecaster | None) -> Panel:

@@ -8,6 +8,7 @@ from mordred import configs
 from mordred.cli import folders
 from mordred.cli.trainer import code_in
 from mordred.errors import ConfigError, check_choice, check_count
+from mordred.models.migration import with_stepwise_network
 
 _BUILT = ("trainer", "logger", "callbacks")
 
@@ -55,6 +56,7 @@ def resumed(place: Path, asked: dict[str, Any], typed: set[str]) -> dict[str, An
     stored: dict[str, Any] = defaults() | folders.read_config(folder) | {"output_dir": str(folder)}
     if isinstance(stored["logger"], str):  # as the first release wrote it
         stored["logger"] = configs.load("logger", stored["logger"])
+    stored["model"] = with_stepwise_network(stored["model"])
     for key in typed - {"resume", "overwrite", "trainer"}:
         path = [key, "name"] if key in ("model", "dataset") else key.split(".")
         was, now = stored, asked

@@ -59,6 +59,7 @@ class DataModule(LightningDataModule):
         self.horizon, self.lookback, self.seed = horizon, lookback, seed
         self.batches_done, self.last_batch = 0, math.inf
         self.favour_recent = False  # whether half of each batch comes from the end of its series
+        self.stretch = 0.0  # training windows are replayed up to this much faster or slower
         self.epoch_limit: int | None = None  # cuts an epoch short, whatever `configure` says
         self.configure(WindowShape(lookback, horizon), 64, None)
 
@@ -81,7 +82,8 @@ class DataModule(LightningDataModule):
         origins, rng = self.index.origins(own), np.random.default_rng([self.seed, number, rank])
         if self.favour_recent:
             origins = self._half_recent(origins, rng)
-        batch = cut(self.data, origins, self.shape, self.shape.steps, self.split.train_end)
+        speeds = np.exp(rng.uniform(-self.stretch, self.stretch, len(origins))) if self.stretch else None
+        batch = cut(self.data, origins, self.shape, self.shape.steps, self.split.train_end, speeds)
         batch["categories"].numpy()[rng.random(batch["categories"].shape) < _UNSEEN_SHARE] = 0
         return batch
 

@@ -11,7 +11,6 @@ from mordred.data.splits import LEAST_TRAINING, Split
 from mordred.data.summaries import RECENT, autocorrelation, dominant_period, observed, without_outliers
 
 _MOST_SERIES = 50
-_LONG_SERIES, _MANY_SERIES = 2000, 5
 _LONGEST_STRIDE = 16
 # How far a span's midpoint lies off its chord, as a share of the chord's rise. A random walk has 0.5.
 _SMOOTH, _ROUGH = 0.22, 0.4
@@ -49,17 +48,11 @@ def with_calendar_cycles(seasons: tuple[int, ...], panel: Panel) -> tuple[int, .
     return tuple(dict.fromkeys([*seasons, *(n for n in cycles if 1 < n <= panel.lengths.max() / 2)]))
 
 
-def is_table(panel: Panel) -> bool:
-    """Whether the data is like sales or load, rather than a recording with dynamics of its own."""
-    clock = panel.series[0].clock
-    if np.median(panel.lengths) < _LONG_SERIES:
-        return (clock.timed and (clock.step_seconds or 60) >= 60) or len(panel) >= _MANY_SERIES
-    if (clock.step_seconds or 0) < 60:
-        return False
-    # No split is known yet, and the later half may be test data.
-    parts = _examples(panel, panel.lengths // 2)
-    period = dominant_period(parts[0]) if parts and clock.seasons else None
-    return not (period and _outdoes_calendar(parts[0], period, clock.seasons, 0.8))
+def follows_calendar(panel: Panel, split: Split) -> bool:
+    """False if dated values repeat closely at a period that is not the calendar's."""
+    examples, calendar = _examples(panel, split.train_end), panel.series[0].clock.seasons
+    period = dominant_period(examples[0]) if examples and calendar else None
+    return not (period and _outdoes_calendar(examples[0], period, calendar, 0.8))
 
 
 def _outdoes_calendar(values: np.ndarray, period: int, calendar: tuple[int, ...], least: float) -> bool:

@@ -63,9 +63,32 @@ def _winsorised(context: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.clip(context, low - reach, high + reach)
 
 
-def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: np.ndarray | None) -> Batch:
-    """Targets from a series' entry in `ends` on are missing. With no `ends`, all of them are."""
-    raw = data.window(origins, shape.back, steps, ends)
+def cut(
+    data: Encoded,
+    origins: Origins,
+    shape: WindowShape,
+    steps: int,
+    ends: np.ndarray | None,
+    speeds: np.ndarray | None = None,
+) -> Batch:
+    """The windows around some origins.
+
+    Args:
+        data: The series.
+        origins: Where each window's targets start.
+        shape: How much history it has, and how that is scaled.
+        steps: How many targets it has.
+        ends: Targets from a series' entry here on are missing. With None, all of them are.
+        speeds: Each window is replayed at this speed. The known features are not, so there must be none.
+    """
+    if speeds is None:
+        raw, (rows, positions) = (
+            data.window(origins, shape.back, steps, ends),
+            data.rows(origins, shape.lookback, steps),
+        )
+    else:
+        assert ends is not None
+        raw, rows, positions = _replayed(data, origins, shape, steps, ends, speeds)
     if ends is None:
         raw[:, shape.back :] = np.nan
     loc, scale = window_scale(data, origins, raw[:, shape.reach : shape.back], shape)
@@ -75,7 +98,6 @@ def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: n
         values = np.nan_to_num(carry_forward(values))
     if shape.limit:
         values = np.clip(values, -shape.limit, shape.limit)
-    rows, positions = data.rows(origins, shape.lookback, steps)
     inside = (positions >= 0)[..., None]
     arrays = {
         "values": np.clip(values, -1e15, 1e15).astype(np.float32),
@@ -87,6 +109,34 @@ def cut(data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: n
         "scale": scale.astype(np.float32),
     }
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
+
+
+def _replayed(
+    data: Encoded, origins: Origins, shape: WindowShape, steps: int, ends: np.ndarray, speeds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The values by cubic interpolation, which keeps sharp peaks, and the rows and positions before them."""
+    shifts = speeds[:, None].astype(np.float32) * np.arange(1 - shape.back, steps + 1, dtype=np.float32)
+    whole, last = np.floor(shifts), ends[origins.series, None] - 1
+    positions, share, starts = origins.seen[:, None] - 1 + whole.astype(np.int64), shifts - whole, data.starts
+    rows = starts[origins.series, None] + positions
+    first, second, third, fourth = (
+        data.values.take(rows + shift, mode="clip").astype(np.float32) for shift in (-1, 0, 1, 2)
+    )
+    bend = 2 * first - 5 * second + 4 * third - fourth + share * (3 * (second - third) + fourth - first)
+    values = second + share * (third - first + share * bend) / 2
+    values[(positions < 1) | (positions + 2 > last)] = np.nan
+    return values, rows.clip(0, len(data.values) - 1)[:, shape.reach :], positions[:, shape.reach :]
+
+
+def empty_batch(shape: WindowShape, feature_sizes: tuple[int, int], categories: int) -> Batch:
+    """One window of zeros, from which a network learns the sizes of what it reads."""
+    return {
+        "values": torch.zeros(1, shape.lookback),
+        "observed": torch.ones(1, shape.lookback, dtype=torch.bool),
+        "known": torch.zeros(1, shape.lookback, feature_sizes[0]),
+        "past": torch.zeros(1, shape.lookback, feature_sizes[1]),
+        "categories": torch.zeros(1, categories, dtype=torch.long),
+    }
 
 
 class WindowIndex:

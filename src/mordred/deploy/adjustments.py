@@ -2,12 +2,12 @@
 
 import numpy as np
 import torch
-from scipy import fft
 from torch import Tensor
 
 from mordred.data.bins import Bins
 from mordred.distributions.binned import TAIL_MASS
-from mordred.validation.adjustments.hedge import Hedge, smoothed
+from mordred.rollout.patched import smoothed
+from mordred.validation.adjustments.hedge import Hedge
 
 
 def by_step(table: np.ndarray, steps: int) -> Tensor:
@@ -16,17 +16,11 @@ def by_step(table: np.ndarray, steps: int) -> Tensor:
 
 
 def hedged(probabilities: Tensor, hedge: Hedge, climatology: np.ndarray) -> Tensor:
-    """As `Hedge.mix`, with the cosine transform as a product."""
-    count = len(climatology)
+    """As `Hedge.mixed`."""
     if hedge.smoothing:
-        places = torch.arange(count)[:, None] - count / 2
-        variance = (probabilities @ places**2 - (probabilities @ places) ** 2).clamp(min=0)
-        waves = 1 - torch.cos(torch.pi * torch.arange(count) / count)
-        cosines = torch.tensor(fft.dct(np.eye(count, dtype=np.float32), norm="ortho"))
-        spectrum = probabilities @ cosines / (1 + hedge.smoothing**2 * variance * waves)
-        probabilities = (spectrum @ cosines.T).clamp(min=0)
+        probabilities = smoothed(probabilities, hedge.smoothing)
     shares = by_step(hedge.shares(hedge.steps), probabilities.shape[0]).float()[:, None]
-    usual = torch.tensor(smoothed(climatology, min(hedge.smoothing, 0.1))).float()
+    usual = torch.tensor(hedge.smoothed_climatology(climatology)).float()
     return probabilities + shares * (usual - probabilities)
 
 

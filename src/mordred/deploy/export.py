@@ -9,12 +9,14 @@ import torch
 from torch import Tensor
 
 from mordred.data.panel import Panel
-from mordred.deploy.program import HELD, DirectProgram, Program, RecurrentProgram
+from mordred.deploy.patched import PatchedProgram
+from mordred.deploy.program import DirectProgram, Program, RecurrentProgram
 from mordred.deploy.tracing import traced
 from mordred.errors import ConfigError, DataWarning, suggest
 from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.predictor import Predictor
 from mordred.models.direct import Direct
+from mordred.models.mordred import Mordred
 from mordred.models.neural.model import NeuralModel
 from mordred.nn import heads
 from mordred.nn.backbones import EncoderDecoder, Stack
@@ -37,10 +39,14 @@ _FREE_AXES: dict[str, dict[int, str]] = {
 def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     """`name` chooses among several series. docs/export.md describes the inputs and outputs."""
     index = _series_index(forecaster, name)
-    predictor = forecaster.predictors[index if len(forecaster.predictors) > 1 else 0].unwrapped
+    predictor = forecaster.predictors[index if len(forecaster.predictors) > 1 else 0]
     history = forecaster.history.select([index])
-    program, copula = _program(predictor, history, forecaster.name), predictor.adjustment(Copula)
-    omitted = [type(one).__name__ for one in predictor.adjustments if not isinstance(one, HELD)]
+    program = _program(predictor, history, forecaster.name)
+    copula, adjustments = (
+        program.predictor.adjustment(Copula),
+        [a for s in predictor.stages for a in s.adjustments],
+    )
+    omitted = list(dict.fromkeys(type(a).__name__ for a in adjustments if not isinstance(a, program.held)))
     if omitted:
         warnings.warn(
             f"The graph cannot hold this checkpoint's {' and '.join(omitted)} adjustment, so its forecasts "
@@ -53,7 +59,7 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     inputs |= {mask["name"]: torch.ones(inputs["normals"].shape[1], mask["size"]) for mask in masks}
     axes = {name: _FREE_AXES.get(name, {0: "samples"}) for name in [*inputs, *program.outputs]}
     exported = traced(program, inputs, axes)
-    task = predictor.model.task
+    task = program.predictor.model.task
     longest = None if task.strategy == "autoregressive" or program.chains else task.horizon
     about = {
         "format": EXPORT_FORMAT,
@@ -99,9 +105,11 @@ def _series_index(forecaster: Forecaster, name: str | None) -> int:
 
 
 def _program(predictor: Predictor, history: Panel, name: str) -> Program:
-    model, features = predictor.model, predictor.pipeline.features
+    model, features = predictor.stages[0].model, predictor.stages[0].pipeline.features
     program: Program
-    if isinstance(model, Direct):
+    if isinstance(model, Mordred) and model.patched and not model.network.mimo:
+        program = PatchedProgram(predictor, model, history)
+    elif isinstance(model, Direct) or (isinstance(model, Mordred) and model.patched):
         program = DirectProgram(predictor, model, history)
     elif not isinstance(model, NeuralModel) or not _is_lstm(model):
         raise ConfigError(

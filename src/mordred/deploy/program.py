@@ -16,6 +16,7 @@ from mordred.deploy.units import Units, exact
 from mordred.forecasting.predictor import Predictor
 from mordred.models.neural.model import NeuralModel
 from mordred.models.neural.module import TrainedModel
+from mordred.models.view import Bounds
 from mordred.nn.dropout import DropoutMasks, Mask
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.heads.ordinal import OrdinalHead
@@ -25,8 +26,6 @@ from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.newcomers import Newcomers
 from mordred.validation.adjustments.widening import Widening
 
-# The copula is a number in the metadata, and `Newcomers` acts only on a history of a few values.
-HELD = (ErrorSpread, Hedge, Widening, Copula, Newcomers)
 Draws = tuple[Tensor, Tensor | None]  # paths, [samples, steps], and the bins' probabilities, [steps, bins]
 
 
@@ -60,9 +59,13 @@ class Program(nn.Module):
     feedback = "sample"
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
     chains = False  # it goes on past the trained horizon a block at a time
+    # The copula is a number in the metadata, and `Newcomers` acts only on a history of a few values.
+    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers)
 
     def __init__(self, predictor: Predictor, model: TrainedModel, history: Panel) -> None:
+        """`predictor` holds `model`, or is an ensemble of it alone."""
         super().__init__()
+        self.stages, predictor = predictor.stages, predictor.stages[0]
         self.predictor, self.network = predictor, copy.deepcopy(model.network).cpu().eval()
         self.series, self.placed = history.series[0], predictor.pipeline.place(history, history.lengths)[0]
         self.dropping, difference = model.settings.mc_dropout, self.placed.scaler.difference
@@ -84,13 +87,13 @@ class Program(nn.Module):
         drawn = self.draw(batch, uniforms, inputs)
         paths = units.inverse_transform(drawn.paths)
         if "edges" not in self.outputs:
-            return (self._bounded(self._widened(paths, adjustments.sample_median(paths))),)
+            return (self._finished(paths, adjustments.sample_median(paths)),)
         assert drawn.median is not None and drawn.probabilities is not None and drawn.edges is not None
         median, edges = units.inverse_transform(drawn.median), units.inverse_transform(drawn.edges)
         return (
-            self._bounded(self._widened(paths, median)),
+            self._finished(paths, median),
             drawn.probabilities,
-            self._widened(edges, median).T,
+            self._finished(edges, median, bounded=False).T,
         )
 
     def _read(self, inputs: dict[str, Tensor]) -> tuple[Units, Batch]:
@@ -115,25 +118,29 @@ class Program(nn.Module):
             "scale": units.scale.float().reshape(1, 1),
         }
 
-    def _widened(self, values: Tensor, median: Tensor) -> Tensor:
-        if not (widening := self.predictor.adjustment(Widening)):
-            return values
-        return median + adjustments.by_step(widening.factors, values.shape[1]) * (values - median)
+    def _finished(self, values: Tensor, median: Tensor, bounded: bool = True) -> Tensor:
+        """After the recalibration and the bounds of each stage."""
+        for stage in self.stages:
+            if widening := stage.adjustment(Widening):
+                values = median + adjustments.by_step(widening.factors, values.shape[1]) * (values - median)
+            if bounded:
+                values, median = _bounded(values, stage.bounds), _bounded(median, stage.bounds)
+        return values
 
-    def _bounded(self, paths: Tensor) -> Tensor:
-        bounds = self.predictor.bounds
-        lower = 0.0 if bounds.lower is None and bounds.non_negative else bounds.lower
-        paths = paths if lower is None else torch.where(paths < exact(lower), exact(lower), paths)
-        upper = bounds.upper
-        return paths if upper is None else torch.where(paths > exact(upper), exact(upper), paths)
+
+def _bounded(paths: Tensor, bounds: Bounds) -> Tensor:
+    lower, upper = 0.0 if bounds.lower is None and bounds.non_negative else bounds.lower, bounds.upper
+    paths = paths if lower is None else torch.where(paths < exact(lower), exact(lower), paths)
+    return paths if upper is None else torch.where(paths > exact(upper), exact(upper), paths)
 
 
 class DirectProgram(Program):
     chains = True
+    held = (Widening, Copula, Newcomers)
 
     def draw(self, batch: Batch, uniforms: Tensor, inputs: dict[str, Tensor]) -> Sample:
         """The network gives the first block's bins. Past it, only the paths tell the marginals."""
-        head, steps = self.network.head, self.network.shape.steps
+        head, steps = self.network.head, self.predictor.model.task.horizon
         paths, raw = self._chained(batch, uniforms)
         median = head.draw(raw, torch.full_like(raw[..., 0], 0.5))
         chances = head.probabilities(raw)[0]
@@ -149,7 +156,7 @@ class DirectProgram(Program):
     def _chained(self, batch: Batch, uniforms: Tensor) -> tuple[Tensor, Tensor]:
         """As `chain`. Returns the paths, and the first path's raw outputs, [1, horizon, size]."""
         network, (horizon, samples) = self.network, uniforms.shape
-        lookback, steps = network.shape.lookback, network.shape.steps
+        lookback, steps = network.shape.lookback, self.predictor.model.task.horizon
 
         def block(held: list[Tensor], row: list[Tensor]) -> tuple[list[Tensor], list[Tensor]]:
             (values, observed), (start,) = held, row
@@ -160,15 +167,15 @@ class DirectProgram(Program):
                 "known": batch["known"][:, places.clamp(max=batch["known"].shape[1] - 1)],
             }
             rows: Any = torch.where(start == 0, 1, samples)  # the paths share their first history
-            window = {name: part[:rows].expand(rows, *part.shape[1:]) for name, part in window.items()}
-            raw = network.forecast(window, self.dropping)
+            window = {name: tensor[:rows].expand(rows, *tensor.shape[1:]) for name, tensor in window.items()}
+            raw = network.forecast(window, self.dropping)[:, :steps]
             drawn = network.head.draw(raw, uniforms[places[:steps].clamp(max=horizon - 1)].T)
             after = torch.cat([values, drawn], 1), torch.cat([observed, torch.ones(1, steps).bool()], 1)
-            return [part[:, steps:] for part in after], [drawn.T, raw[0]]
+            return [tensor[:, steps:] for tensor in after], [drawn.T, raw[0]]
 
         history = [batch["values"][:, :lookback].expand(samples, -1), batch["observed"][:, :lookback]]
         stacked = scan(block, history, [torch.arange(0, horizon, steps)])
-        draws, raw = (part.flatten(0, 1)[:horizon] for part in stacked)
+        draws, raw = (tensor.flatten(0, 1)[:horizon] for tensor in stacked)
         return draws.T, raw[None]
 
 
@@ -214,7 +221,7 @@ class RecurrentProgram(Program):
     def _one_pass(self, batch: Batch, uniforms: Tensor, dropout: DropoutMasks) -> list[Draws]:
         horizon, samples = uniforms.shape
         if dropout.active:
-            batch = {name: part.expand(samples, *part.shape[1:]) for name, part in batch.items()}
+            batch = {name: tensor.expand(samples, *tensor.shape[1:]) for name, tensor in batch.items()}
         raw = self.network(batch, dropout)[:, :horizon].expand(samples, -1, -1)
         emission = self.network.head.emit(raw, uniforms.T.contiguous(), "sample")
         return [(emission.draw, None if emission.summary is None else emission.summary.mean(0))]
@@ -232,7 +239,7 @@ class RecurrentProgram(Program):
                 return [state[name] for name in first], [output.draws.T, *pooled]
 
             stacked = scan(step, list(first.values()), [features, uniforms[:: network.shape.stride]])
-            draws, *pooled = (part.flatten(0, 1)[:horizon] for part in stacked)
+            draws, *pooled = (tensor.flatten(0, 1)[:horizon] for tensor in stacked)
             return draws.T, pooled[0] if pooled else None
 
         both = self.chosen and self.feedback == "mean"

@@ -8,6 +8,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import onnx
@@ -47,65 +48,81 @@ def scan(
 
     A trace would repeat the step for each row of the example, so it is run once, between two marks.
     """
-    given = _Begin.apply(len(state), *state, *rows)
-    after, made = step(list(given[: len(state)]), list(given[len(state) :]))
-    return list(_End.apply(len(state), len(rows[0]), *after, *made))
+    tensors = _Begin.apply(len(state), *state, *rows)
+    after, outputs = step(list(tensors[: len(state)]), list(tensors[len(state) :]))
+    return list(_End.apply(len(state), len(rows[0]), *after, *outputs))
 
 
 class _Begin(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, states: int, *given: Tensor) -> tuple[Tensor, ...]:
-        return tuple((part if index < states else part[0]).clone() for index, part in enumerate(given))
+    def forward(context: Any, states: int, *tensors: Tensor) -> tuple[Tensor, ...]:
+        return tuple(
+            (tensor if index < states else tensor[0]).clone() for index, tensor in enumerate(tensors)
+        )
 
     @staticmethod
-    def symbolic(graph: Any, states: int, *given: Any) -> Any:
-        made = graph.op(f"{_MARKS}::Begin", *given, states_i=states, outputs=len(given))
-        for index, (value, source) in enumerate(zip(made, given, strict=True)):
+    def symbolic(graph: Any, states: int, *tensors: Any) -> Any:
+        outputs = graph.op(f"{_MARKS}::Begin", *tensors, states_i=states, outputs=len(tensors))
+        for index, (value, source) in enumerate(zip(outputs, tensors, strict=True)):
             value.setType(source.type().with_sizes(source.type().varyingSizes()[index >= states :]))
-        return made
+        return outputs
 
 
 class _End(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, states: int, length: int, *given: Tensor) -> tuple[Tensor, ...]:
-        return tuple(torch.stack([part] * length) for part in given[states:])
+    def forward(context: Any, states: int, length: int, *tensors: Tensor) -> tuple[Tensor, ...]:
+        return tuple(torch.stack([tensor] * length) for tensor in tensors[states:])
 
     @staticmethod
-    def symbolic(graph: Any, states: int, length: int, *given: Any) -> Any:
-        made = graph.op(f"{_MARKS}::End", *given, outputs=len(given) - states)
-        for value, source in zip(made if isinstance(made, tuple) else [made], given[states:], strict=True):
+    def symbolic(graph: Any, states: int, length: int, *tensors: Any) -> Any:
+        outputs = graph.op(f"{_MARKS}::End", *tensors, outputs=len(tensors) - states)
+        for value, source in zip(
+            outputs if isinstance(outputs, tuple) else [outputs], tensors[states:], strict=True
+        ):
             value.setType(source.type().with_sizes([None, *source.type().varyingSizes()]))
-        return made
+        return outputs
 
 
 def _close_loops(graph: onnx.GraphProto) -> None:
     """Move what depends on each loop's first mark into a Scan, which stands in for its second."""
-    outer, body, inside, begin = [], list[onnx.NodeProto](), set[str](), onnx.NodeProto()
+    scopes = [_Scope(onnx.NodeProto())]  # the graph, and then each loop that is open, the innermost last
     # onnxruntime warns of a loop that reads one weight under two names.
     aliases = {node.output[0]: node.input[0] for node in graph.node if node.op_type == "Identity"}
     for node in graph.node:
         node.input[:] = [aliases.get(name, name) for name in node.input]
         if node.op_type == "Begin":
-            begin, body, inside = node, [], set(node.output)
+            scopes.append(_Scope(node, names=set(node.output)))
         elif node.op_type == "End":
-            states, results = begin.attribute[0].i, [f"{name}/{node.name}" for name in node.input]
-            body += [
-                onnx.helper.make_node("Identity", [a], [b]) for a, b in zip(node.input, results, strict=True)
-            ]
-            before, after = (
-                [onnx.ValueInfoProto(name=name) for name in names] for names in (begin.output, results)
-            )
-            step = onnx.helper.make_graph(body, node.name, before, after)
-            outputs = [*(f"{name}/last" for name in results[:states]), *node.output]
-            rows = len(begin.input) - states
-            outer.append(onnx.helper.make_node("Scan", begin.input, outputs, body=step, num_scan_inputs=rows))
-        elif inside.intersection(node.input):
-            body.append(node)
-            inside.update(node.output)
+            loop = _as_scan(scopes.pop(), node)
+            scopes[-1].add(loop)
         else:
-            outer.append(node)
+            next((scope for scope in scopes[::-1] if scope.names.intersection(node.input)), scopes[0]).add(
+                node
+            )
     del graph.node[:], graph.value_info[:]
-    graph.node.extend(outer)
+    graph.node.extend(scopes[0].nodes)
+
+
+@dataclass
+class _Scope:
+    begin: onnx.NodeProto
+    nodes: list[onnx.NodeProto] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)  # of the values that change from one turn to the next
+
+    def add(self, node: onnx.NodeProto) -> None:
+        self.nodes.append(node)
+        self.names.update(node.output)
+
+
+def _as_scan(loop: _Scope, end: onnx.NodeProto) -> onnx.NodeProto:
+    begin, results = loop.begin, [f"{name}/{end.name}/{place}" for place, name in enumerate(end.input)]
+    copies = [onnx.helper.make_node("Identity", [a], [b]) for a, b in zip(end.input, results, strict=True)]
+    before, after = ([onnx.ValueInfoProto(name=name) for name in names] for names in (begin.output, results))
+    step, states = onnx.helper.make_graph(loop.nodes + copies, end.name, before, after), begin.attribute[0].i
+    outputs = [*(f"{name}/last" for name in results[:states]), *end.output]
+    return onnx.helper.make_node(
+        "Scan", begin.input, outputs, body=step, num_scan_inputs=len(begin.input) - states
+    )
 
 
 def _sigmoid(values: Tensor) -> Tensor:

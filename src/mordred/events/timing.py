@@ -37,9 +37,13 @@ class Timing:
             return f"Timing({self.kind}, {len(self.histories)} series)"
         return f"Timing({self.kind}, probability={self.probability:.3g}, count={self.expected_count:.3g})"
 
-    @cached_property
+    @property
     def density(self) -> np.ndarray:
         """The chance of an event at each step. It sums to `expected_count`, or to 1 with `paper=True`."""
+        return self._density.copy()
+
+    @cached_property
+    def _density(self) -> np.ndarray:
         rates = np.array(list(map(_smoothed, self._marks.mean(1), self._bandwidths)))
         if self._normalised:
             totals = rates.sum(-1, keepdims=True)

@@ -7,16 +7,16 @@ import numpy as np
 from mordred.data.panel import Panel
 from mordred.data.reading.settings import listing
 from mordred.distributions import Distribution
-from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.predictor import OUTSIDE, Predictor
 
 
 def short_histories(predictor: Predictor, panel: Panel, fitted: Panel) -> Iterator[str]:
     """Where a history is shorter than the model reads, and than the one that it was fitted on."""
-    wanted, lengths = predictor.model.wanted_history, dict(zip(fitted.ids, fitted.lengths, strict=True))
-    short = [one for one in panel.series if len(one) < min(wanted, lengths.get(one.id, wanted))]
+    wanted, lengths = predictor.wanted_history, dict(zip(fitted.ids, fitted.lengths, strict=True))
+    short = [series for series in panel.series if len(series) < min(wanted, lengths.get(series.id, wanted))]
     if short:
         yield (
-            f"The history of {listing([one.id for one in short], 3)} has only {len(short[0])} values, "
+            f"The history of {listing([series.id for series in short], 3)} has only {len(short[0])} values, "
             f"and the model reads {wanted}. Give the earlier rows too: a history is not joined to the "
             "training data. To join new rows to it, use `mordred update` (forecaster.update in Python)."
         )
@@ -24,8 +24,8 @@ def short_histories(predictor: Predictor, panel: Panel, fitted: Panel) -> Iterat
 
 def outside_range(predictor: Predictor, panel: Panel) -> Iterator[str]:
     """Where the latest history lies outside what the model can express."""
-    outside = predictor.model.outside_range(*predictor.latest(panel))
-    if names := [name for name, share in zip(panel.ids, outside, strict=True) if share > 0.05]:
+    outside = predictor.outside_range(panel)
+    if names := [name for name, share in zip(panel.ids, outside, strict=True) if share > OUTSIDE]:
         yield (
             f"The recent history of {listing(names, 3)} leaves the range that the model was trained on, and "
             "the forecast cannot follow it there. Train again with this data, or with transform=window or "
@@ -38,7 +38,9 @@ def below_zero(marginals: Distribution, panel: Panel, lower: float | None) -> It
 
     The tail of a wide interval often dips below 0, so that alone is not worth a warning.
     """
-    positive = np.array([np.nanmin(one.values) >= 0 and np.nanmax(one.values) > 0 for one in panel.series])
+    positive = np.array(
+        [np.nanmin(series.values) >= 0 and np.nanmax(series.values) > 0 for series in panel.series]
+    )
     if lower is None and positive.any():
         falling = positive & (marginals.quantiles([0.25])[0].min(1) < 0)
         if names := np.array(panel.ids, dtype=object)[falling].tolist():

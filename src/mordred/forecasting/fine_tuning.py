@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 from typing import Any
 
+from mordred.data.description import Description
 from mordred.data.panel import Panel
 from mordred.data.splits import Split
 from mordred.errors import ConfigError
@@ -14,10 +15,10 @@ from mordred.models.base import Model
 
 # The settings that shape neither the network nor its inputs, and so may change in fine-tuning.
 _TUNABLE = (
-    *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "averaging", "bfloat16"),
+    *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "rises_only", "averaging", "bfloat16"),
     *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
     *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
-    *("blur", "warm_noise", "mixup", "loss", "loss_scaling", "hedge", "blend"),
+    *("blur", "warm_noise", "mixup", "augment", "loss", "loss_scaling", "hedge", "blend"),
 )
 
 
@@ -32,15 +33,16 @@ def check_covariates(panel: Panel, start: Forecaster) -> None:
 
 
 def continued(
-    start: Forecaster, wanted: Model, panel: Panel, split: Split, options: Options
+    start: Forecaster, wanted: Model, panel: Panel, split: Split, description: Description, options: Options
 ) -> tuple[Model, Plan]:
     """A copy of a trained model, and the plan for fine-tuning it on `panel`."""
+    from mordred.models.neural.module import TrainedModel  # Lightning is slow to import
+
     assert options.horizon
     owners = dict(zip(start.history.ids, start.predictors, strict=False))
     old = owners.get(panel.ids[0], start.predictors[0])
     task, transforms = old.model.task, old.pipeline.transforms
-    if type(wanted) is not type(old.model):
-        wanted = wanted.for_strategy(task.strategy)
+    wanted = wanted.continuing(old.model) if isinstance(wanted, TrainedModel) else wanted
     if type(wanted) is not type(old.model) or not wanted.neural:
         raise ConfigError(
             f"init_from needs a neural model of the same kind, and the checkpoint holds {start.name}."
@@ -59,10 +61,12 @@ def continued(
     for name, value in old.model.resolved_settings().items():
         if name not in _TUNABLE:
             pairs[f"model.{name}"] = value, asked[name]
-    for name, (kept, given) in pairs.items():
-        if kept != given:
-            raise ConfigError(f"init_from keeps the checkpoint's {name}, {kept}, so it cannot be {given}.")
+    for name, (stored, requested) in pairs.items():
+        if stored != requested:
+            raise ConfigError(
+                f"init_from keeps the checkpoint's {name}, {stored}, so it cannot be {requested}."
+            )
     model = copy.deepcopy(old.model)
     model.settings = wanted.settings
     task = replace(task, horizon=trained, samples=options.samples, seed=options.seed)
-    return model, Plan.of(task, old.pipeline.adapted(panel, split), panel, split, options)
+    return model, Plan.of(task, old.pipeline.adapted(panel, split), panel, split, description, options)

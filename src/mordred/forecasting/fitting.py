@@ -3,7 +3,7 @@
 import copy
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from inspect import signature
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mordred import configs
+from mordred.data.description import Description
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
@@ -22,9 +23,12 @@ from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkp
 from mordred.forecasting.options import Options
 from mordred.forecasting.planning import Plan
 from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.steps import Validated
 from mordred.models import registry
 from mordred.models.auto import Auto
 from mordred.models.base import FitControl, Model
+from mordred.validation import adjusting
+from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.dependence import Dependence, held_out_errors
 
 
@@ -44,6 +48,7 @@ class Fitter:
 
     panel: Panel
     split: Split
+    description: Description
     model: Model  # a template, which stays as it is
     name: str
     options: Options
@@ -54,6 +59,7 @@ class Fitter:
     # Now and then during training it is given a function that makes a resumable Forecaster.
     on_snapshot: Callable[[Callable[[], Forecaster]], None] | None = None
     announce: Callable[[str], None] = lambda _: None
+    adjustments: adjusting.Kinds = field(default_factory=adjusting.listed)
 
     def run(self) -> Forecaster:
         fits: list[Fit] = []
@@ -62,9 +68,9 @@ class Fitter:
         names = sorted({name for fit in fits for name in fit.scores})
         means = {name: float(np.mean([f.scores[name] for f in fits if name in f.scores])) for name in names}
         scored, refitted = [fit.scored for fit in fits], [fit.refitted for fit in fits if fit.refitted]
-        made = self._forecaster(refitted or scored)
-        made = replace(made, validation=means, before_refit=scored if refitted else None)
-        return replace(made, dependence=self._dependence(fits) if len(self.panel) > 1 else None)
+        forecaster = self._forecaster(refitted or scored)
+        forecaster = replace(forecaster, validation=means, before_refit=scored if refitted else None)
+        return replace(forecaster, dependence=self._dependence(fits) if len(self.panel) > 1 else None)
 
     def _dependence(self, fits: list[Fit]) -> Dependence:
         """It spans the groups, so it is no predictor's own adjustment."""
@@ -74,58 +80,87 @@ class Fitter:
 
     def _fit(self, group: list[int], done: list[Predictor]) -> Fit:
         """The five steps: plan, train, hold out, adjust, refit."""
-        model, plan, control = self._plan(group, len(done))
-        so_far = [*done, Predictor(model, plan.pipeline, plan.bounds)]
-        marginals = None
-        if isinstance(model, Auto):
-            share = (1 - ensembling.REFIT_SHARE * self.refit) / len(self._groups())
-            marginals = ensembling.train(model, plan, self.options, self.control, share, self.announce)
-        if not done:
-            self.announce(f"Model: {Forecaster(self.name, self.options, so_far, plan.panel).summary}.")
-        if control is not None and not isinstance(model, Auto):
-            steps.train(model, plan, replace(control, on_pause=self._saver(so_far)))
-        validated = steps.adjust(model, plan, steps.hold_out(model, plan, marginals))
+        if isinstance(self.model, Auto) and not self.start:
+            plan, validated = self._fit_ensemble(self.model, group, done)
+        else:
+            plan, validated = self._fit_model(group, done)
         several, final = len(self.panel) > 1, validated.marginals
         errors = held_out_errors(plan.windows, final) if several and plan.windows and final else None
         refitted = self._refit([*done, validated.predictor], group) if self.refit else None
         return Fit(validated.predictor, validated.scores, errors, refitted)
 
+    def _fit_model(self, group: list[int], done: list[Predictor]) -> tuple[Plan, Validated]:
+        model, plan, control = self._start(group, len(done))
+        plan = replace(plan, adjustments=self.adjustments)
+        predictor = plan.predictor(model)
+        self._announce_model(predictor, done)
+        said = predictor.remarks
+        if control is not None:
+            steps.train(predictor, plan, replace(control, on_pause=self._saver([*done, predictor])))
+        validated = steps.adjust(predictor, plan, steps.hold_out(predictor, plan))
+        if not done and (remarks := [text for text in validated.predictor.remarks if text not in said]):
+            self.announce(f"Forecast: {', '.join(remarks)}.")
+        return plan, validated
+
+    def _fit_ensemble(self, auto: Auto, group: list[int], done: list[Predictor]) -> tuple[Plan, Validated]:
+        auto, untransformed = (
+            copy.deepcopy(auto),
+            replace(self.options, transform=()),
+        )  # members have their own
+        plan = replace(self._plan(auto, group, untransformed), adjustments=self.adjustments)
+        validated = ensembling.fit(auto, plan, self.options, self._shared_control, self.refit, self.announce)
+        self._announce_model(validated.predictor, done)
+        return plan, validated
+
+    def _announce_model(self, predictor: Predictor, done: list[Predictor]) -> None:
+        if not done:
+            self.announce(f"Model: {Forecaster(self.name, self.options, [predictor], self.panel).summary}.")
+
+    @property
+    def _shared_control(self) -> FitControl:
+        return replace(self.control, budget_share=1 / len(self._groups()))
+
     def _groups(self) -> list[list[int]]:
         everything = np.flatnonzero(self.split.train_end).tolist()
         return [[index] for index in everything] if self.options.per_series else [everything]
 
-    def _plan(self, group: list[int], index: int) -> tuple[Model, Plan, FitControl | None]:
-        """The model, its plan, and how to train it: None if a resumed run had finished that."""
-        split, options = self.split.select(group), self.options
+    def _data(self, group: list[int]) -> tuple[Panel, Split, Description]:
+        """Up to the end of validation, so that nothing is chosen by what comes after."""
+        split = self.split.select(group)
         panel = self.panel.select(group).head(split.validation_end)
+        whole = len(group) == len(self.panel)
+        return panel, split, self.description if whole else self.description.of_group(panel, split)
+
+    def _plan(self, model: Model, group: list[int], options: Options) -> Plan:
+        panel, split, description = self._data(group)
+        return planning.plan(model, panel, split, options, description)
+
+    def _start(self, group: list[int], index: int) -> tuple[Model, Plan, FitControl | None]:
+        """The model, its plan, and how to train it: None if a resumed run had finished that."""
         earlier = (self.stopped.before_refit or self.stopped.predictors) if self.stopped else []
         if self.stopped and index < len(earlier) and self.model.neural:
             model, state = earlier[index].model, self.stopped.stopped if index == len(earlier) - 1 else None
-            plan = Plan.of(model.task, earlier[index].pipeline, panel, split, options)
+            plan = Plan.of(model.task, earlier[index].pipeline, *self._data(group), self.options)
             return model, plan, replace(self.control, resume=state, warm=True) if state else None
         if self.start:
-            model, plan = fine_tuning.continued(self.start, self.model, panel, split, options)
-            control = replace(self.control, warm=True)
-        else:
-            # An ensemble leaves the transforms to its members.
-            options = replace(options, transform=()) if isinstance(self.model, Auto) else options
-            model, control = copy.deepcopy(self.model.for_strategy(options.strategy)), self.control
-            plan = planning.plan(model, panel, split, options)
-        model.task = plan.task
-        return model, plan, control
+            model, plan = fine_tuning.continued(self.start, self.model, *self._data(group), self.options)
+            return model, plan, replace(self.control, warm=True)
+        model = copy.deepcopy(self.model)
+        return model, self._plan(model, group, self.options), self.control
 
     def _refit(self, scored: list[Predictor], group: list[int]) -> Predictor:
         if len(scored) == 1:
             self.announce("Fitting again on all the data.")
         # A stop during the refit keeps the first fit, and the refit starts again.
         save = self._saver(scored)
-        control = replace(self.control, warm=self.start is not None, on_pause=save and (lambda _: save({})))
+        control = replace(
+            self._shared_control, warm=self.start is not None, on_pause=save and (lambda _: save({}))
+        )
         if not self.options.per_series:  # a series that the first fit left out joins now
-            group = [index for index, one in enumerate(self.panel.series) if one.has_value(0, len(one))]
-        panel = self.panel.select(group)
-        if isinstance(self.model, Auto):
-            return ensembling.refit(scored[-1], panel, control, 1 / len(self._groups()))
-        return steps.refit(scored[-1], panel, control)
+            group = [
+                index for index, series in enumerate(self.panel.series) if series.has_value(0, len(series))
+            ]
+        return scored[-1].refitted(self.panel.select(group), control)
 
     def _saver(self, predictors: list[Predictor]) -> Callable[[dict[str, Any]], None] | None:
         save = self.on_snapshot
@@ -146,6 +181,7 @@ def fit(
     validation: float = 0.15,
     refit: bool = True,
     init_from: str | os.PathLike[str] | None = None,
+    adjustments: Sequence[type[Adjustment]] | None = None,
     **options: Any,
 ) -> Forecaster:
     """Fit a model, and return the `Forecaster` that continues the data.
@@ -162,6 +198,7 @@ def fit(
             a number of steps.
         refit: Whether the model then learns from the held-out rows too.
         init_from: A checkpoint whose network is fine-tuned.
+        adjustments: Subclasses of `mordred.Adjustment` to try, beside the built-in ones.
 
     Keyword Args:
         lookback (int): Past steps that the model reads. For most models the default is 48 to 200, from
@@ -184,7 +221,7 @@ def fit(
         raise ConfigError(
             f"{reading[0]} says how to read the data. Give fit mordred.read(data, {reading[0]}=...)."
         )
-    check_names(options, [one.name for one in fields(Options)])
+    check_names(options, [option.name for option in fields(Options)])
     settings = Options(horizon=horizon, seed=seed, **options)
     start = None if init_from is None else open_checkpoint(init_from)
     name, template = _template(model, start)
@@ -200,7 +237,10 @@ def fit(
         raise ConfigError(f"trainer must be a dict, such as {{'max_steps': 50}}, not {trainer!r}.")
     split = split_panel(panel, settings.horizon, validation, least=template.least_training)
     control = FitControl(dict(trainer or {}), progress)
-    fitter = Fitter(panel, split, template, name, settings, control, refit, start)
+    description = Description.of(panel, split)
+    settings = planning.with_strategy(settings, template, description)
+    fitter = Fitter(panel, split, description, template, name, settings, control, refit, start)
+    fitter.adjustments = adjusting.listed(adjustments)
     if progress:
         fitter.announce = partial(print, file=sys.stderr)
         fitter.announce(panel.summary)

@@ -28,7 +28,7 @@ class Forecast:
     """A distribution for each coming step, and sample paths through them. Made by `Forecaster.forecast`.
 
     Arrays are float64, in the data's units. Their shape is `[horizon]` for one series, and `[series,
-    horizon]` for several. `forecast[id]` is the forecast of one series.
+    horizon]` for several. `forecast[id]` is the forecast of one series. Each array is yours to change.
     """
 
     def __init__(
@@ -68,10 +68,14 @@ class Forecast:
         """The number of steps."""
         return self.marginals.shape[1]
 
-    @cached_property
+    @property
     def mean(self) -> np.ndarray:
         """Each step's mean."""
-        return self._shaped(self.marginals.mean())
+        return self._shaped(self._means).copy()
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        return self.marginals.mean()
 
     @property
     def median(self) -> np.ndarray:
@@ -81,7 +85,7 @@ class Forecast:
     @property
     def paths(self) -> np.ndarray:
         """Whole possible futures: `[samples, horizon]`, or `[series, samples, horizon]`."""
-        return self._shaped(self.all_paths)
+        return self._shaped(self.all_paths).copy()
 
     @property
     def sampling_probabilities(self) -> np.ndarray | None:
@@ -96,7 +100,7 @@ class Forecast:
         """
         levels = check_probabilities("A quantile's level", level)
         values = self.marginals.quantiles(levels.ravel())
-        return values.reshape(*levels.shape, *self._shaped(values[0]).shape)
+        return values.reshape(*levels.shape, *self._shaped(values[0]).shape).copy()
 
     def interval(self, coverage: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper end of each step's central interval.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 import warnings
 from collections.abc import Iterator
@@ -20,12 +19,11 @@ from mordred.data.reading.settings import CARRIED, listing
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
 from mordred.events.rhythm import HISTORY
-from mordred.forecasting import cautions, updating
+from mordred.forecasting import cautions, ensemble, updating
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.options import Options, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models import storage
-from mordred.models.auto import Auto
 from mordred.models.base import Prediction, join
 from mordred.rollout.devices import check_device_name, find_device
 from mordred.validation.dependence import Dependence
@@ -78,34 +76,22 @@ class Forecaster:
     @property
     def least_memory(self) -> int:
         """A forecast needs an observed value within this many steps."""
-        return min(one.model.least_memory for one in self.predictors)
+        return min(predictor.least_memory for predictor in self.predictors)
 
     @property
     def summary(self) -> str:
-        """One line: the settings that were given or inferred."""
-        first = self.predictors[0]
-        if isinstance(first.model, Auto):
-            own = "a choice for each series" if len(self.predictors) > 1 else first.model.explanation
-            return f"{self.name}, horizon {self.horizon}; {own}"
-        parts = [self.name, self.strategy, f"horizon {self.horizon}"]
-        if first.model.capabilities.scaled or first.model.neural:
-            parts.append(f"lookback {self.lookback}")
-        if first.model.task.seasons:
-            parts.append(f"season {first.model.task.season}")
-        parts.append(f"transform {'+'.join(first.pipeline.transforms) or 'none'}")
-        if first.bounds.non_negative and first.bounds.lower is None:
-            parts.append("never below 0")
-        return ", ".join(parts)
+        """One line: the settings that were given or inferred, and all that is mixed into the forecast."""
+        return f"{self.name}, {self.predictors[0].summary(self.horizon, len(self.predictors) > 1)}"
 
     @property
     def choices(self) -> list[dict[str, Any]]:
         """What `auto` chose and why: one entry, or with `per_series` one a series. Otherwise empty."""
-        return [copy.deepcopy(p.model.learnt["choice"]) for p in self.predictors if isinstance(p.model, Auto)]
+        return [choice for predictor in self.predictors for choice in predictor.choices]
 
     @property
     def module(self) -> Any:
         """The LightningModule of a neural model."""
-        model = self.predictors[0].unwrapped.model
+        model = self.predictors[0].stages[0].model
         if not model.neural:
             raise ConfigError(f"{self.name} is not a neural model, so it has no LightningModule.")
         if len(self.predictors) > 1:
@@ -180,7 +166,7 @@ class Forecaster:
         """
         from mordred.data.datamodule import DataModule
 
-        task, pipeline, panel = self.module.task, self.predictors[0].unwrapped.pipeline, self.read(data)
+        task, pipeline, panel = self.module.task, self.predictors[0].stages[0].pipeline, self.read(data)
         split = split_panel(panel, task.horizon, validation)
         encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
         return DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
@@ -193,7 +179,7 @@ class Forecaster:
         """
         check_device_name(device)
         for predictor in [*self.predictors, *(self.before_refit or ())]:
-            predictor.model.use_device(str(device))
+            predictor.use_device(str(device))
         return self
 
     def as_scored(self) -> Forecaster:
@@ -296,11 +282,11 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
         return Forecaster(
             content["name"],
             Options(**content["options"]),
-            [Predictor.from_state(state) for state in content["predictors"]],
+            [ensemble.rebuild(state) for state in content["predictors"]],
             Panel.from_state(content["history"]),
             content["validation"],
             content["stopped"],
-            content["before_refit"] and [Predictor.from_state(state) for state in content["before_refit"]],
+            content["before_refit"] and [ensemble.rebuild(state) for state in content["before_refit"]],
             Dependence(**content["dependence"]) if content.get("dependence") else None,
             record=updating.Record(**content.get("record", {})),
         )

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mordred.data.description import Description
 from mordred.data.features import check_known_ahead
 from mordred.data.inference import (
     choose_transforms,
     exact_period,
-    infer_seasons,
-    is_positive,
     smooth_steps,
     strict_period,
     with_calendar_cycles,
@@ -20,11 +19,13 @@ from mordred.data.inference import (
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
-from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError
+from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError, check_choice
 from mordred.forecasting.forecaster import Forecaster, check_bounds
 from mordred.forecasting.options import Options, check_size
-from mordred.models.base import Model, Task
+from mordred.forecasting.predictor import Predictor
+from mordred.models.base import STRATEGIES, Model, Task
 from mordred.models.view import Bounds
+from mordred.validation import adjusting
 from mordred.validation.held_out import Windows
 
 _LEAST_STRIDES = 8  # in the horizon and in the lookback
@@ -40,32 +41,45 @@ class Plan:
     bounds: Bounds
     panel: Panel  # up to the end of validation
     split: Split
+    description: Description
     windows: Windows | None  # None if validation has nothing to score
     calibrate: bool | str
+    adjustments: adjusting.Kinds = adjusting.BUILT_IN  # those that are tried, in order
 
     @staticmethod
     def of(
-        task: Task, pipeline: Pipeline, panel: Panel, split: Split, options: Options, costly: bool = False
+        task: Task,
+        pipeline: Pipeline,
+        panel: Panel,
+        split: Split,
+        description: Description,
+        options: Options,
+        costly: bool = False,
     ) -> Plan:
         bounds = Bounds(options.lower, options.upper, _never_negative(panel, pipeline.transforms, options))
         effort = 4 if options.calibrate is True else 1
         windows = Windows.of(panel, split, task.horizon, task.lookback, effort, costly)
-        return Plan(task, pipeline, bounds, panel, split, windows, options.calibrate)
+        return Plan(task, pipeline, bounds, panel, split, description, windows, options.calibrate)
+
+    def predictor(self, model: Model) -> Predictor:
+        """`model`, set to this plan's task, before any adjustment."""
+        model.task = self.task
+        return Predictor(model, self.pipeline, self.bounds)
 
 
 def resolve(
     options: Options, model: Model, name: str, panel: Panel, start: Forecaster | None = None
 ) -> Options:
-    """Settle the strategy and the horizon, which the split depends on, and refuse what cannot be done."""
+    """Settle the horizon, which the split depends on, and refuse what cannot be done."""
     if start and options.strategy not in (None, start.strategy):
         raise ConfigError(
             f"init_from keeps the checkpoint's strategy, {start.strategy}, so it cannot be "
             f"{options.strategy}."
         )
-    strategy = options.strategy or (start.strategy if start else model.default_strategy(panel))
-    strategy = model.choose_strategy(strategy, name)
+    strategy = options.strategy or (start.strategy if start else None)
+    check_strategy(model, name, strategy)
     horizon = options.horizon or (start.horizon if start else None)
-    if strategy == "one_step":
+    if (strategy or model.capabilities.strategies[0]) == "one_step":
         if (options.horizon or 1) > 1:
             message = f"strategy=one_step forecasts one step, so the horizon is 1 and not {options.horizon}."
             warnings.warn(message, DataWarning, stacklevel=3)
@@ -74,12 +88,24 @@ def resolve(
         seasons = panel.series[0].clock.seasons
         horizon = int(np.clip(panel.lengths.max() // 10, 1, max(seasons[0], 12) if seasons else 100))
     check_size(options.samples, len(panel), horizon)
-    for kept in ("lower", "upper", "holidays"):
-        if start and getattr(options, kept) is None:
-            options = replace(options, **{kept: getattr(start.options, kept)})
+    for setting in ("lower", "upper", "holidays"):
+        if start and getattr(options, setting) is None:
+            options = replace(options, **{setting: getattr(start.options, setting)})
     check_bounds(panel, options)
     _check_support(model, name, panel, options)
     return replace(options, strategy=strategy, horizon=horizon)
+
+
+def check_strategy(model: Model, name: str, strategy: str | None) -> None:
+    if strategy is not None:
+        check_choice("strategy", strategy, STRATEGIES)
+    if strategy not in (None, *(supported := model.capabilities.strategies)):
+        raise UnsupportedError(f"{name} does not support strategy={strategy}. Use {' or '.join(supported)}.")
+
+
+def with_strategy(options: Options, model: Model, description: Description) -> Options:
+    """With the model's own strategy for such data, unless the user chose one."""
+    return replace(options, strategy=options.strategy or model.capabilities_for(description).strategies[0])
 
 
 def _check_support(model: Model, name: str, panel: Panel, options: Options) -> None:
@@ -104,21 +130,25 @@ def check_future(panel: Panel, horizon: int) -> None:
         check_known_ahead(series, series.future, len(series) + horizon)
 
 
-def plan(model: Model, panel: Panel, split: Split, options: Options) -> Plan:
-    """Settle what the user left open. `panel` ends where validation ends."""
+def plan(model: Model, panel: Panel, split: Split, options: Options, description: Description) -> Plan:
+    """Settle what the user left open, and set the model's capabilities. `panel` ends where validation ends."""
+    model.capabilities, options = (
+        model.capabilities_for(description),
+        with_strategy(options, model, description),
+    )
     assert options.horizon and options.strategy
     _check_length(model, panel, split)
-    seasons, clock_seasons = infer_seasons(panel, split), panel.series[0].clock.seasons
-    # Where the data keeps its own time, the calendar only offers coincidences to learn.
-    own_time = bool(clock_seasons and seasons and not set(seasons) & set(clock_seasons))
+    seasons = description.seasons
     if options.season:
         seasons = (options.season, *(n for n in seasons if n > options.season and n % options.season == 0))
     if model.capabilities.decomposes:
         seasons = with_calendar_cycles(seasons, panel)
-    fixed_seasons = bool(options.season or set(seasons) & set(clock_seasons))
-    transforms, period = _transforms(model, panel, split, options, seasons, own_time or not clock_seasons)
+    fixed_seasons = bool(options.season or set(seasons) & set(description.calendar_seasons))
+    transforms, period = _transforms(model, panel, split, options, seasons, description)
     # Covariates and seasonal lags bear on single steps, which a stride would pass over.
-    stepwise = fixed_seasons or panel.series[0].past or panel.series[0].future
+    stepwise = (
+        fixed_seasons or panel.series[0].future or (panel.series[0].past and not model.capabilities.patches)
+    )
     stride = 1
     if options.strategy == "autoregressive":
         most = min(options.horizon, options.lookback or options.horizon) // _LEAST_STRIDES
@@ -134,13 +164,15 @@ def plan(model: Model, panel: Panel, split: Split, options: Options) -> Plan:
         window_scaling="window" in transforms,
         fixed_seasons=fixed_seasons,
         stride=stride,
+        table=description.table,
     )
     able = model.capabilities
-    calendar = options.calendar and able.calendar and not own_time
+    # Where the data keeps its own time, the calendar only offers coincidences to learn.
+    calendar = options.calendar and able.calendar and not description.keeps_own_time
     pipeline = Pipeline.fit(
         panel, split, transforms, period, able.scaled, calendar, able.dates, options.holidays
     )
-    return Plan.of(task, pipeline, panel, split, options, model.pretrained)
+    return Plan.of(task, pipeline, panel, split, description, options, able.pretrained)
 
 
 def _check_length(model: Model, panel: Panel, split: Split) -> None:
@@ -154,7 +186,12 @@ def _check_length(model: Model, panel: Panel, split: Split) -> None:
 
 
 def _transforms(
-    model: Model, panel: Panel, split: Split, options: Options, seasons: tuple[int, ...], undated: bool
+    model: Model,
+    panel: Panel,
+    split: Split,
+    options: Options,
+    seasons: tuple[int, ...],
+    description: Description,
 ) -> tuple[tuple[str, ...], float]:
     """The transforms, and the exact length of the season that they take out."""
     period = exact_period(panel.series[0].clock, seasons[0]) if seasons else 1.0
@@ -167,11 +204,12 @@ def _transforms(
     if not model.capabilities.scaled or split.train_end.max() < LEAST_TRAINING:
         return (), period
     if model.capabilities.decomposes:
-        return (("asinh",) if is_positive(panel) else ()), period
+        return (("asinh",) if description.positive else ()), period
     transforms = model.adapt_transforms(choose_transforms(panel, split, period))
-    if options.lookback and options.lookback < model.least_scaled_window:
+    if options.lookback and options.lookback < model.capabilities.least_scaled_window:
         transforms = tuple(name for name in transforms if name != "window")
     # No calendar feature tells the phase of such a cycle.
+    undated = description.keeps_own_time or not description.calendar_seasons
     if undated and seasons and not transforms and (strict := strict_period(panel, split, seasons[0])):
         return ("season",), strict
     return transforms, period

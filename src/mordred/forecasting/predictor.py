@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,66 +13,151 @@ import numpy as np
 from mordred.data.encoded import Encoded
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
-from mordred.data.splits import Origins
+from mordred.data.splits import Origins, Split
 from mordred.errors import ConfigError, DataError
 from mordred.models import registry
-from mordred.models.base import Model, Prediction
+from mordred.models.base import FitControl, Model, Prediction
 from mordred.models.chaining import chain
-from mordred.models.ensemble import Ensemble
 from mordred.models.view import Bounds, View
-from mordred.validation.adjustment import Adjustment
+from mordred.validation import adjusting
+from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.adjustments.copula import Copula
 from mordred.validation.held_out import Request
 
 T = TypeVar("T", bound=Adjustment)
+OUTSIDE = 0.05  # a history is outside a model's range if more than this share of it is
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
+    """A model with its transforms, bounds and adjustments. An `Ensemble` is one too."""
+
     model: Model
     pipeline: Pipeline
     bounds: Bounds = field(default_factory=Bounds)
     adjustments: tuple[Adjustment, ...] = (Copula(),)
 
     @property
-    def memory(self) -> int:
-        """How many past values a forecast reads. A difference needs one more than the model."""
-        return max([self.model.memory, *(one.memory for one in self.adjustments)]) + 1
+    def model_memory(self) -> int:
+        return self.model.memory
 
     @property
-    def unwrapped(self) -> Predictor:
-        """The only member of an ensemble that has one, and otherwise itself."""
-        members = self.model.members if isinstance(self.model, Ensemble) else ()
-        return members[0] if len(members) == 1 and isinstance(members[0], Predictor) else self
+    def memory(self) -> int:
+        """How many past values a forecast reads. A difference needs one more than the model."""
+        return max([self.model_memory, *(adjustment.memory for adjustment in self.adjustments)]) + 1
+
+    @property
+    def least_memory(self) -> int:
+        """A forecast needs an observed value within this many steps."""
+        return self.model.memory
+
+    @property
+    def wanted_history(self) -> int:
+        return self.model.wanted_history
+
+    @property
+    def stages(self) -> tuple[Predictor, ...]:
+        """Those that a forecast passes through in turn. An ensemble of one member has that member first."""
+        return (self,)
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        """The record of how an ensemble's members were chosen."""
+        return []
+
+    @property
+    def remarks(self) -> list[str]:
+        """What else prediction the forecast."""
+        return [
+            *self.model.remarks,
+            *(text for adjustment in self.adjustments for text in adjustment.remarks),
+        ]
+
+    def summary(self, horizon: int, per_series: bool) -> str:
+        """The plan and the remarks, as they follow the model's name. `per_series` says that it is one of several."""
+        task, phrases = self.model.task, [self.model.task.strategy, f"horizon {horizon}"]
+        if self.model.capabilities.scaled or self.model.neural:
+            phrases.append(f"lookback {task.lookback}")
+        if task.seasons:
+            phrases.append(f"season {task.season}")
+        phrases.append(f"transform {'+'.join(self.pipeline.transforms) or 'none'}")
+        if self.bounds.non_negative and self.bounds.lower is None:
+            phrases.append("never below 0")
+        return ", ".join(
+            [*phrases, *(remark + " in the first series" * per_series for remark in self.remarks)]
+        )
 
     def adjustment(self, kind: type[T]) -> T | None:
-        return next((one for one in self.adjustments if isinstance(one, kind)), None)
+        return next((adjustment for adjustment in self.adjustments if isinstance(adjustment, kind)), None)
+
+    def use_device(self, device: str) -> None:
+        self.model.use_device(device)
+
+    def origins_at_once(self, values: int) -> int:
+        return self.model.origins_at_once(values)
+
+    def outside_range(self, panel: Panel) -> np.ndarray:
+        """For each series, the share of its recent history that the model cannot express."""
+        return self.model.outside_range(
+            *self.latest(panel.with_covariates(self.model.capabilities.covariates))
+        )
+
+    def train(self, panel: Panel, split: Split, control: FitControl) -> None:
+        task = self.model.task
+        data = self.pipeline.encode(panel, self.pipeline.place(panel, split.train_end), task.horizon)
+        self.model.fit(data, split, task, control)
+
+    def refitted(self, panel: Panel, control: FitControl) -> Predictor:
+        """A copy that has learnt from every row of `panel`, and keeps all that validation chose.
+
+        A network goes on from its weights, unless a tenth of the series have left its range.
+        """
+        panel = panel.with_covariates(self.model.capabilities.covariates)
+        warm = control.warm or (
+            self.model.neural and float(np.mean(self.outside_range(panel) > OUTSIDE)) < 0.1
+        )
+        pipeline = self.pipeline.extended(panel) if warm else self.pipeline.refitted(panel)
+        adjustments = self.adjustments
+        if not (warm or self.model.task.window_scaling):
+            old, new = self.pipeline.known, pipeline.known
+            factor = float(
+                np.median([old[name].scaler.scale / new[name].scaler.scale for name in old if name in new])
+            )
+            adjustments = tuple(adjustment.rescaled(factor) for adjustment in adjustments)
+        predictor = replace(self, model=copy.deepcopy(self.model), pipeline=pipeline, adjustments=adjustments)
+        predictor.train(panel, Split(panel.lengths, panel.lengths), replace(control, warm=warm))
+        return predictor
 
     def predict(
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
     ) -> Iterator[Prediction]:
         """Forecasts in the user's units, a chunk of origins at a time. Every series must have an origin."""
         chained, seed = self._must_chain(horizon), seed % 2**32
-        view = View(self.pipeline, panel, origins, horizon, self.model.memory, self.memory)
+        view = View(self.pipeline, panel, origins, horizon, self.model_memory, self.memory)
         paths = paths or chained or self.pipeline.needs_paths
         block = partial(self._in_model_units, seed=seed, paths=paths)
-        size = self.model.origins_at_once(max(horizon * max(samples, 300), self.memory))
+        size = self.origins_at_once(max(horizon * max(samples, 300), self.memory))
         for chunk in view.origins.chunks(size):
             view.check_history(chunk)
             if chained:
-                made = chain(block, view.data, chunk, horizon, samples, self.model.task.horizon, self.memory)
+                prediction = chain(
+                    block, view.data, chunk, horizon, samples, self.model.task.horizon, self.memory
+                )
             else:
-                made = block(view.data, chunk, horizon, samples)
+                prediction = block(view.data, chunk, horizon, samples)
             request = Request(self.model, view.data, chunk, samples, seed, paths)
-            made = self._adjusted(view.inverse_transform(made, chunk), request, user_units=True)
-            yield _checked(view.clip(made, chunk, self.bounds))
+            prediction = self._adjusted(view.inverse_transform(prediction, chunk), request, user_units=True)
+            yield _checked(view.clip(prediction, chunk, self.bounds))
+
+    def unadjusted(self, data: Encoded, origins: Origins, steps: int, samples: int, seed: int) -> Prediction:
+        return self.model.predict(data, origins, steps, samples, seed)
 
     def _in_model_units(
         self, data: Encoded, origins: Origins, steps: int, samples: int, seed: int, paths: bool
     ) -> Prediction:
-        made = self.model.predict(data, origins, steps, samples, seed)
+        prediction = self.unadjusted(data, origins, steps, samples, seed)
         request = Request(self.model, data, origins, samples, seed, paths)
-        return self._adjusted(made, request, user_units=False)
+        return self._adjusted(prediction, request, user_units=False)
 
     def _adjusted(self, prediction: Prediction, request: Request, user_units: bool) -> Prediction:
         for adjustment in self.adjustments:
@@ -93,7 +179,7 @@ class Predictor:
 
     def latest(self, panel: Panel) -> tuple[Encoded, Origins]:
         """The end of each series, as the model sees it."""
-        view = View(self.pipeline, panel, Origins(np.arange(len(panel)), panel.lengths), 0, self.model.memory)
+        view = View(self.pipeline, panel, Origins(np.arange(len(panel)), panel.lengths), 0, self.model_memory)
         return view.data, view.origins
 
     def get_state(self) -> dict[str, Any]:
@@ -101,15 +187,13 @@ class Predictor:
             "model": registry.describe(self.model),
             "pipeline": self.pipeline.get_state(),
             "bounds": asdict(self.bounds),
-            "adjustments": [one.get_state() for one in self.adjustments],
+            "adjustments": [adjustment.get_state() for adjustment in self.adjustments],
         }
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Predictor:
         model = registry.rebuild(state["model"])
-        if isinstance(model, Ensemble):
-            model.members = [Predictor.from_state(one) for one in state["model"]["state"]["members"]]
-        adjustments = tuple(Adjustment.from_state(one) for one in state["adjustments"])
+        adjustments = tuple(adjusting.rebuild(entry) for entry in state["adjustments"])
         pipeline = Pipeline.from_state(state["pipeline"])
         return Predictor(model, pipeline, Bounds(**state["bounds"]), adjustments)
 

@@ -1,17 +1,13 @@
-"""What follows the plan in a fit: train, hold out, adjust and refit."""
+"""The three steps of a fit between its plan and its refit: train, hold out and adjust."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from mordred.data.panel import Panel
-from mordred.data.pipeline import Pipeline
-from mordred.data.splits import Split
 from mordred.distributions import Distribution
 from mordred.forecasting.planning import Plan
 from mordred.forecasting.predictor import Predictor
-from mordred.models.base import FitControl, Model
-from mordred.validation import adjustment, held_out
+from mordred.models.base import FitControl
+from mordred.validation import adjusting, held_out
 from mordred.validation.held_out import HeldOut
 
 
@@ -24,50 +20,35 @@ class Validated:
     marginals: Distribution | None = None  # of the plan's windows, after every adjustment
 
 
-def train(model: Model, plan: Plan, control: FitControl) -> None:
-    model.task = plan.task
-    _learn(model, plan.pipeline, plan.panel, plan.split, control)
+def train(predictor: Predictor, plan: Plan, control: FitControl) -> None:
+    predictor.train(plan.panel, plan.split, control)
 
 
-def hold_out(model: Model, plan: Plan, marginals: Distribution | None = None) -> Iterator[HeldOut]:
+def hold_out(predictor: Predictor, plan: Plan, marginals: Distribution | None = None) -> Iterator[HeldOut]:
     """The forecasts of the plan's windows by each of the model's variants in turn."""
+    model = predictor.model
     if plan.windows is not None:
         for variant in model.variants() or [{}]:
-            model.use(variant)
-            made = held_out.forecast(
+            model.learnt |= variant
+            forecasts = held_out.forecast(
                 model, plan.pipeline, plan.bounds, plan.windows, plan.calibrate, marginals
             )
-            yield replace(made, variant=variant)
+            yield replace(forecasts, variant=variant)
 
 
-def adjust(model: Model, plan: Plan, variants: Iterator[HeldOut]) -> Validated:
+def adjust(predictor: Predictor, plan: Plan, variants: Iterator[HeldOut]) -> Validated:
     """Keep the variant that forecasts best, with the adjustments that it calls for."""
-    best, least = None, 0.0
+    model, best, least = predictor.model, None, 0.0
     for candidate in variants:
-        first, candidate = adjustment.fit_all(candidate, user_units=False)
+        in_model_units, candidate = adjusting.fit_all(plan.adjustments, candidate, user_units=False)
         candidate = candidate.inverse_transform()
         loss = model.variant_loss(candidate.marginals, candidate.truth) if candidate.variant else 0.0
         if best is None or loss < least:
-            best, least = (first, candidate), loss
+            best, least = (in_model_units, candidate), loss
     if best is None:
-        return Validated(Predictor(model, plan.pipeline, plan.bounds), {})
-    first, chosen = best
-    model.use(chosen.variant)
-    second, adjusted = adjustment.fit_all(chosen, user_units=True)
-    predictor = Predictor(model, plan.pipeline, plan.bounds, (*first, *second))
+        return Validated(predictor, {})
+    in_model_units, chosen = best
+    model.learnt |= chosen.variant
+    in_user_units, adjusted = adjusting.fit_all(plan.adjustments, chosen, user_units=True)
+    predictor = replace(predictor, adjustments=(*in_model_units, *in_user_units))
     return Validated(predictor, chosen.scores, adjusted.marginals)
-
-
-def refit(predictor: Predictor, panel: Panel, control: FitControl) -> Predictor:
-    """A copy that has learnt from every row of `panel`, and keeps all that validation chose."""
-    model = copy.deepcopy(predictor.model)
-    panel = panel.with_covariates(model.capabilities.covariates)
-    warm = control.warm or model.continues(*predictor.latest(panel))
-    pipeline = predictor.pipeline.extended(panel) if warm else predictor.pipeline.refitted(panel)
-    _learn(model, pipeline, panel, Split(panel.lengths, panel.lengths), replace(control, warm=warm))
-    return replace(predictor, model=model, pipeline=pipeline)
-
-
-def _learn(model: Model, pipeline: Pipeline, panel: Panel, split: Split, control: FitControl) -> None:
-    data = pipeline.encode(panel, pipeline.place(panel, split.train_end), model.task.horizon)
-    model.fit(data, split, model.task, control)

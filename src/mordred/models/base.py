@@ -11,27 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from mordred import subclasses
+from mordred.data.description import Description
 from mordred.data.encoded import Encoded
-from mordred.data.panel import Panel
 from mordred.data.splits import LEAST_TRAINING, Origins, Split
 from mordred.distributions import Distribution, Joined
-from mordred.errors import ConfigError, UnsupportedError, check_choice, suggest
+from mordred.errors import ConfigError, suggest
 from mordred.settings import with_arguments
 from mordred.training.control import FitControl as FitControl
 from mordred.training.control import Stopped as Stopped
 
 STRATEGIES = ("autoregressive", "mimo", "one_step")
-# Every model class that has been imported, by kind. A checkpoint can only choose among known classes.
-IMPORTED: dict[str, type[Model]] = {}
 PRETRAINED_CONTEXT = 4096  # past values that a pretrained model reads by default
 # More origins at once cost memory and save no time, unless their forecasts hold very few numbers.
 _CHUNK_ORIGINS, _CHUNK_VALUES = 100, (750_000, 6_000_000)
-
-
-def kind_of(target: type | str) -> str:
-    """The name in a checkpoint of a class or its dotted path. A user's LSTM is never taken for ours."""
-    path = target if isinstance(target, str) else f"{target.__module__}.{target.__name__}"
-    return ("" if path.startswith("mordred.") else "own:") + path.rpartition(".")[2]
 
 
 @dataclass(frozen=True)
@@ -50,6 +43,10 @@ class Capabilities:
         dates: With `calendar`, it also reads the parts of the date and the special days.
         holidays: It reads holidays without `calendar`.
         decomposes: It finds the level and seasons of each window, which may be partly empty.
+        patches: It reads every value of its window, past covariates too, however long its stride is.
+        pretrained: It runs a large model that was trained elsewhere, so each forecast is costly.
+        trains_networks: It has no network itself, but passes the Trainer's options on to some that it trains.
+        least_scaled_window: With a shorter lookback, `transform=auto` leaves `window` out.
     """
 
     strategies: tuple[str, ...] = ("autoregressive", "one_step")
@@ -63,6 +60,10 @@ class Capabilities:
     dates: bool = False
     holidays: bool = False
     decomposes: bool = False
+    patches: bool = False
+    pretrained: bool = False
+    trains_networks: bool = False
+    least_scaled_window: int = 1
 
     @property
     def takes_holidays(self) -> bool:
@@ -82,6 +83,7 @@ class Task:
     window_scaling: bool = False
     fixed_seasons: bool = False  # they come from the calendar or the user, and not from the values
     stride: int = 1  # from `Model.choose_stride`
+    table: bool = False  # as in `Description`
 
     @property
     def season(self) -> int:
@@ -112,12 +114,12 @@ def join(predictions: Sequence[Prediction]) -> Prediction:
     """The rows of several predictions, in order."""
     if len(predictions) == 1:
         return predictions[0]
-    paths = [one.paths for one in predictions if one.paths is not None]
-    sources = [one.sources for one in predictions if one.sources is not None]
-    width = max((one.shape[1] for one in sources), default=0)
-    padded = [np.pad(one, ((0, 0), (width - one.shape[1], 0))) for one in sources]
+    paths = [chunk.paths for chunk in predictions if chunk.paths is not None]
+    sources = [chunk.sources for chunk in predictions if chunk.sources is not None]
+    width = max((chances.shape[1] for chances in sources), default=0)
+    padded = [np.pad(chances, ((0, 0), (width - chances.shape[1], 0))) for chances in sources]
     return Prediction(
-        Joined([one.distribution for one in predictions], axis=0),
+        Joined([chunk.distribution for chunk in predictions], axis=0),
         np.concatenate(paths) if len(paths) == len(predictions) else None,
         np.concatenate(padded) if len(padded) == len(predictions) else None,
     )
@@ -133,9 +135,7 @@ class Model:
 
     capabilities: Capabilities = Capabilities()
     least_training = LEAST_TRAINING  # values in the longest series
-    least_scaled_window = 1  # with a shorter lookback, `transform=auto` leaves `window` out
     neural = False  # whether it is a LightningModule
-    alternatives: tuple[type[Model], ...] = ()  # the other classes that `for_strategy` may give
 
     @dataclass(frozen=True)
     class Settings:
@@ -148,23 +148,30 @@ class Model:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        IMPORTED[kind_of(cls)] = cls
+        subclasses.remember(cls)
         cls.__doc__ = with_arguments(cls.__doc__, cls.Settings)
 
     def __init__(self, **settings: Any) -> None:
         super().__init__()
-        hints = typing.get_type_hints(self.Settings)
-        labels = {"name", "about"} & settings.keys() - set(hints)  # which come with a config file
-        settings = {name: value for name, value in settings.items() if name not in labels}
-        # The settings that the user chose, even at their defaults. A config file lists defaults unasked.
-        self.chosen = frozenset(() if labels else settings)
-        for name, value in settings.items():
-            if name not in hints:
-                advice = suggest(name, hints) if hints else "It has none."
-                raise ConfigError(f"{type(self).__name__} has no setting {name!r}. {advice}")
-            settings[name] = _typed(name, value, hints[name])
-        self.settings = self.Settings(**settings)
+        self.settings = self._checked_settings(settings)
         self.learnt = {}
+
+    @classmethod
+    def _checked_settings(cls, values: dict[str, Any]) -> Any:
+        """The `Settings` with these values, each of its declared type."""
+        settings_type = cls._settings_type(values)
+        hints = typing.get_type_hints(settings_type)
+        labels = {"name", "about"} - set(hints)  # which come with a config file
+        for name in values.keys() - labels - set(hints):
+            advice = suggest(name, hints) if hints else "It has none."
+            raise ConfigError(f"{cls.__name__} has no setting {name!r}. {advice}")
+        return settings_type(
+            **{name: _typed(name, values[name], hints[name]) for name in values if name in hints}
+        )
+
+    @classmethod
+    def _settings_type(cls, values: dict[str, Any]) -> type:
+        return cls.Settings
 
     def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
         self.task = task
@@ -185,16 +192,9 @@ class Model:
         """Changes to `learnt` that held-out forecasts choose among. The default is first."""
         return []
 
-    def use(self, variant: dict[str, Any]) -> None:
-        self.learnt |= variant
-
     def variant_loss(self, marginals: Distribution, truth: np.ndarray) -> float:
         """What the choice among `variants` minimises."""
         return float(np.nanmean(marginals.crps(truth)))
-
-    def continues(self, data: Encoded, ends: Origins) -> bool:
-        """Whether a refit goes on from the present weights and scalers, rather than starting afresh."""
-        return self.neural and float(np.mean(self.outside_range(data, ends) > 0.05)) < 0.1
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         """Forecast from each origin.
@@ -213,31 +213,6 @@ class Model:
     def memory(self) -> int:
         """How many past values `predict` reads."""
         return self.task.lookback
-
-    @property
-    def least_memory(self) -> int:
-        """A forecast needs an observed value within this many steps."""
-        return self.memory
-
-    @property
-    def pretrained(self) -> bool:
-        """Whether it runs a large model that was trained elsewhere, so that each forecast is costly."""
-        return False
-
-    @property
-    def lacks_intervals(self) -> bool:
-        """Whether it forecasts a point, as a narrow Gaussian, for held-out errors to widen."""
-        return False
-
-    @property
-    def hedge_climatology(self) -> np.ndarray | None:
-        """The share of training values in each bin, if its binned forecasts are to be hedged."""
-        return None
-
-    @property
-    def blends(self) -> bool:
-        """Whether its binned forecasts are to be mixed with forecasts from the long past."""
-        return False
 
     @property
     def wanted_history(self) -> int:
@@ -272,23 +247,14 @@ class Model:
             return tuple(name for name in suggested if name != "window")
         return suggested
 
-    def default_strategy(self, panel: Panel) -> str:
-        """Used when the user sets none."""
-        return self.capabilities.strategies[0]
+    def capabilities_for(self, description: Description) -> Capabilities:
+        """For a model that reads a table and a signal differently. The plan sets `self.capabilities` to it."""
+        return self.capabilities
 
-    def for_strategy(self, strategy: str | None) -> Model:
-        """The model to fit with this strategy: this one, or one of its `alternatives`."""
-        return self
-
-    def choose_strategy(self, strategy: str | None, name: str) -> str:
-        supported = self.capabilities.strategies
-        if strategy is not None:
-            check_choice("strategy", strategy, STRATEGIES)
-        if strategy is not None and strategy not in supported:
-            raise UnsupportedError(
-                f"{name} does not support strategy={strategy}. Use {' or '.join(supported)}."
-            )
-        return strategy or supported[0]
+    @property
+    def remarks(self) -> list[str]:
+        """What the summary says of the fitted model, beside its plan."""
+        return []
 
     def resolved_settings(self) -> dict[str, Any]:
         return asdict(self.settings)

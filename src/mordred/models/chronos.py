@@ -29,7 +29,7 @@ class Chronos2(Model):
     The checkpoint names the model and its revision, and holds no weights.
     """
 
-    capabilities = Capabilities(covariates=("past", "future"), holidays=True)
+    capabilities = Capabilities(covariates=("past", "future"), holidays=True, pretrained=True)
     least_training = 2
     device = "cpu"
 
@@ -50,10 +50,6 @@ class Chronos2(Model):
 
         def __post_init__(self) -> None:
             check_count("model.context", self.context)
-
-    @property
-    def pretrained(self) -> bool:
-        return True
 
     @property
     def memory(self) -> int:

@@ -1,7 +1,6 @@
-"""What `mordred` is on a table: a direct network that corrects a classical forecast of each window."""
+"""A feed-forward network that corrects a classical forecast of each window."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -9,22 +8,18 @@ from torch import Tensor
 
 from mordred.data.datamodule import DataModule
 from mordred.data.encoded import Encoded
-from mordred.data.inference import exact_period
 from mordred.data.panel import COVARIATES
 from mordred.data.splits import Split
 from mordred.data.windows import Batch, WindowShape
 from mordred.models.base import Capabilities, Prediction
-from mordred.models.neural.inputs import InputFit, feature_sizes
+from mordred.models.neural import tables
+from mordred.models.neural.augmentation import mixed_up
 from mordred.models.neural.module import TrainedModel
 from mordred.nn.direct import DirectNetwork
 from mordred.nn.dropout import DropoutMasks
 from mordred.nn.network import Categories
 from mordred.rollout.draws import Generators
 from mordred.training.settings import TrainingSettings
-
-_TARGETS = 1536  # in a batch
-_PASSES, _LEAST_STEPS, _MOST_STEPS = 30, 60, 500  # over the windows, and the steps that this may come to
-_LONG_LOOKBACK = 2000
 
 
 class Direct(TrainedModel):
@@ -43,7 +38,6 @@ class Direct(TrainedModel):
         chains=True,
         decomposes=True,
     )
-    continued_steps, continued_rate = 0.5, 0.5
 
     @dataclass(frozen=True)
     class Settings(TrainedModel.Settings):
@@ -80,29 +74,15 @@ class Direct(TrainedModel):
     network: DirectNetwork
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
-        """Six horizons, and six laps of each season. Of a long one, such as a year of days, three will do."""
-        laps = [min(6, max(3, _LONG_LOOKBACK // season)) if season < 360 else 3 for season in seasons]
-        return max(48, min(6 * horizon, _LONG_LOOKBACK), *np.multiply(laps, seasons).tolist())
+        return tables.lookback(horizon, seasons)
 
     @property
     def wanted_history(self) -> int:
-        return min(self.task.lookback, max(2 * max(self.inputs.lags, default=0), 8))
+        return tables.wanted_history(self.inputs)
 
     def fit_inputs(self, data: Encoded, split: Split) -> None:
-        task, clock = self.task, data.source.series[0].clock
-        shape = WindowShape(max(task.lookback, 2), task.horizon)
-        seasons = sorted(season for season in task.seasons if 1 < season <= shape.lookback / 1.5)
-        # A series' own code would let the network memorise it.
-        cardinalities = (0, *data.cardinalities[1:])
-        self.inputs = InputFit(
-            shape,
-            feature_sizes(data),
-            cardinalities,
-            lags=seasons,
-            periods=[exact_period(clock, season) for season in seasons],
-            effects=data.effect_columns,
-            # A network that has seen few horizons has fitted them, and its errors there are too small.
-            widening=1 + min(2 * task.horizon / int(split.train_end.sum()), 0.35),
+        self.inputs = tables.fit_inputs(
+            data, split, WindowShape(max(self.task.lookback, 2), self.task.horizon), self.task.seasons
         )
 
     def build(self) -> DirectNetwork:
@@ -120,12 +100,7 @@ class Direct(TrainedModel):
         )
 
     def configure(self, source: DataModule) -> TrainingSettings:
-        own = self.settings
-        batch_size = own.batch_size or int(np.clip(_TARGETS // self.windows.steps, 8, 256))
-        source.configure(self.windows, batch_size, own.epoch_batches)
-        source.favour_recent = True
-        steps = np.clip(math.ceil(_PASSES * len(source.index) / batch_size), _LEAST_STEPS, _MOST_STEPS)
-        return replace(own, batch_size=batch_size, steps=own.steps or int(steps))
+        return tables.configure(source, self.windows, self.settings)
 
     def forward(self, batch: Batch, dropout: DropoutMasks | None = None) -> Tensor:
         return self.network(batch, dropout or DropoutMasks(active=False))
@@ -134,16 +109,18 @@ class Direct(TrainedModel):
         """The CRPS in units of each window's scale, so that every series counts alike."""
         network, lookback = self.network, self.windows.lookback
         if dropout.active and self.settings.mixup:
-            batch = _mixed_up(batch, network, self.settings.mixup)
+            batch = mixed_up(
+                batch, lookback, network.decomposition.season, network.effects, self.settings.mixup
+            )
         reading = network.read(batch)
         raw = network.outputs(reading, network.masks(len(batch["values"]), dropout))
         with torch.autocast(self.device.type, enabled=False):
             losses = network.head.loss(raw, batch["values"][:, lookback:])
-        return losses / reading.parts.scale * batch["observed"][:, lookback:]
+        return losses / reading.components.scale * batch["observed"][:, lookback:]
 
     def roll(self, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray) -> Prediction:
         steps = batch["values"].shape[1] - self.windows.lookback
-        size = max(8 * _TARGETS // self.windows.steps, 1)
+        size = max(8 * tables.BATCH_TARGETS // self.windows.steps, 1)
         chunks = [
             self.network.forecast(
                 {name: part[start : start + size] for name, part in batch.items()}, self.settings.mc_dropout
@@ -151,30 +128,3 @@ class Direct(TrainedModel):
             for start in range(0, len(batch["values"]), size)
         ]
         return Prediction(self.network.head.distribution(torch.cat(chunks)[:, :steps]))
-
-
-def _mixed_up(batch: Batch, network: DirectNetwork, share: float) -> Batch:
-    """Add to each window a random multiple of its neighbour in the batch, with that one's covariates.
-
-    The sum follows every linear rule that both do, and has never been seen before.
-    """
-    values, observed = batch["values"], batch["observed"]
-    lookback, season = network.shape.lookback, network.decomposition.season
-    pairs = observed[:, season:lookback] & observed[:, : lookback - season]
-    changes = (values[:, season:lookback] - values[:, : lookback - season]).abs() * pairs
-    size = changes.sum(1, keepdim=True) / pairs.sum(1, keepdim=True).clamp(min=1)
-    chosen, signed = torch.rand(2, len(values), 1).to(values.device)
-    factor = (2 * signed - 1) * (chosen < share) * (size > 0) * (size.roll(1, 0) > 0)
-    own = (1 + factor.square()).rsqrt()
-    # Values and covariates take one factor, or the sum would hide how the first follow the second.
-    other = own * factor * (size / size.roll(1, 0).clamp(min=1e-6)).clamp(max=4)
-    known = batch["known"]
-    if network.effects:
-        known, effects = known.clone(), known[..., network.effects]
-        known[..., network.effects] = own[..., None] * effects + other[..., None] * effects.roll(1, 0)
-    return batch | {
-        "values": own * values + other * values.roll(1, 0),
-        "observed": observed & (observed.roll(1, 0) | (factor == 0)),
-        "known": known,
-        "past": own[..., None] * batch["past"] + other[..., None] * batch["past"].roll(1, 0),
-    }

@@ -108,4 +108,29 @@ def _ensemble(old: State) -> State:
     }
 
 
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _to_format_2}
+def _to_format_3(content: State) -> State:
+    for predictor in [*content["predictors"], *(content.get("before_refit") or ())]:
+        _predictor_to_format_3(predictor)
+    return content
+
+
+def _predictor_to_format_3(predictor: State) -> None:
+    """Format 2 kept an ensemble's members inside its model, with one weight for all steps."""
+    model = predictor["model"]
+    model["settings"], state = with_stepwise_network(model["settings"]), model["state"]
+    if {"members", "weights", "mixture"} <= state.keys():
+        predictor |= {name: state.pop(name) for name in ("members", "mixture")}
+        predictor["weights"] = np.array(state.pop("weights"), dtype=np.float64)[:, None]
+        for member in predictor["members"]:
+            _predictor_to_format_3(member)
+
+
+def with_stepwise_network(settings: State) -> State:
+    """Stored settings, with `patch=0` if they are MOrdReD's from before it had patches.
+
+    A subclass may have any name, so it is known by two settings that only MOrdReD has.
+    """
+    return {"patch": 0} | settings if {"dropout_sites", "hedge"} <= settings.keys() else settings
+
+
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _to_format_2, 2: _to_format_3}

@@ -1,141 +1,415 @@
-"""MOrdReD (Pérez Orozco, Abbati and Roberts): an ordinal encoder-decoder with Monte Carlo dropout."""
+"""MOrdReD (Pérez Orozco, Abbati and Roberts): an ordinal encoder-decoder with Monte Carlo dropout.
 
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+`examples/paper_mordred.py` is the paper's network in plain torch. Here, `build` has the default network's layers,
+`batch_loss` its loss and `roll` its forecast. `nn/patched.py` has the pass through those layers.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from mordred.data.inference import is_table
-from mordred.data.panel import Panel
-from mordred.data.windows import Batch
+from mordred.data.datamodule import DataModule
+from mordred.data.description import Description
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Origins, Split
+from mordred.data.windows import Batch, cut
 from mordred.distributions import Distribution
-from mordred.distributions.copulas import moved
-from mordred.errors import check_choice
-from mordred.models.base import Model, Prediction
+from mordred.errors import ConfigError, DataWarning
+from mordred.models.base import Capabilities, FitControl, Model, Prediction, Task
 from mordred.models.direct import Direct
-from mordred.models.neural.model import NeuralModel
-from mordred.nn.backbones import Backbone, EncoderDecoder
+from mordred.models.neural import augmentation, patching, pooling, signals, tables
+from mordred.models.neural.inputs import from_fields
+from mordred.models.neural.patching import PatchFit
+from mordred.models.neural.stepwise import StepwiseModel
+from mordred.nn.dropout import DropoutMasks
+from mordred.nn.heads.departure import DepartureHead
+from mordred.nn.heads.ordinal import OrdinalSettings
+from mordred.nn.network import Categories
+from mordred.nn.patched import PatchedNetwork
 from mordred.rollout.draws import Generators
+from mordred.rollout.patched import roll_out
+from mordred.training.settings import TrainingSettings
 
-_MEAN_MUST_WIN_BY = 0.02
-_STEPS = 3000
-_SMALL = 64  # units; at this size bfloat16 gains nothing over the compiled float32 loops
-_NOISY = 0.1  # a one-step error of this share of the spread
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-class Mordred(NeuralModel):
-    """MOrdReD: an LSTM encoder-decoder that predicts a distribution over bins, and reads its own draws.
+@dataclass(frozen=True)
+class _Recipe:
+    """What the settings leave open, for one kind of data. A table's steps and batches follow its size."""
 
-    On a table it fits `Direct` instead, with the settings that you changed. `strategy="autoregressive"` keeps
-    the LSTM, and so does changing a setting that `Direct` lacks.
+    optimizer: str
+    rate: float
+    dropout: float = 0.1
+    steps: int = 900
+    batch_size: int = 24
+    rollout_weight: float = 0.5  # in the loss
+    rollout_share: float = 0.5  # in the forecast, until validation says otherwise
+
+
+_TABLE = _Recipe("adam", 0.005)
+_RECORDING = _Recipe("muon", 0.015)
+# A noiseless law repays precision long after noise would be overfitted, and only a rollout can follow it.
+_NOISELESS = _Recipe("muon", 0.015, dropout=0.003, steps=2000, rollout_weight=5, rollout_share=0.95)
+_STEPWISE_RATE, _STEPWISE_BATCH = 0.01, 16
+_CHANNELS_MUST_WIN_BY = 0.01
+_PRIOR_WINDOWS = 2  # held-out horizons that count as much as the recipe's share of the rollout
+
+
+def _unless_stepwise(method: Method) -> Method:
+    """With `patch=0`, the method or property is that of `StepwiseModel`, which holds the paper's network."""
+
+    @wraps(method)
+    def chosen(self: Mordred, *arguments: Any, **options: Any) -> Any:
+        if self.patched:
+            return method(self, *arguments, **options)
+        inherited = getattr(super(Mordred, self), method.__name__)
+        return inherited(*arguments, **options) if callable(inherited) else inherited
+
+    return cast(Method, chosen)
+
+
+class Mordred(StepwiseModel):
+    """MOrdReD: an LSTM encoder-decoder that predicts a distribution over bins, with Monte Carlo dropout.
+
+    It reads a long history in patches, and corrects a base forecast of each window: linear on a signal, and
+    of level, seasons and effects on a table. `patch=0` gives the paper's network, which reads a value a step.
     """
 
-    recurrent = True
-    alternatives = (Direct,)
+    former_classes = (Direct,)
 
     @dataclass(frozen=True)
-    class Settings(NeuralModel.Settings):
+    class Settings(StepwiseModel.Settings):
         """MOrdReD's own settings.
 
         Attributes:
-            dropout_sites: Where dropout acts: any of the decoder's `input`, `state` and `output`. With
-                `encoder`, it acts in the encoder too.
-            shared_masks: The windows of a training batch share one mask on the recurrent state, which is
-                faster. False gives each its own, as in the paper.
-            hedge: Smooth each step's distribution and mix it with the histogram of the training values, as
-                far as validation finds best. For the ordinal head.
-            blend: Then mix it with analogues and regressions from the long past. It needs `hedge`.
-            steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes
-                3000, or 1500 on one noisy undated series, where the blend does most of the work.
+            patch: The values that the decoder covers in a step. None takes a twentieth of the horizon. 0 is
+                the paper's network, with no base forecast, which another `head`, `basis=0`, a paper's `bins`,
+                `soft` or `auto` feedback, `teacher_forcing=false`, `mean_scaling` or an embedding also needs.
+            augment: Stretch, rescale and add up training windows, so that none can be memorised.
+            anchor: Start from a base forecast, and each draw from a regression on the latest values. With
+                `patch=0`, there is only a regression on the last value.
+            basis: The bins of a step's distribution, which move and stretch with it; at most `bins`. With
+                `patch=0`, the overlapping bumps through which fixed bins are read and predicted, and 0
+                makes those bins unrelated classes, as in the paper.
+            dropout: The share of units that are dropped. None takes 0.1, and 0.003 on a noiseless signal. With `patch=0` it follows the
+                data's noise.
+            optimizer: `adam`, `nadam`, `sgd`, `muon`, or `auto`: Muon on a signal and Adam on a table. With `patch=0`, it is Muon only if the data is nearly free of noise.
+            learning_rate: The highest rate of the schedule. None takes 0.015 on a signal, 0.005 on a table, and 0.01 with `patch=0`.
+            steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes 900
+                on a signal, 2000 on a noiseless one, up to 500 on a table, and 3000 with `patch=0`.
+            batch_size: Windows in a batch. None takes 24 on a signal, and on a table fewer for a longer horizon.
         """
 
-        hidden_size: int = 64
-        dropout: float | None = None
-        mc_dropout: bool = True
-        dropout_sites: tuple[str, ...] = ("state", "output")
-        shared_masks: bool = True
-        head: str = "ordinal"
-        feedback: str = "sample"
-        stride: int | None = None
-        anchor: bool = True
-        hedge: bool = True
-        blend: bool = True
-        optimizer: str = "auto"
-        learning_rate: float = 0.01
-        batch_size: int = 16
-        steps: int | None = None  # type: ignore[assignment]  # see `default_steps`
-        min_delta: float = -0.05  # a plateau often ends once the learning rate falls
+        patch: int | None = None
+        augment: bool = True
+        learning_rate: float | None = None  # type: ignore[assignment]
+        batch_size: int | None = None  # type: ignore[assignment]
 
         def __post_init__(self) -> None:
             super().__post_init__()
-            for site in self.dropout_sites:
-                check_choice("model.dropout_sites", site, ["input", "state", "output", "encoder"])
+            self.check_counts("patch", least=0)
+
+        def needing_steps(self) -> list[str]:
+            """The settings that only the paper's network, which reads a value a step, can follow."""
+            needs = {
+                "head": self.head != "ordinal",
+                "bins": isinstance(self.bins, str),
+                "basis": not self.basis,
+                "feedback": self.feedback in ("soft", "auto"),
+                "teacher_forcing": not self.teacher_forcing,
+                "mean_scaling": self.mean_scaling,
+                "embedding_dimension": self.embedding_dimension is not None,
+                "embedding_lag": self.embedding_lag > 1,
+            }
+            return [f"model.{name}={getattr(self, name)}" for name, needed in needs.items() if needed]
 
         def unused(self) -> dict[str, str]:
-            masks = ["dropout_sites", "shared_masks"] if self.dropout == 0 else []
-            unhedged = {} if self.hedge else {"blend": "with hedge=false"}
-            return super().unused() | dict.fromkeys(masks, "with dropout=0") | unhedged
+            if self.patch == 0:
+                return super().unused() | {"augment": "with patch=0"}
+            return super().unused() | dict.fromkeys(
+                ["blur", "peak", "decoder_length", "bfloat16"], "unless patch=0"
+            )
 
-    def default_strategy(self, panel: Panel) -> str:
-        return "mimo" if self._direct_settings() is not None and is_table(panel) else "autoregressive"
+    patch_fit: PatchFit
 
-    def for_strategy(self, strategy: str | None) -> Model:
-        settings = self._direct_settings()
-        return Direct(**settings) if strategy == "mimo" and settings is not None else self
-
-    def _direct_settings(self) -> dict[str, Any] | None:
-        """Those that the user has set. None if one of them, or a subclass, asks for the LSTM."""
-        defaults = asdict(Mordred.Settings())
-        changed = {
-            name: value
-            for name, value in asdict(self.settings).items()
-            if value != defaults.get(name) or (name in self.chosen and value is not None)
-        }
-        shared = changed.keys() <= {field.name for field in fields(Direct.Settings)}
-        return changed if shared and type(self) is Mordred else None
-
-    def make_backbone(self, inputs: int, length: int) -> Backbone:
-        return EncoderDecoder(inputs, self.settings.hidden_size, self.dropout, self.settings.dropout_sites)
-
-    def choose_lags(self) -> list[int]:
-        return self._wide_lags() if super().choose_lags() else []
+    def __init__(self, **settings: Any) -> None:
+        asked = self._checked_settings(settings)
+        hooks = [
+            n for n in ("make_backbone", "make_head") if getattr(type(self), n) is not getattr(Mordred, n)
+        ]
+        needs = asked.needing_steps() + [f"{type(self).__name__}.{name}" for name in hooks]
+        if needs and asked.patch:
+            raise ConfigError(f"{needs[0]} needs model.patch=0, the network that reads one value a step.")
+        if needs and asked.patch is None:
+            message = f"{needs[0]} needs the network that reads one value a step, so model.patch is 0."
+            warnings.warn(message, DataWarning, stacklevel=2)
+            settings = settings | {"patch": 0}
+        super().__init__(**settings)
+        self.capabilities = self._capabilities(table=False)
 
     @property
-    def hedge_climatology(self) -> np.ndarray | None:
-        return self.head_fit.climatology if self.settings.hedge and self.settings.head == "ordinal" else None
+    def patched(self) -> bool:
+        """Whether it is the default network, and not the paper's."""
+        return self.settings.patch != 0
 
-    @property
-    def blends(self) -> bool:
-        return self.settings.blend and self.hedge_climatology is not None
+    # The layers, the loss and the forecast
 
-    @property
-    def default_bfloat16(self) -> bool:
-        return super().default_bfloat16 and self.settings.hidden_size > _SMALL
-
-    @property
-    def default_steps(self) -> int:
-        """On a noisy recording the blend leaves the network little weight, and more steps gain nothing."""
-        inputs = self.inputs
-        recording = inputs.cardinalities[0] <= 2 and not any(inputs.feature_sizes) and not inputs.lags
-        return self.settings.steps or _STEPS // (
-            2 if self.blends and recording and inputs.noise_level > _NOISY else 1
+    @_unless_stepwise
+    def build(self) -> Any:
+        inputs, fit, settings = self.inputs, self.patch_fit, self.settings
+        return PatchedNetwork(
+            base=fit.base(inputs),
+            shape=inputs.windows,
+            patching=fit.patching,
+            effects=inputs.effects,
+            feature_sizes=inputs.feature_sizes,
+            categories=Categories(inputs.cardinalities, settings.category_size),
+            head=DepartureHead(max(min(settings.basis, settings.bins), 2)),
+            size=settings.hidden_size,
+            dropout=self.dropout,
+            sites=settings.dropout_sites,
+            anchor=None if fit.anchor is None else torch.tensor(fit.anchor),
+            widening=inputs.widening,
         )
 
-    def variants(self) -> list[dict[str, Any]]:
-        """Mean feedback keeps a regular rhythm for longer, and is overconfident on an irregular one."""
-        own, task = self.settings, self.task
-        choosing = own.feedback == "auto" and task.strategy == "autoregressive" and task.horizon > 1
-        return [{"feedback": "sample"}, {"feedback": "mean"}] if choosing and own.head == "ordinal" else []
+    @_unless_stepwise
+    def forward(self, batch: Batch, dropout: DropoutMasks | None = None) -> Tensor:
+        return self.network(self.network.read(batch), dropout or DropoutMasks(active=False))[0]
 
-    def variant_loss(self, marginals: Distribution, truth: np.ndarray) -> float:
-        """Both terms grow as the log of the error."""
-        loss = np.log(np.nanmean(marginals.crps(truth)) + 1e-300) - np.nanmean(marginals.log_prob(truth))
-        return float(loss) + _MEAN_MUST_WIN_BY * (self.learnt["feedback"] == "mean")
+    @_unless_stepwise
+    def batch_loss(self, batch: Batch, dropout: DropoutMasks) -> tuple[Tensor, Tensor]:
+        """The direct forecast's CRPS over the whole horizon, plus the scaled CRPS of a teacher-forced rollout."""
+        network, fit, lookback, training = self.network, self.patch_fit, self.windows.lookback, dropout.active
+        batch = self._augmented(batch) if training else batch
+        reading = network.read(batch)
+        future = (batch["values"][:, lookback:] - reading.components.reference) / reading.components.scale
+        # The rollout learns quickly, so half of the windows will do for it.
+        forced = math.ceil(len(future) / 2) if training and not fit.deterministic else len(future)
+        scored = patching.scored_steps(self.windows, fit.patching.patch, training, self.device)
+        direct, rolled = network(reading, dropout, None if network.mimo else future[:forced], scored)
 
+        targets = network.pick(future, scored).flatten(1)
+        seen = network.pick(batch["observed"][:, lookback:], scored).flatten(1)
+        with torch.autocast(self.device.type, enabled=False):
+            losses = network.head.loss(direct, targets)
+            if fit.linear is not None:  # a signal's loud stretches count for more, as they do in its score
+                losses = losses * reading.components.scale.sqrt() / float(fit.linear.spread.mean())
+            loss = _mean(losses, seen)
+            if rolled is not None:
+                losses = network.head.scaled_loss(rolled, targets[:forced])
+                loss = loss + self._recipe.rollout_weight * _mean(losses, seen[:forced])
+        return loss, seen.sum()
+
+    @_unless_stepwise
     def roll(self, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray) -> Prediction:
-        made = super().roll(batch, samples, generators, resolution)
-        if self.settings.feedback != "auto" or self.learnt.get("feedback") != "mean" or made.paths is None:
-            return made
-        # Mean feedback has no trajectories, so the sampled ones are moved onto its marginals.
-        marginals = self._roll_with("mean", batch, samples, generators, resolution).distribution
-        return Prediction(marginals, moved(made.paths, made.distribution, marginals))
+        """Paths from the MC-dropout rollout. Each step's distribution mixes theirs with the direct one."""
+        if not self.learnt.get("channels", True):
+            batch = batch | {"past": torch.zeros_like(batch["past"])}
+        if not self.network.mimo:
+            return self._decodings(batch, samples, generators).pooled(self.rollout_share)
+        raw, reference, scale = pooling.direct_outputs(self.network, batch, self._stochastic)
+        marginals = self.network.head.distribution(raw)
+        return Prediction(marginals.affine(reference.cpu().double().numpy(), scale.cpu().double().numpy()))
+
+    def _decodings(self, batch: Batch, samples: int, generators: Generators) -> pooling.Decodings:
+        mean, dropping = self.settings.feedback == "mean", self._stochastic
+        paths = roll_out(self.network, batch, samples, generators, mean, dropping)
+        outputs = pooling.direct_outputs(self.network, batch, dropping)
+        return pooling.decodings(outputs, paths, self.head_fit.bins, seasonal=self.task.table)
+
+    # What the data decides before training
+
+    def capabilities_for(self, description: Description) -> Capabilities:
+        return self._capabilities(description.table)
+
+    def _capabilities(self, table: bool) -> Capabilities:
+        """A table is decomposed, and by default its steps are forecast all at once."""
+        if not self.patched:
+            return self.capabilities
+        strategies = tuple(
+            sorted(type(self).capabilities.strategies, key=lambda name: table and name != "mimo")
+        )
+        return replace(
+            self.capabilities, strategies=strategies, patches=True, chains=True, dates=table, decomposes=table
+        )
+
+    def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
+        if not self.patched or self.settings.context_horizons:
+            return super().default_lookback(horizon, seasons)
+        table = self.capabilities.decomposes
+        return tables.lookback(horizon, seasons) if table else max(patching.SIGNAL_LOOKBACK, horizon)
+
+    @_unless_stepwise
+    def fit_inputs(self, data: Encoded, split: Split) -> None:
+        settings, task, self.head_fit = self.settings, self.task, None
+        settings.warn_of(self._unused())
+        if task.table:
+            seasons = settings.anchor and settings.seasonal_lags
+            self.inputs, self.patch_fit = patching.fit_table(data, split, task, settings.patch, seasons)
+            self.inputs = self.inputs if settings.anchor else replace(self.inputs, effects=[])
+        else:
+            self.inputs, self.patch_fit = patching.fit_signal(
+                data, split, task, settings.patch, settings.anchor
+            )
+        if task.strategy == "autoregressive":
+            self.patch_fit, self.head_fit = patching.with_rollout(
+                data,
+                split,
+                self.inputs,
+                self.patch_fit,
+                OrdinalSettings.taken_from(settings),
+                settings.anchor,
+            )
+
+    def _unused(self) -> dict[str, str]:
+        """The settings that this data and this strategy leave without effect."""
+        settings, strategy = self.settings, self.task.strategy
+        unused = {} if self.task.table else {"seasonal_lags": "on a signal, unless patch=0"}
+        if strategy != "autoregressive":
+            unused |= dict.fromkeys(
+                ["feedback", "stride", "hedge", "blend", "margin"], f"with strategy={strategy}"
+            )
+            if settings.bins >= settings.basis:
+                unused["bins"] = f"above basis={settings.basis} with strategy={strategy}"
+        return unused
+
+    # Training
+
+    @property
+    def _recipe(self) -> _Recipe:
+        return _TABLE if self.task.table else _NOISELESS if self.patch_fit.deterministic else _RECORDING
+
+    @property
+    def dropout(self) -> float:
+        return self._recipe.dropout if self.patched and self.settings.dropout is None else super().dropout
+
+    @property
+    @_unless_stepwise
+    def default_optimizer(self) -> str:
+        return self._recipe.optimizer
+
+    @property
+    @_unless_stepwise
+    def default_steps(self) -> int:
+        return self.settings.steps or self._recipe.steps
+
+    @property
+    def peak_rate(self) -> float:
+        usual = self._recipe.rate if self.patched else _STEPWISE_RATE
+        return usual if self.settings.learning_rate is None else super().peak_rate
+
+    def configure(self, source: DataModule) -> TrainingSettings:
+        settings = self.settings
+        if self.patched and self.task.table:
+            return tables.configure(source, self.windows, settings)
+        batch_size = settings.batch_size or (self._recipe.batch_size if self.patched else _STEPWISE_BATCH)
+        source.configure(self.windows, batch_size, settings.epoch_batches)
+        source.stretch = augmentation.stretch(self.patch_fit) if self.patched and settings.augment else 0.0
+        return replace(settings, batch_size=batch_size, steps=self.default_steps)
+
+    def _augmented(self, batch: Batch) -> Batch:
+        lookback = self.windows.lookback
+        if self.inputs.feature_sizes[1]:
+            batch = augmentation.without_channels(batch, 0.5)
+        if not self.settings.augment:
+            return batch
+        if self.task.table:
+            return augmentation.mixed_up(batch, lookback, self.network.base.season, self.inputs.effects, 0.75)
+        return augmentation.of_signal(batch, lookback, self.patch_fit)
+
+    def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
+        linear = self.patch_fit.linear if self.patched and control.warm and split.final else None
+        if linear and split.train_end.sum() > linear.values:  # the base catches up with the new rows too
+            linear = signals.with_regression(linear, data, split.train_end, self.windows)
+            self.patch_fit = replace(self.patch_fit, linear=linear)
+        super().fit(data, split, task, control)
+
+    def continuing(self, trained: Model) -> Model:
+        """Release 0.2.0 fitted `Direct` under this name on a table, and the paper's network on a signal."""
+        defaults, settings = asdict(self.Settings()), self.resolved_settings()
+        if type(trained) is Direct and type(self) is Mordred:
+            changed = {name: value for name, value in settings.items() if value != defaults[name]}
+            if changed.keys() <= {field.name for field in fields(Direct.Settings)}:
+                return Direct(**trained.resolved_settings() | changed)
+        if isinstance(trained, Mordred) and self.settings.patch is None:
+            return type(self)(**settings | {"patch": trained.settings.patch})
+        return self
+
+    # What validation decides
+
+    @_unless_stepwise
+    def learn(self, data: Encoded, split: Split) -> None:
+        """Weigh the rollout against the direct forecast."""
+        if self.network.mimo:
+            return
+        steps = self.task.horizon
+        origins = split.validation_origins(steps, int(np.clip(4000 // steps, 8, 64)))
+        batch = self.transfer_batch_to_device(cut(data, origins, self.windows, steps, None), self.device, 0)
+        with self._forecasting(self.task.seed):
+            decodings = self._decodings(batch, 32, data.generators(origins, self.task.seed % 2**32, "share"))
+        truth = data.window(origins, 0, steps, split.validation_end)
+        windows = (split.validation_end - split.train_end).sum() / steps * np.isfinite(truth).any()
+        trust = float(windows / (windows + _PRIOR_WINDOWS))
+        self.learnt["rollout_share"] = (
+            trust * decodings.best_share(truth) + (1 - trust) * self._recipe.rollout_share
+        )
+
+    @property
+    def rollout_share(self) -> float:
+        """The weight of the rollout's paths in each step's distribution. The direct forecast has the rest."""
+        return self.learnt.get("rollout_share", self._recipe.rollout_share)
+
+    @_unless_stepwise
+    def variants(self) -> list[dict[str, Any]]:
+        """Training hides the past covariates from half the windows, so validation can do without them."""
+        return [{"channels": True}, {"channels": False}] if self.inputs.feature_sizes[1] else []
+
+    @_unless_stepwise
+    def variant_loss(self, marginals: Distribution, truth: np.ndarray) -> float:
+        return Model.variant_loss(self, marginals, truth) * (
+            1 + _CHANNELS_MUST_WIN_BY * self.learnt["channels"]
+        )
+
+    # The fitted model
+
+    @property
+    def wanted_history(self) -> int:
+        return tables.wanted_history(self.inputs) if self.capabilities.decomposes else super().wanted_history
+
+    @_unless_stepwise
+    def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
+        recent, high = data.history(origins, min(self.memory, 100)), self.windows.limit or np.inf
+        low = -high
+        if self.patch_fit.deterministic and self.head_fit is not None:  # its windows are not scaled
+            low, high = self.head_fit.bins.low, self.head_fit.bins.high
+        outside = (recent < low) | (recent > high)
+        return np.maximum(outside.sum(1) / np.maximum(np.isfinite(recent).sum(1), 1), outside[:, -1])
+
+    @property
+    def remarks(self) -> list[str]:
+        if not self.patched:
+            return ["one value a step"] * (self.Settings.patch != 0)
+        unused = not self.learnt.get("channels", True)
+        return ["past covariates unused, since validation was no better with them"] * unused
+
+    def get_state(self) -> dict[str, Any]:
+        return super().get_state() | ({"patches": asdict(self.patch_fit)} if self.patched else {})
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        if self.patched:
+            self.patch_fit = from_fields(PatchFit, state["patches"])
+            self.capabilities = self._capabilities(state["task"]["table"])
+        super().set_state(state)
+
+
+def _mean(losses: Tensor, seen: Tensor) -> Tensor:
+    return (losses * seen).sum() / seen.sum().clamp(min=1)

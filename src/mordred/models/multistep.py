@@ -52,8 +52,8 @@ class RNN(LSTM):
 class BiLSTM(NeuralModel):
     """An LSTM that reads the window in both directions."""
 
-    capabilities = _MIMO_FIRST
-    least_scaled_window = 8  # scaling fewer values leaves little of them; the anchor follows the level
+    # Scaling fewer values leaves little of them, and the anchor follows the level.
+    capabilities = replace(_MIMO_FIRST, least_scaled_window=8)
 
     @dataclass(frozen=True)
     class Settings(NeuralModel.Settings):

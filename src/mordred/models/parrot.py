@@ -10,7 +10,7 @@ from mordred.data.splits import Origins, Split
 from mordred.data.summaries import without_outliers
 from mordred.distributions import Empirical
 from mordred.errors import check_count
-from mordred.models.analogues import Past, Search
+from mordred.models.analogues.search import Past, Search
 from mordred.models.base import Capabilities, Model, Prediction
 from mordred.models.histories import interpolate_gaps
 

@@ -4,9 +4,10 @@ import warnings
 from importlib import import_module
 from typing import Any
 
-from mordred import configs
+from mordred import configs, subclasses
 from mordred.errors import CheckpointError, ConfigError, DataWarning
-from mordred.models.base import IMPORTED, Model, kind_of
+from mordred.models.base import Model
+from mordred.subclasses import kind_of
 
 
 def from_config(config: dict[str, Any]) -> Model:
@@ -18,25 +19,27 @@ def class_of(config: dict[str, Any]) -> type[Model]:
     target = str(config.get("_target_"))
     module, _, name = target.rpartition(".")
     try:
-        found = getattr(import_module(module), name)
+        model_type = getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise ConfigError(
             f"The model's _target_, {target}, cannot be imported ({error}). Install its package."
         ) from error
-    if not (isinstance(found, type) and issubclass(found, Model)):
+    if not (isinstance(model_type, type) and issubclass(model_type, Model)):
         raise ConfigError(f"The model's _target_, {target}, is not a subclass of mordred.models.Model.")
-    return found
+    return model_type
 
 
 def name_of(model: Model) -> str:
     """The name of the config that the model's settings follow most closely, or else its class's name."""
-    own = model.resolved_settings()
+    settings = model.resolved_settings()
 
     def departures(config: dict[str, Any]) -> int:
-        return sum(own.get(key) != value for key, value in from_config(config).resolved_settings().items())
+        return sum(
+            settings.get(key) != value for key, value in from_config(config).resolved_settings().items()
+        )
 
-    found = _configs_of(kind_of(type(model)))
-    return min(found, key=lambda name: departures(found[name]), default=type(model).__name__)
+    candidates = _configs_of(kind_of(type(model)))
+    return min(candidates, key=lambda name: departures(candidates[name]), default=type(model).__name__)
 
 
 def _configs_of(kind: str) -> dict[str, dict[str, Any]]:
@@ -45,19 +48,23 @@ def _configs_of(kind: str) -> dict[str, dict[str, Any]]:
 
 
 def describe(model: Model) -> dict[str, Any]:
-    return {"kind": kind_of(type(model)), "settings": model.resolved_settings(), "state": model.get_state()}
+    return subclasses.label(type(model)) | {"settings": model.resolved_settings(), "state": model.get_state()}
 
 
 def rebuild(entry: dict[str, Any]) -> Model:
     """The kind only chooses among classes that are imported or that a config file on this machine names."""
-    kind = entry["kind"]
-    named = list(_configs_of(kind).values()) if kind not in IMPORTED else []
-    if kind not in IMPORTED and not named:
+    kind, module = entry["kind"], entry.get("module")
+    model_type = subclasses.find(Model, kind, module)
+    for config in _configs_of(kind).values() if model_type is None else ():
+        if subclasses.may_be_module(config["_target_"].rpartition(".")[0], module):
+            model_type = model_type or class_of(config)
+    if model_type is None:
         raise CheckpointError(
-            f"The checkpoint holds a model of the unknown kind {kind!r}. If it is your own, import its class "
-            f"first, or point {configs.CONFIG_DIR_VARIABLE} at the folder with its config."
+            f"The checkpoint holds a model of the unknown kind {subclasses.described(kind, module)}. If it is "
+            f"your own, import its class first, or point {configs.CONFIG_DIR_VARIABLE} at the folder with its "
+            "config."
         )
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of settings that have no effect
-        model = (class_of(named[0]) if named else IMPORTED[kind])(**entry["settings"])
+        model = model_type(**entry["settings"])
     model.set_state(entry["state"])
     return model

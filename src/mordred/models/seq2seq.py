@@ -12,5 +12,8 @@ class Seq2Seq(LearnsFromNoise, Mordred):
     @dataclass(frozen=True)
     class Settings(NoiseSettings, Mordred.Settings):
         head: str = "point"
+        patch: int | None = 0
+        learning_rate: float = 0.01
+        batch_size: int | None = 16
         min_delta: float = 0.0  # a squared error has no natural unit
         patience: int | None = 20

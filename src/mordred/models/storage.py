@@ -17,7 +17,7 @@ from mordred.errors import CheckpointError, MordredError
 from mordred.files import replacing
 from mordred.models.migration import MIGRATIONS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SAFE_TORCH = "2.10"
 _ARRAY = "__array__"
 
@@ -97,10 +97,15 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise CheckpointError(
             f"{file} has format {version}, and this mordred reads up to {FORMAT_VERSION}. Upgrade mordred."
         )
-    content = unpack(content)
     with interpreting(file):
-        for older in range(version, FORMAT_VERSION):
-            content = MIGRATIONS[older](content)
+        return migrated(content)
+
+
+def migrated(packed: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint's content in the present format."""
+    content = unpack(packed)
+    for older in range(content["mordred_format"], FORMAT_VERSION):
+        content = MIGRATIONS[older](content)
     return content
 
 

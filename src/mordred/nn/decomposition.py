@@ -11,6 +11,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import linear, pad
 
+from mordred.data.windows import Batch, WindowShape
+from mordred.nn.ridge import ridge
+
 _TINY = 1e-12
 _MEMORIES = 6  # half-lives of the weighted means, from the last value alone to a third of the window
 _TRENDS = slice(2, None)  # those of them that are long enough for a slope
@@ -19,12 +22,14 @@ _RESIDUAL_DECAYS, _RESIDUAL_LAPS = (0.02, 0.5, 0.9), 24
 _ODD_VALUE, _ODD_LAP = 4, 2  # one that misses the mean lap by this many typical misses counts half
 _SMOOTHED_FROM = 50  # the steps of a cycle whose neighbouring phases are pooled
 _LEAST_SCALE, _FLAT_SCALE = 0.003, 0.3  # in the series' standard deviations
+_FAR = 10  # times the sum of a window's range and its series' standard deviation
 
 
-class Parts(NamedTuple):
-    """What windows decompose into. All but the first two are in units of `scale`, or have no unit."""
+class Components(NamedTuple):
+    """What windows decompose into. All but the first three are in units of `scale`, or have no unit."""
 
     base: Tensor  # [windows, steps]: level + seasons + the covariates' effects
+    reference: Tensor  # [windows, steps]: what a coming value is measured from, to continue `remainder`
     scale: Tensor  # [windows, 1]: the size of a typical change
     spread: Tensor  # [windows, steps]: a first guess at the base's error
     corrections: Tensor  # [windows, steps, corrections]: what other simple forecasts would add to the base
@@ -36,6 +41,24 @@ class Parts(NamedTuple):
 def asinh(values: Tensor) -> Tensor:
     """Linear near 0 and logarithmic far from it, from operators that ONNX has."""
     return values.sign() * (values.abs() + (values * values + 1).sqrt()).log()
+
+
+def squashed(values: Tensor) -> Tensor:
+    """Linear near 0 and a square root far from it. It is several times quicker than `asinh`."""
+    return values * (1 + values * values / 4).rsqrt().sqrt()
+
+
+def decompose(
+    base: nn.Module, batch: Batch, shape: WindowShape, effects: list[int]
+) -> tuple[Components, Tensor]:
+    """A batch's components by `base`, and the known features of the steps to come."""
+    lookback, device = shape.lookback, batch["values"].device
+    # A batch lacks the features of its first value, and those of steps that were not asked for.
+    rows = torch.arange(-1, lookback + shape.steps - 1, device=device).clamp(0, batch["known"].shape[1] - 1)
+    with torch.autocast(device.type, enabled=False):
+        covariates = batch["known"][..., effects].index_select(1, rows)
+        components = base(batch["values"][:, :lookback], batch["observed"][:, :lookback], covariates)
+    return components, batch["known"].index_select(1, rows[lookback:])
 
 
 def weighted_means(values: Tensor, seen: Tensor, weights: Tensor) -> Tensor:
@@ -164,8 +187,9 @@ class Decomposition(nn.Module):
         damped = reach * (1 - torch.exp(-ahead_of_level / reach))
         _keep(self, memories=memories, ages=ages, damped_steps=damped, steps_ahead=ahead)
 
-    def forward(self, values: Tensor, observed: Tensor, covariates: Tensor) -> Parts:
+    def forward(self, values: Tensor, observed: Tensor, covariates: Tensor) -> Components:
         """values, observed: [windows, lookback]. covariates: [windows, lookback + steps, covariates]."""
+        observed = observed & _plausible(values)
         seen = observed.to(values.dtype)
         centre = weighted_means(values, seen, self.memories[3:4])
         plain, effect, by_step = self._without_covariates((values - centre) * seen, seen, covariates)
@@ -193,13 +217,19 @@ class Decomposition(nn.Module):
         summary.append(asinh(slopes * self.steps / scale))
         stacked = stacked / scale[..., None]
         ahead = torch.stack([self.steps_ahead / self.steps, 1 / self.steps_ahead], dim=1)
-        return Parts(
-            base=base + centre,
+        base = base + centre
+        # Counts and sales rest on a floor, which the scaled remainder does not show.
+        floor = torch.where(observed, values, values.amax(1, keepdim=True)).amin(1, keepdim=True)
+        summary.append((observed & (values <= floor)).sum(1, keepdim=True) / (seen.sum(1, keepdim=True) + 1))
+        by_step += [ahead.expand(values.shape[0], -1, -1), asinh((base - floor) / scale)[..., None] / 2]
+        return Components(
+            base=base,
+            reference=base,
             scale=scale,
             spread=spread,
             # A strong season is many times the scale, and a slight change in its share would swamp the rest.
             corrections=stacked / (1 + stacked.square().mean(1, keepdim=True) / 9).sqrt(),
-            by_step=torch.cat([asinh(stacked), *by_step, ahead.expand(values.shape[0], -1, -1)], dim=-1),
+            by_step=torch.cat([asinh(stacked), *by_step], dim=-1),
             summary=torch.cat(summary, dim=1),
             remainder=(rest - level) / scale * seen,
         )
@@ -220,7 +250,8 @@ class Decomposition(nn.Module):
         both = torch.cat([past, values[..., None]], dim=-1)
         changes = both[:, season:] - both[:, :-season]
         weights = seen[:, season:] * seen[:, :-season] * self.memories[-1, season:].sqrt()
-        effects = _ridge((changes[..., :-1] * weights[..., None]).transpose(1, 2) @ changes)
+        moments = (changes[..., :-1] * weights[..., None]).transpose(1, 2) @ changes
+        effects = ridge(moments[..., :-1], moments[..., -1:], 0.01 * moments[..., :-1] + 0.3)
         repeated = past[:, lookback - season + torch.arange(self.steps) % season]
         moves = [future, future - repeated, covariates[:, lookback:] - covariates[:, lookback - 1 : -1]]
         return (values - (past @ effects)[..., 0]) * seen, (future @ effects)[..., 0], moves
@@ -260,6 +291,15 @@ class Decomposition(nn.Module):
         return scale, (near[:, 1:] + growth) / scale + 0.1, (changes / scale + 0.05).log()
 
 
+def _plausible(values: Tensor) -> Tensor:
+    """False for a lone value far outside the range of the rest, such as a typing error."""
+    padded = torch.cat([values[:, 1:2], values, values[:, -2:-1]], dim=1)
+    before, after = padded[:, :-2], padded[:, 2:]
+    medians = before.minimum(after).maximum(before.maximum(after).minimum(values))
+    low, high = medians.amin(1, keepdim=True), medians.amax(1, keepdim=True)
+    return (values - medians).abs() <= _FAR * (high - low + 1)
+
+
 def _without_oddities(departures: Tensor, weights: Tensor) -> Tensor:
     """Lower the weights of odd values and odd laps, so that one closure does not enter the profile."""
 
@@ -270,17 +310,6 @@ def _without_oddities(departures: Tensor, weights: Tensor) -> Tensor:
     oddness = (misses / _ODD_VALUE).maximum(mean(misses, (2,)) / _ODD_LAP) / (mean(misses, (1, 2)) + 1e-6)
     square = oddness * oddness
     return weights / (1 + square * square * square)
-
-
-def _ridge(moments: Tensor) -> Tensor:
-    """The coefficients, [windows, n, 1], from X'[X y]. By elimination, since ONNX has no solver."""
-    count = int(moments.shape[1])
-    diagonal = torch.eye(count, count + 1, device=moments.device)
-    moments = moments + diagonal * (0.01 * moments + 0.3)
-    for index in range(count):
-        row = moments[:, index : index + 1] / moments[:, index : index + 1, index : index + 1]
-        moments = moments - (moments[..., index : index + 1] - diagonal[:, index : index + 1]) * row
-    return moments[..., -1:]
 
 
 def _keep(module: nn.Module, **tensors: Tensor) -> None:

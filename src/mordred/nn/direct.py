@@ -6,21 +6,20 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mordred.data.windows import Batch, WindowShape
-from mordred.nn.decomposition import Decomposition, Parts, asinh
+from mordred.data.windows import Batch, WindowShape, empty_batch
+from mordred.nn.decomposition import Components, Decomposition, asinh, decompose
 from mordred.nn.dropout import DropoutMasks, Mask, masked
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.network import Categories
 
 _PASSES = 8  # with dropout, in a forecast
-_FAR = 10  # times the sum of a window's range and its series' standard deviation
 _MOST_RECENT, _MOST_PAST = 96, 24  # values of the target, and of each past covariate, that are read singly
 
 
 class Reading(NamedTuple):
     """What the layers read of some windows."""
 
-    parts: Parts
+    components: Components
     recent: Tensor  # [windows, inputs]: the latest values of the remainder and of the past covariates
     summary: Tensor  # [windows, inputs]
     by_step: Tensor  # [windows, steps, inputs]
@@ -63,9 +62,9 @@ class DirectNetwork(nn.Module):
         self.recent_count = min(max(2 * self.decomposition.season, 2 * shape.steps, 16), _MOST_RECENT)
         self.past_count = min(max(shape.steps, 4), _MOST_PAST)
 
-        example = self.read(_empty_batch(shape, feature_sizes, max(categories.used, default=0) + 1))
+        example = self.read(empty_batch(shape, feature_sizes, max(categories.used, default=0) + 1))
         recent, summary, by_step = (part.shape[-1] for part in example[1:])
-        self.corrections = example.parts.corrections.shape[-1]
+        self.corrections = example.components.corrections.shape[-1]
         self.window_layers = nn.ModuleList(
             [nn.Linear(recent + summary, 2 * size), nn.Linear(2 * size, 2 * size)]
         )
@@ -94,30 +93,17 @@ class DirectNetwork(nn.Module):
         return [dropout.mask(rows, size, self.rate, self.step_bias.device) for size in self.mask_sizes]
 
     def read(self, batch: Batch) -> Reading:
-        lookback, steps = self.shape.lookback, self.shape.steps
-        values = batch["values"][:, :lookback]
-        observed = batch["observed"][:, :lookback] & _plausible(values)
-        # A batch lacks the features of its first value, and those of steps that were not asked for.
-        rows = torch.arange(-1, lookback + steps - 1, device=values.device)
-        rows = rows.clamp(0, batch["known"].shape[1] - 1)
-        with torch.autocast(values.device.type, enabled=False):
-            covariates = batch["known"][..., self.effects].index_select(1, rows)
-            parts = self.decomposition(values, observed, covariates)
-        # Counts and sales rest on a floor, which the scaled remainder does not show.
-        floor = torch.where(observed, values, values.amax(1, keepdim=True)).amin(1, keepdim=True)
-        on_floor = (observed & (values <= floor)).sum(1, keepdim=True) / (observed.sum(1, keepdim=True) + 1)
-        height = asinh((parts.base - floor) / parts.scale)[..., None] / 2
-        remainder, past = parts.remainder[:, -self.recent_count :], batch["past"][:, -self.past_count :]
-        ahead = batch["known"].index_select(1, rows[lookback:])
+        components, ahead = decompose(self.decomposition, batch, self.shape, self.effects)
+        remainder, past = components.remainder[:, -self.recent_count :], batch["past"][:, -self.past_count :]
         return Reading(
-            parts,
+            components,
             recent=torch.cat([asinh(remainder), past.flatten(1)], dim=1),
-            summary=torch.cat([parts.summary, on_floor, self.categories(batch["categories"])], dim=1),
-            by_step=torch.cat([parts.by_step, height, ahead], dim=-1),
+            summary=torch.cat([components.summary, self.categories(batch["categories"])], dim=1),
+            by_step=torch.cat([components.by_step, ahead], dim=-1),
         )
 
     def outputs(self, reading: Reading, masks: list[Mask]) -> Tensor:
-        parts, recent = reading.parts, reading.recent
+        components, recent = reading.components, reading.recent
         window = self.window_layers[0](torch.cat([masked(recent, masks[0]), reading.summary], dim=1))
         window = masked(window.relu(), masks[1])
         window = window + masked(self.window_layers[1](window).relu(), masks[2])
@@ -127,25 +113,8 @@ class DirectNetwork(nn.Module):
         weights, departure, log_width, logits = output.split([self.corrections, 1, 1, self.head.size - 2], -1)
         # The factors set how fast each way of moving the forecast is learnt.
         shortcut = self.shortcut(torch.cat([0.3 * recent, 0.1 * window], dim=1))
-        shift = 0.3 * (weights * parts.corrections).sum(-1) + 0.5 * departure[..., 0] + shortcut
-        width = parts.scale * parts.spread * log_width[..., 0].clamp(-6, 4).exp()
-        return torch.cat([(parts.base + parts.scale * shift)[..., None], width[..., None], logits], dim=-1)
-
-
-def _plausible(values: Tensor) -> Tensor:
-    """False for a lone value far outside the range of the rest, such as a typing error."""
-    padded = torch.cat([values[:, 1:2], values, values[:, -2:-1]], dim=1)
-    before, after = padded[:, :-2], padded[:, 2:]
-    medians = before.minimum(after).maximum(before.maximum(after).minimum(values))
-    low, high = medians.amin(1, keepdim=True), medians.amax(1, keepdim=True)
-    return (values - medians).abs() <= _FAR * (high - low + 1)
-
-
-def _empty_batch(shape: WindowShape, feature_sizes: tuple[int, int], categories: int) -> Batch:
-    return {
-        "values": torch.zeros(1, shape.lookback),
-        "observed": torch.ones(1, shape.lookback, dtype=torch.bool),
-        "known": torch.zeros(1, shape.lookback, feature_sizes[0]),
-        "past": torch.zeros(1, shape.lookback, feature_sizes[1]),
-        "categories": torch.zeros(1, categories, dtype=torch.long),
-    }
+        shift = 0.3 * (weights * components.corrections).sum(-1) + 0.5 * departure[..., 0] + shortcut
+        width = components.scale * components.spread * log_width[..., 0].clamp(-6, 4).exp()
+        return torch.cat(
+            [(components.base + components.scale * shift)[..., None], width[..., None], logits], dim=-1
+        )

@@ -11,7 +11,7 @@ from mordred.errors import ConfigError
 from mordred.nn.backbones import Backbone, State, for_each_sample
 from mordred.nn.dropout import DropoutMasks, Mask
 from mordred.nn.heads import Head
-from mordred.nn.kernels import has_bfloat16
+from mordred.nn.precision import has_bfloat16
 
 
 class Categories(nn.Module):

@@ -8,11 +8,10 @@ import torch
 from torch import Tensor, nn
 
 from mordred.nn.dropout import DropoutMasks, Mask, masked
-from mordred.nn.kernels import compiled_suits, has_bfloat16, project_sequence
+from mordred.nn.precision import has_bfloat16
 
 LayerState = tuple[Tensor, Tensor]  # the hidden state and the cell state, each [rows, size]
 ACTIVATIONS = {"tanh": torch.tanh, "relu": torch.relu}
-_MOST_WEIGHTS, _ONE_CORE, _BLOCK = 100_000, 2048, 32
 
 
 class LayerMasks(NamedTuple):
@@ -84,51 +83,23 @@ class RecurrentLayer(nn.Module):
             return inputs.new_zeros(inputs.shape[0], 0, self.size), state
         if self.standard and (masks.state is None or len(masks.state) == 1):
             return self._fused(inputs, state, masks)
-        plain = self.standard and not inputs.requires_grad and torch.get_num_threads() == 1
-        if plain and masks.state is not None and compiled_suits(inputs, self.state_weight):
-            return self._masked(inputs, state, masks.inputs, masks.state)
         outputs = []
-        for projected in project_sequence(inputs, masks.inputs, self.input_weight, self.bias).unbind(1):
+        for projected in nn.functional.linear(
+            masked(inputs, masks.inputs), self.input_weight, self.bias
+        ).unbind(1):
             state = self._update(projected, state, masks)
             outputs.append(state[0])
         return torch.stack(outputs, dim=1), state
 
-    def _masked(
-        self, inputs: Tensor, state: LayerState, reading: Mask, mask: Tensor
-    ) -> tuple[Tensor, LayerState]:
-        """Our compiled LSTM for a mask on each row, in blocks of rows that stay in the cache."""
-        from mordred.nn.fused import MaskedLSTM
-
-        table, found = torch.cat([self.input_weight.T, self.bias[None]]), []
-        for first in range(0, len(inputs), _BLOCK):
-            rows = slice(first, first + _BLOCK)
-            own = masked(inputs[rows], None if reading is None else reading[rows])
-            found.append(
-                MaskedLSTM.apply(own, state[0][rows], state[1][rows], mask[rows], table, self.state_weight)
-            )
-        outputs, hidden, cell = map(torch.cat, zip(*found, strict=True))
-        return outputs, (hidden, cell)
-
-    def _small(self, rows: int) -> bool:
-        """Ours keeps the weights in the cache and uses one core, where oneDNN can share out a large batch."""
-        alone = torch.get_num_threads() == 1 or rows * self.size <= _ONE_CORE
-        return alone and 4 * self.size * (self.size + self.inputs) <= _MOST_WEIGHTS
-
     def _fused(self, inputs: Tensor, state: LayerState, masks: LayerMasks) -> tuple[Tensor, LayerState]:
-        """Our compiled LSTM, oneDNN's or cuDNN's. A mask on the state is one on its weights' columns."""
+        """torch's own LSTM. A mask on the state is one on its weights' columns."""
         if inputs.device.type == "cpu" and torch.is_autocast_enabled("cpu") and not has_bfloat16():
             # oneDNN has no bfloat16 LSTM for such a processor, and torch does not fall back.
             with torch.autocast("cpu", enabled=False):
                 return self._fused(inputs.float(), state, masks)
         inputs, state_weight = masked(inputs, masks.inputs), masked(self.state_weight, masks.state)
-        if compiled_suits(inputs, state_weight) and self._small(inputs.shape[0]):
-            from mordred.nn.fused import LSTM
-
-            joined = torch.cat([state_weight, self.input_weight, self.bias[:, None]], dim=1)
-            outputs, hidden, cell = LSTM.apply(inputs, *state, joined)
-            return outputs, (hidden, cell)
         weights = [self.input_weight, state_weight, self.bias, self.bias.detach() * 0]
-        start = [part[None].to(inputs.dtype) for part in state]
+        start = [tensor[None].to(inputs.dtype) for tensor in state]
         outputs, hidden, cell = torch.lstm(
             inputs, start, weights, True, 1, 0.0, torch.is_grad_enabled(), False, True
         )

@@ -1,6 +1,7 @@
-"""A `Network`'s rollout: its own step in torch, or the fused twin where there is one."""
+"""A `Network`'s rollout."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import torch
@@ -16,6 +17,7 @@ from mordred.rollout.engine import Rollout
 from mordred.rollout.loop import Tensors, scan
 
 _DRAWN_AT_ONCE = 8  # steps of a MIMO forecast
+Stepping = Callable[[Network, str, bool, Batch, Draws], Rollout]  # as `step_by_step`
 
 
 def roll_out(
@@ -25,6 +27,7 @@ def roll_out(
     generators: Generators,
     feedback: str,
     dropping: bool,
+    stepping: Stepping | None = None,
 ) -> Rollout:
     """Sample paths through the target steps of each window.
 
@@ -35,13 +38,9 @@ def roll_out(
         generators: One for each origin.
         feedback: What the network reads of its own forecast: "sample", "soft" or "mean".
         dropping: Whether each sample has dropout masks.
+        stepping: A twin of `step_by_step` to run in its place.
     """
-    roll, steps = in_one_pass if network.mimo else step_by_step, _steps(network, batch)
-    if not network.mimo and network.backbone.recurrent and batch["values"].is_cpu:
-        from mordred.rollout import fused  # numba takes a moment to import
-
-        if fused.suits(network, batch) and fused.worth_compiling(len(generators) * samples * steps):
-            roll = fused.roll
+    roll, steps = in_one_pass if network.mimo else stepping or step_by_step, _steps(network, batch)
     size = _row_bytes(network, steps, samples, dropping)
     return engine.run(partial(roll, network, feedback, dropping), batch, samples, generators, size)
 

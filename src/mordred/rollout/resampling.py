@@ -4,21 +4,20 @@ The paths of an origin differ only in their newest values, so most of the first 
 changes the shapes from step to step: the loop reads nothing on the host, but is not captured in a graph.
 """
 
-from contextlib import suppress
 from functools import partial
 
 import torch
 from torch import Tensor, nn
 
 from mordred.data.windows import Batch
-from mordred.nn.kernels import has_bfloat16
 from mordred.nn.past_sampler import LEAST_VARIANCE, PastSampler
+from mordred.nn.precision import has_bfloat16
 from mordred.rollout import engine
 from mordred.rollout.draws import Draws, Generators
 from mordred.rollout.engine import Rollout
 
 _BLOCK = 16  # steps whose features are read in one product
-_SMALL_PRODUCT = 16_384  # below this many weights, packing costs more than it saves
+_SMALL_PRODUCT = 16_384  # below this many weights, half precision costs more than it saves
 
 
 def resample(
@@ -55,7 +54,7 @@ class Resampling:
         self.usable = nn.functional.pad(batch["observed"][:, :length], (0, total - length), value=True)
         self.weight_sum = network.values.weight.sum(1)
         self.layers = [
-            FrozenLinear(layer.weight.data, layer.bias.data, origins * samples, low_precision)
+            _frozen(layer, low_precision)
             for layer in (*network.hidden, network.output)
             if isinstance(layer, nn.Linear)
         ]
@@ -75,8 +74,8 @@ class Resampling:
             self.block = self._shared(step)
         first, offsets = (part[:, step % _BLOCK, None] for part in self.block)
         features = total.add_(first).flatten(0, 1)
-        for layer in self.layers:
-            features = layer(features.relu_())
+        for weight, bias in self.layers:
+            features = nn.functional.linear(features.relu_().to(weight.dtype), weight, bias)
         return network.normalised(features.to(total.dtype).view(*self.drawn.shape[:2], -1), offsets)
 
     def _shared(self, step: int) -> list[Tensor]:
@@ -98,25 +97,10 @@ class Resampling:
         self.places[..., step], self.drawn[..., step] = place, self.history.gather(1, place)
 
 
-class FrozenLinear:
-    """`x @ weight.T + bias` for weights that no longer change. `low` allows bfloat16 products.
-
-    On a CPU the weights are put into oneDNN's layout once, instead of at every step.
-    """
-
-    def __init__(self, weight: Tensor, bias: Tensor | None, rows: int, low: bool) -> None:
-        self.weight, self.bias, self.dtype, self.packed = weight, bias, weight.dtype, False
-        if weight.device.type == "cpu" and weight.numel() >= _SMALL_PRODUCT:
-            dtype = torch.bfloat16 if low and has_bfloat16() else weight.dtype
-            with suppress(AttributeError, RuntimeError):
-                packed = torch.ops.mkldnn._reorder_linear_weight(weight.to(dtype), rows)  # noqa: SLF001
-                self.product = torch.ops.mkldnn._linear_pointwise.default  # noqa: SLF001
-                self.product(weight[:1].to(dtype), packed, None, "none", [], "")
-                self.weight, self.dtype, self.packed = packed, dtype, True
-                self.bias = None if bias is None else bias.to(dtype)
-
-    def __call__(self, x: Tensor) -> Tensor:
-        """The result is of `self.dtype`."""
-        if self.packed:
-            return self.product(x.to(self.dtype), self.weight, self.bias, "none", [], "")
-        return torch.nn.functional.linear(x.to(self.dtype), self.weight, self.bias)
+def _frozen(layer: nn.Linear, low_precision: bool) -> tuple[Tensor, Tensor]:
+    """The weight and the bias, in bfloat16 where that is allowed and quicker."""
+    halved = (
+        low_precision and layer.weight.is_cpu and layer.weight.numel() >= _SMALL_PRODUCT and has_bfloat16()
+    )
+    dtype = torch.bfloat16 if halved else layer.weight.dtype
+    return layer.weight.data.to(dtype), layer.bias.data.to(dtype)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR
 
-from mordred.nn.kernels import has_bfloat16
+from mordred.nn.precision import has_bfloat16
 from mordred.nn.recurrent import RecurrentLayer
 
 _MOMENTUM = 0.9
@@ -52,7 +52,7 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 
 class Muon(torch.optim.Adam):
-    """Muon (Jordan et al., 2024) for the recurrent matrices, and Adam for the other weights.
+    """Muon (Jordan et al., 2024) for the hidden matrices, and Adam for the other weights.
 
     torch's own Muon takes matrices only, and always works in bfloat16, which many processors emulate slowly.
     """
@@ -61,6 +61,9 @@ class Muon(torch.optim.Adam):
         super().__init__(network.parameters(), rate, betas=(0.9, 0.99), foreach=True)
         layers = [layer for layer in network.modules() if isinstance(layer, RecurrentLayer)]
         self.matrices = [weight for layer in layers for weight in (layer.input_weight, layer.state_weight)]
+        self.matrices += [
+            weight for part in network.modules() for weight in getattr(part, "hidden_matrices", ())
+        ]
         on_cpu = all(weight.is_cpu for weight in self.matrices)
         self.dtype = torch.bfloat16 if on_cpu and has_bfloat16() else torch.float32
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import signal
 
 from mordred.data.panel import Panel, Series
+from mordred.data.ridge import ridge
 from mordred.models.base import Task
 
 _TIMES = 512  # the most that are kept
@@ -70,8 +71,7 @@ def _errors(values: np.ndarray, covariates: np.ndarray, task: Task, times: np.nd
         inputs = np.concatenate([np.ones_like(target), levels[:, :-lead], known[:, lead:]], axis=-1)
         usable = np.isfinite(target) & np.isfinite(inputs).all(-1, keepdims=True)
         inputs, target = np.where(usable, inputs, 0), np.where(usable, target, 0)
-        gram = inputs.transpose(0, 2, 1) @ inputs + 1e-3 * np.eye(inputs.shape[-1])
-        left = target - inputs @ np.linalg.solve(gram, inputs.transpose(0, 2, 1) @ target)
+        left = target - inputs @ ridge(inputs.mT @ inputs, inputs.mT @ target, 1e-3)
         usable &= usable.sum(1, keepdims=True) >= _LEAST_ERRORS + covariates.shape[-1]
         own = own[own >= lead]
         errors[:, own] = _standardised(np.where(usable, left, np.nan)[..., 0])[:, own - lead]

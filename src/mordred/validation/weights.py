@@ -35,7 +35,7 @@ def fit_weights(
     shares *= ratios <= np.where(fallbacks, _FALLBACK_RATIO, _WORST_RATIO)
     # Series share their good and bad times, so only a long validation part can tell the best combination.
     trust = _trust(evidence / len(windows.panel))
-    return trust * _greedy(loss, len(members)) + (1 - trust) * shares / shares.sum(), alone
+    return (trust * _greedy(loss, len(members)) + (1 - trust) * shares / shares.sum())[:, None], alone
 
 
 def _trust(windows: float) -> float:

@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mordred.data.ridge import ridge
+
 # From block means, the numbers of them that are known and a count of steps, to [forecasts, steps].
 Forecasts = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
@@ -72,9 +74,7 @@ def stretched_regression(values: np.ndarray, known: np.ndarray, steps: int) -> n
     windows -= windows[:, :_INPUTS].mean(1, keepdims=True)
     products = windows[:, :_INPUTS].T @ windows
     gram = products[:, :_INPUTS]
-    slopes = np.linalg.solve(
-        gram + (_RIDGE * np.trace(gram) + 1e-12) * np.eye(_INPUTS), products[:, _INPUTS:]
-    )
+    slopes = ridge(gram, products[:, _INPUTS:], _RIDGE * np.trace(gram) + 1e-12)
     inputs = values[known[:, None] + np.arange(-_INPUTS, 0)]
     levels = inputs.mean(1, keepdims=True)
     return levels + (inputs - levels) @ slopes

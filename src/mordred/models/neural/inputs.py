@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, is_dataclass, replace
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class InputFit:
 
 def from_fields(kind: Any, stored: Any) -> Any:
     """The inverse of `dataclasses.asdict`."""
-    if not is_dataclass(kind):
+    kind = next(filter(is_dataclass, get_args(kind)), kind)  # of one that may be None
+    if stored is None or not is_dataclass(kind):
         return stored
     hints = get_type_hints(kind)
     return kind(**{name: from_fields(hints[name], value) for name, value in stored.items()})  # type: ignore[operator]

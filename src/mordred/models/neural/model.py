@@ -10,14 +10,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mordred import subclasses
+from mordred.accel.choosing import compile_layers, stepping
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
 from mordred.data.windows import Batch, WindowShape, cut
 from mordred.distributions import Empirical, Gaussian, Joined
+from mordred.errors import CheckpointError
 from mordred.models.base import STRATEGIES, Capabilities, Prediction
 from mordred.models.neural import inputs
 from mordred.models.neural.module import TrainedModel
-from mordred.models.neural.settings import BackboneSettings, DecoderSettings, HeadSettings, InputSettings
+from mordred.models.neural.settings import (
+    BackboneSettings,
+    DecoderSettings,
+    HeadSettings,
+    InputSettings,
+    with_head_settings,
+)
 from mordred.nn import heads
 from mordred.nn.backbones import Backbone
 from mordred.nn.dropout import DropoutMasks
@@ -44,6 +53,7 @@ class NeuralModel(TrainedModel):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
+        self.head_type = heads.by_name()[self.settings.head]
         if self.settings.stride != 1 and not self._teaches_at_once:
             self.settings.warn_of({"stride": "without a recurrent backbone and teacher forcing"})
         if self.head_type.counts:
@@ -51,9 +61,9 @@ class NeuralModel(TrainedModel):
                 self.capabilities, scaled=False, window_scaling=False, observed_values=True
             )
 
-    @property
-    def head_type(self) -> type[heads.Head]:
-        return heads.HEADS[self.settings.head]
+    @classmethod
+    def _settings_type(cls, values: dict[str, Any]) -> type:
+        return with_head_settings(cls.Settings, values)
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
         """Build the backbone.
@@ -158,12 +168,28 @@ class NeuralModel(TrainedModel):
         sizes, mimo = found.feature_sizes, self.task.strategy == "mimo"
         low = self.default_bfloat16 if self.settings.bfloat16 is None else self.settings.bfloat16
         anchors = None if found.anchors is None else torch.tensor(found.anchors)
-        return Network(backbone, self.make_head(), shape, found.lags, sizes, categories, mimo, low, anchors)
+        network = Network(
+            backbone, self.make_head(), shape, found.lags, sizes, categories, mimo, low, anchors
+        )
+        compile_layers(network)
+        return network
 
     def get_state(self) -> dict[str, Any]:
-        return {**super().get_state(), "head": self.head_fit and asdict(self.head_fit)}
+        head = {
+            "head": self.head_fit and asdict(self.head_fit),
+            "head_type": subclasses.label(self.head_type),
+        }
+        return super().get_state() | head
 
     def set_state(self, state: dict[str, Any]) -> None:
+        if label := state.get("head_type"):  # another head of its name may have been imported since
+            head_type = subclasses.find(heads.Head, **label)
+            if head_type is None:
+                head = subclasses.described(label["kind"], label.get("module"))
+                raise CheckpointError(
+                    f"The checkpoint's network has the head {head}. Import its class first."
+                )
+            self.head_type = head_type
         self.head_fit = inputs.from_fields(self.head_type.Fit, state["head"])
         super().set_state(state)
 
@@ -186,6 +212,7 @@ class NeuralModel(TrainedModel):
 
     @property
     def lacks_intervals(self) -> bool:
+        """Whether it forecasts a point, as a narrow Gaussian, for held-out errors to widen."""
         return isinstance(self.network.head, heads.PointHead) and self.settings.validation_intervals
 
     @property
@@ -205,13 +232,16 @@ class NeuralModel(TrainedModel):
         sampled = feedback == "sample" and not self.network.mimo and not point and steps > 1
         if not (sampled or self._stochastic):
             # Every sample would follow the same course, so one is enough where it has an exact form.
-            one = roll_out(self.network, batch, 1, generators, feedback, dropping=False)
+            one = roll_out(
+                self.network, batch, 1, generators, feedback, False, stepping(self.network, batch, 1)
+            )
             if point:
                 return self._around(one.paths.double().numpy(), resolution)
             exact = head.distribution(one.raw) if one.summary is None else head.pooled(one.summary)
             if exact is not None:
                 return Prediction(exact)
-        result = roll_out(self.network, batch, samples, generators, feedback, self._stochastic)
+        twin = stepping(self.network, batch, samples)
+        result = roll_out(self.network, batch, samples, generators, feedback, self._stochastic, twin)
         paths = result.paths.double().numpy()
         if point:
             return self._around(paths, resolution)

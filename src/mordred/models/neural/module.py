@@ -39,8 +39,7 @@ class TrainedModel(Model, LightningModule):
     """A subclass implements `fit_inputs`, `build`, `forward`, `losses` and `roll`."""
 
     neural = True
-    # A refit that keeps the weights takes these shares of the first training's steps and of its rate.
-    continued_steps, continued_rate = 0.2, 0.2
+    former_classes: tuple[type[Model], ...] = ()  # those that an earlier release stored under its name
 
     @dataclass(frozen=True)
     class Settings(TrainingSettings):
@@ -76,6 +75,10 @@ class TrainedModel(Model, LightningModule):
         """The forecast of the batch's target steps, in the units of its values."""
         raise NotImplementedError
 
+    def continuing(self, trained: Model) -> Model:
+        """The model with these settings that fine-tunes `trained`."""
+        return self
+
     @property
     def windows(self) -> WindowShape:
         return self.inputs.windows
@@ -89,6 +92,20 @@ class TrainedModel(Model, LightningModule):
         """The optimiser's steps, unless the trainer's options limit them."""
         return int(self.settings.steps)
 
+    @property
+    def default_optimizer(self) -> str:
+        """What `optimizer=auto` means."""
+        return "muon" if self.inputs.noise_level < _MUON_BELOW else "adam"
+
+    @property
+    def refit_share(self) -> float:
+        """A refit that keeps the weights takes this share of the first training's steps, and of its rate."""
+        return 0.5 if self.capabilities.decomposes else 0.2
+
+    @property
+    def peak_rate(self) -> float:
+        return float(self.settings.learning_rate)
+
     def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
         self.task = task
         if control.warm:
@@ -97,7 +114,7 @@ class TrainedModel(Model, LightningModule):
             self.fit_inputs(data, split)
             self._build()
         source = DataModule(data, task.horizon, task.lookback, split, seed=task.seed)
-        settings = self.configure(source)
+        settings = replace(self.configure(source), learning_rate=self.peak_rate)
         if split.final:
             self._refit(source, settings, control)
         else:
@@ -113,7 +130,7 @@ class TrainedModel(Model, LightningModule):
         """New weights take as many steps as validation chose. Trained ones catch up with the new rows."""
         steps = int(self.learnt["best_step"])
         if control.warm:
-            steps = min(steps, max(int(self.continued_steps * steps), _LEAST_CONTINUED))
+            steps = min(steps, max(int(self.refit_share * steps), _LEAST_CONTINUED))
         self._continuing = source.favour_recent = control.warm
         train(self, source, replace(settings, steps=max(steps, 1)), refit_control(control, steps))
         self._continuing = False
@@ -190,8 +207,8 @@ class TrainedModel(Model, LightningModule):
     def configure_optimizers(self) -> OptimizerLRScheduler:
         own, trainer, name = self.settings, self.trainer, self.settings.optimizer
         if name == "auto":
-            name = "muon" if self.inputs.noise_level < _MUON_BELOW else "adam"
-        rate = own.learning_rate * (self.continued_rate if self._continuing else 1)
+            name = self.default_optimizer
+        rate = self.peak_rate * (self.refit_share if self._continuing else 1)
         optimizer = make_optimizer(name, self, rate, own.momentum, fused=trainer.precision == "32-true")
         planned = trainer.estimated_stepping_batches
         if 0 < planned < math.inf:
@@ -205,7 +222,8 @@ class TrainedModel(Model, LightningModule):
         limit = self.settings.clip_norm if gradient_clip_val is None else gradient_clip_val
         self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
 
-    def _mean_loss(self, batch: Batch, dropout: DropoutMasks) -> tuple[Tensor, Tensor]:
+    def batch_loss(self, batch: Batch, dropout: DropoutMasks) -> tuple[Tensor, Tensor]:
+        """The mean loss, and the number of targets that it is over."""
         observed = batch["observed"][:, self.windows.back :]
         count = observed.sum()
         return (self.losses(batch, dropout) * observed).sum() / count.clamp(min=1), count
@@ -215,7 +233,7 @@ class TrainedModel(Model, LightningModule):
         fading = trainer.global_step / min(0.4 * self._planned_steps + 1, 200)
         self.early = 0.0 if self._continuing else max(1 - fading, 0.0)
         with seeded(self._source.batch_seed(self.global_rank), self.device):
-            loss, _ = self._mean_loss(batch, DropoutMasks(shared_state=getattr(own, "shared_masks", False)))
+            loss, _ = self.batch_loss(batch, DropoutMasks(shared_state=getattr(own, "shared_masks", False)))
         if own.l2:
             loss = loss + own.l2 * sum(w.square().sum() for w in self.parameters() if w.dim() > 1)
         # Logging costs a small network a tenth of its step, so without a logger it is done once an epoch.
@@ -230,7 +248,7 @@ class TrainedModel(Model, LightningModule):
         self._log_loss("test_loss", batch)
 
     def _log_loss(self, name: str, batch: Batch) -> None:
-        loss, count = self._mean_loss(batch, DropoutMasks(active=False))
+        loss, count = self.batch_loss(batch, DropoutMasks(active=False))
         if count:
             self.log(name, loss, batch_size=int(count))
 
@@ -255,6 +273,16 @@ class TrainedModel(Model, LightningModule):
             "predictors": storage.pack([{"model": model}]),
         }
 
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """A Trainer that resumes an earlier release's checkpoint goes on with the network that it holds."""
+        if checkpoint.get("mordred_format", storage.FORMAT_VERSION) < storage.FORMAT_VERSION:
+            stored = storage.migrated({key: checkpoint[key] for key in ("mordred_format", "predictors")})
+            entry = stored["predictors"][0]["model"]
+            self.settings = self.continuing(registry.rebuild(entry)).settings
+            self.capabilities = type(self)(**self.resolved_settings()).capabilities
+            self.set_state(entry["state"])
+            self._planned_steps = self.configure(self._source).steps
+
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
         cls, checkpoint_path: Any, map_location: Any = None, **_: Any
@@ -263,7 +291,7 @@ class TrainedModel(Model, LightningModule):
         content = storage.read(checkpoint_path)
         with storage.interpreting(checkpoint_path):
             model = registry.rebuild(content["predictors"][0]["model"])
-        if not isinstance(model, (cls, *cls.alternatives)):
+        if not isinstance(model, (cls, *cls.former_classes)):
             raise CheckpointError(f"{checkpoint_path} holds a {type(model).__name__}, not a {cls.__name__}.")
         module = cast(Self, model)
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
 
 from mordred.errors import check_choice
-from mordred.nn.heads import HEADS
+from mordred.nn import heads
 from mordred.rollout.engine import FEEDBACKS
 from mordred.settings import Settings
 
@@ -98,7 +100,7 @@ class DecoderSettings(Settings):
         )
 
 
-_OF_EACH_HEAD = dict.fromkeys(head.Settings for head in HEADS.values() if fields(head.Settings))
+_OF_EACH_HEAD = dict.fromkeys(head.Settings for head in heads.BUILT_IN if fields(head.Settings))
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,29 @@ class HeadSettings(*_OF_EACH_HEAD):  # type: ignore[misc]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("model.head", self.head, HEADS)
+        check_choice("model.head", self.head, heads.by_name())
 
     def unused(self) -> dict[str, str]:
-        own = {field.name for field in fields(HEADS[self.head].Settings)}
-        others = {field.name for part in _OF_EACH_HEAD for field in fields(part)} - own
+        keys = {
+            name: {field.name for field in fields(head.Settings)} for name, head in heads.by_name().items()
+        }
+        others = set().union(*keys.values()) - keys[self.head]
         return super().unused() | dict.fromkeys(others, f"with head={self.head}")
+
+
+def with_head_settings(settings: type, values: dict[str, Any]) -> type:
+    """`settings`, with the keys of a user's head if `values` choose that head or set one of them."""
+    chosen, known = (
+        values.get("head", getattr(settings, "head", None)),
+        {field.name for field in fields(settings)},
+    )
+    for name, head in heads.by_name().items():
+        added = {field.name for field in fields(head.Settings)} - known
+        if added and (name == chosen or added & values.keys()):
+            settings, known = _joined(settings, head.Settings), known | added
+    return settings
+
+
+@cache
+def _joined(*bases: type) -> type:
+    return dataclass(frozen=True)(type("Settings", bases, {"__module__": bases[0].__module__}))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mordred.data.ridge import ridge
+
 
 def median(values: np.ndarray) -> np.ndarray:
     """Along the second axis, without the gaps; 0 where all are gaps. `nanmedian` is ten times slower."""
@@ -68,7 +70,7 @@ def regression_effect(values: np.ndarray, regressors: np.ndarray, lag: int) -> n
     changes, causes = np.nan_to_num(changes), (past[:, lag:] - past[:, :-lag]) * seen
     gram, count, columns = causes.mT @ causes, np.maximum(seen.sum(1, keepdims=True), 1), past.shape[2]
     energy = np.diagonal(gram, axis1=1, axis2=2)[..., None]
-    weights = np.linalg.solve(gram + np.eye(columns) * (3 * energy / count + 1e-9), causes.mT @ changes)
+    weights = ridge(gram, causes.mT @ changes, 3 * energy / count + 1e-9)
     # A regressor that explains no more than chance would is left out.
     noise = ((changes - causes @ weights) ** 2).sum(1, keepdims=True) / np.maximum(count - columns, 1)
     weights *= _signal_share(weights**2 * energy, 2 * noise)

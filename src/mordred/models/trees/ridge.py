@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mordred.data.ridge import ridge
 from mordred.models.trees.examples import Examples
 from mordred.models.trees.inputs import Inputs
 
@@ -40,7 +41,7 @@ def fit_ridge(examples: Examples, penalties: Sequence[float]) -> list[np.ndarray
         moments = (weighted.T @ (root * target).astype(np.float32)).astype(np.float64)
         energy = np.diag(gram)[: len(gram) // 3] + 1e-4 * gram[0, 0]
         diagonals = [np.tile(energy * _restraint(examples, one), 3) for one in penalties]
-        solutions = [np.linalg.solve(gram + np.diag(one), moments) for one in diagonals]
+        solutions = [ridge(gram, moments, diagonal) for diagonal in diagonals]
         errors = target - design @ solutions[len(solutions) // 2].astype(np.float32)
     return solutions
 

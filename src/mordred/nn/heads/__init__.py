@@ -1,12 +1,7 @@
-"""Heads turn a network's raw outputs into a loss, draws and a distribution.
+"""Heads turn a network's raw outputs into a loss, draws and a distribution."""
 
-Every file in this folder is imported, so a new head is one new file with a `Head` that has a `name`.
-"""
-
-from importlib import import_module
-from pkgutil import iter_modules
-
-from mordred.nn.heads.base import HEADS, LEAST_SCALE, MOST_FED, Emission, Head
+from mordred import subclasses
+from mordred.nn.heads.base import LEAST_SCALE, MOST_FED, Emission, Head
 from mordred.nn.heads.ordinal import OrdinalHead
 from mordred.nn.heads.parametric import GaussianHead, LaplaceHead, NegativeBinomialHead, StudentTHead
 from mordred.nn.heads.point import PointHead
@@ -14,7 +9,7 @@ from mordred.nn.heads.quantile import QuantileHead
 from mordred.nn.heads.spline import SplineHead
 
 __all__ = [
-    "HEADS",
+    "BUILT_IN",
     "LEAST_SCALE",
     "MOST_FED",
     "Emission",
@@ -27,7 +22,21 @@ __all__ = [
     "QuantileHead",
     "SplineHead",
     "StudentTHead",
+    "by_name",
 ]
 
-for _module in iter_modules(__path__):
-    import_module(f"{__name__}.{_module.name}")
+BUILT_IN: tuple[type[Head], ...] = (
+    OrdinalHead,
+    PointHead,
+    GaussianHead,
+    LaplaceHead,
+    StudentTHead,
+    NegativeBinomialHead,
+    QuantileHead,
+    SplineHead,
+)
+
+
+def by_name() -> dict[str, type[Head]]:
+    """What `model.head` can name: ours, and each imported subclass with a `name` of its own."""
+    return {head.name: head for head in (*BUILT_IN, *subclasses.imported(Head)) if "name" in vars(head)}

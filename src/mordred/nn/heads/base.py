@@ -10,9 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from mordred import distributions, settings
+from mordred import distributions, settings, subclasses
 
-HEADS: dict[str, type[Head]] = {}
 LEAST_SCALE = 1e-4
 MOST_FED = 100  # a heavy tail must not throw the network far from anything that it has seen
 
@@ -29,7 +28,7 @@ class Emission(NamedTuple):
 class Head(nn.Module):
     """A subclass sets `size` and implements `loss`, `mean` and `draw`.
 
-    With a `name`, `model.head=NAME` chooses it. The fields of its `Settings` are keys of every neural model,
+    With a `name`, `model.head=NAME` chooses it. The fields of its `Settings` are then keys of the model,
     and arguments of its constructor. One that depends on the training values overrides `fit` and `build`.
     """
 
@@ -46,8 +45,7 @@ class Head(nn.Module):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if "name" in vars(cls):
-            HEADS[cls.name] = cls
+        subclasses.remember(cls)
 
     @classmethod
     def fit(cls, values: np.ndarray, settings: Any) -> Any:

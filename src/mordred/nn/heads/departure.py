@@ -8,9 +8,8 @@ from torch.nn.functional import pad
 from mordred.data.warps import WARPS
 from mordred.distributions import Binned, Distribution, Warped
 from mordred.nn.decomposition import asinh
-from mordred.nn.heads.base import Emission, Head
+from mordred.nn.heads.base import LEAST_SCALE, Emission, Head
 
-_BINS = 20
 _REACH = 3.2  # the bins are equal steps of asinh(departure) up to this, which is 12 widths
 
 
@@ -21,13 +20,13 @@ class DepartureHead(Head):
     continuous form of the ranked probability score, so it trains all three.
     """
 
-    size = 2 + _BINS
     grid: Tensor  # the bins' edges, in widths from the location
     prior: Tensor  # logits of a bell with heavy tails
 
-    def __init__(self) -> None:
+    def __init__(self, count: int = 20) -> None:
         super().__init__()
-        grid = torch.linspace(-_REACH, _REACH, _BINS + 1).sinh()
+        self.count, self.size = count, 2 + count
+        grid = torch.linspace(-_REACH, _REACH, count + 1).sinh()
         self.register_buffer("grid", grid, persistent=False)
         self.register_buffer("prior", (2.6 * asinh(grid / 1.5)).sigmoid().diff().log(), persistent=False)
 
@@ -39,8 +38,20 @@ class DepartureHead(Head):
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         """The integral of (CDF - step at the target)², bin by bin."""
-        departure, widths = (target - raw[..., 0]) / raw[..., 1], self.grid.diff()
+        return self._crps(raw, self.probabilities(raw), target)
+
+    def scaled_loss(self, raw: Tensor, target: Tensor) -> Tensor:
+        """Bolin and Wallin's scaled CRPS. Halving a small error counts as much as halving a large one."""
         chances = self.probabilities(raw)
+        middles = chances.cumsum(-1) - chances / 2
+        between_draws = (
+            2 * raw[..., 1] * ((middles - middles.square() - chances.square() / 12) @ self.grid.diff())
+        )
+        between_draws = between_draws + LEAST_SCALE
+        return self._crps(raw, chances, target) / between_draws + between_draws.log() / 2
+
+    def _crps(self, raw: Tensor, chances: Tensor, target: Tensor) -> Tensor:
+        departure, widths = (target - raw[..., 0]) / raw[..., 1], self.grid.diff()
         right = chances.cumsum(-1)
         left = right - chances
         below = ((departure[..., None] - self.grid[:-1]) / widths).clamp(0, 1)
@@ -54,21 +65,23 @@ class DepartureHead(Head):
     def draw(self, raw: Tensor, uniform: Tensor) -> Tensor:
         chances = self.probabilities(raw)
         passed = ((uniform[..., None] - chances.cumsum(-1)) / (chances + 1e-12) + 1).clamp(0, 1).sum(-1)
-        grown = (_REACH * (2 * passed / _BINS - 1)).exp()
+        grown = (_REACH * (2 * passed / self.count - 1)).exp()
         return raw[..., 0] + raw[..., 1] * (grown - 1 / grown) / 2
 
     def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
         return super().emit(raw, uniform, feedback)._replace(summary=self.probabilities(raw))
 
+    def cdf(self, raw: Tensor, values: Tensor) -> Tensor:
+        """At several values of each step, [..., values]."""
+        departures = (values - raw[..., :1]) / raw[..., 1:2]
+        places = ((asinh(departures) / _REACH + 1) * (self.count / 2)).clamp(0, self.count)
+        index, chances = places.long().clamp(max=self.count - 1), self.probabilities(raw)
+        return chances.cumsum(-1).gather(-1, index) - (index + 1 - places) * chances.gather(-1, index)
+
     def mixture(self, raws: Tensor) -> Tensor:
         """The raw outputs of the equal mixture of [members, ..., size], on the bins of their mean."""
         mean = raws.mean(0)
-        departures = (self.edges(mean)[..., 1:-1] - raws[..., :1]) / raws[..., 1:2]
-        places = ((asinh(departures) / _REACH + 1) * (_BINS / 2)).clamp(0, _BINS)
-        index, chances = places.long().clamp(max=_BINS - 1), self.probabilities(raws)
-        below = (
-            chances.cumsum(-1).gather(-1, index) - (index + 1 - places) * chances.gather(-1, index)
-        ).mean(0)
+        below = self.cdf(raws, self.edges(mean)[..., 1:-1]).mean(0)
         mixed = pad(below, (0, 1), value=1.0) - pad(below, (1, 0))
         return torch.cat([mean[..., :2], mixed.clamp(min=1e-7).log() - self.prior], dim=-1)
 

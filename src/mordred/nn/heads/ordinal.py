@@ -15,7 +15,6 @@ from mordred.data.summaries import observed
 from mordred.distributions import Binned
 from mordred.errors import ConfigError, check_choice
 from mordred.nn.heads.base import Emission, Head
-from mordred.nn.kernels import compiled_suits
 from mordred.settings import Settings
 
 _NARROWEST_PEAK = 0.4  # in bins, or in 300ths of the range if that is more, which float32 can follow
@@ -154,12 +153,7 @@ class OrdinalHead(Head):
 
     def loss(self, raw: Tensor, target: Tensor) -> Tensor:
         classes, shares = self._smoothed(target)
-        if not (self.smooth and compiled_suits(raw, shares)):
-            return -(shares * self.logits(raw).log_softmax(-1).gather(-1, classes)).sum(-1)
-        from mordred.nn.fused import LinearCrossEntropy
-
-        rows = [one.reshape(target.numel(), -1) for one in (self._coefficients(raw), classes, shares)]
-        return LinearCrossEntropy.apply(rows[0], self.shapes, self.bias, *rows[1:]).view_as(target)
+        return -(shares * self.logits(raw).log_softmax(-1).gather(-1, classes)).sum(-1)
 
     def _smoothed(self, target: Tensor) -> tuple[Tensor, Tensor]:
         """The bins near each target, and their shares of it."""

@@ -10,7 +10,7 @@ from mordred.data.summaries import without_outliers
 from mordred.distributions import Gaussian
 from mordred.distributions.transformed import standardised
 from mordred.models.base import Prediction
-from mordred.validation.adjustment import Adjustment
+from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.held_out import HeldOut, Request
 
 
@@ -24,7 +24,7 @@ class ErrorSpread(Adjustment):
 
     @classmethod
     def fit(cls, held_out: HeldOut) -> ErrorSpread | None:
-        if not held_out.request.model.lacks_intervals:
+        if not getattr(held_out.request.model, "lacks_intervals", False):
             return None
         points, loc, scale = standardised(held_out.prediction.distribution)
         errors = (held_out.truth - loc) / scale - points.mean()
@@ -35,6 +35,9 @@ class ErrorSpread(Adjustment):
         assert isinstance(points, Gaussian)
         spread = np.maximum(points.scale, self.at_steps(points.shape[1]))
         return Prediction(Gaussian(points.loc, spread).affine(loc, scale))
+
+    def rescaled(self, factor: float) -> ErrorSpread:
+        return ErrorSpread(factor * self.spread)
 
     def at_steps(self, steps: int) -> np.ndarray:
         """Past the validated steps, errors keep growing as they did, but no faster than a random walk's."""

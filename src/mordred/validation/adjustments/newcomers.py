@@ -8,7 +8,7 @@ import numpy as np
 
 from mordred.distributions import Distribution, Gaussian, Joined
 from mordred.models.base import Prediction
-from mordred.validation.adjustment import Adjustment
+from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.held_out import HeldOut, Request
 
 _FEW = 3  # observed values

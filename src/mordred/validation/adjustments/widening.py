@@ -8,7 +8,7 @@ import numpy as np
 
 from mordred.distributions import Distribution
 from mordred.models.base import Prediction
-from mordred.validation.adjustment import Adjustment
+from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.held_out import HeldOut, Request
 
 _COVERAGE = 0.9
@@ -29,11 +29,12 @@ class Widening(Adjustment):
         widening = cls(_conformal_factors(_conformity(held_out.marginals, held_out.truth)))
         if held_out.calibrate is True:
             return widening
-        if held_out.request.model.capabilities.decomposes:
+        model, count = held_out.request.model, held_out.windows.count
+        if model.capabilities.decomposes or model.capabilities.patches:
             # Its widths follow each window's own errors, so one odd stretch of validation says little.
-            widening = cls(
-                widening.factors ** (held_out.windows.count / (held_out.windows.count + _PRIOR_WINDOWS))
-            )
+            widening = cls(widening.factors ** (count / (count + _PRIOR_WINDOWS)))
+        if model.capabilities.patches and not model.task.table:
+            widening = cls(widening.factors.clip(min=1))  # a recording's calm stretch does not last
         return widening if widening._helps(held_out) else None
 
     def apply(self, prediction: Prediction, request: Request) -> Prediction:
@@ -45,7 +46,7 @@ class Widening(Adjustment):
         before = held_out.scores
         enough = held_out.windows.count >= 3 and np.isfinite(held_out.truth).sum() >= 100
         # A blend was weighted on these same forecasts, so it holds fewer of the later values.
-        widest = 0.98 if held_out.request.model.blends else 0.95
+        widest = 0.98 if getattr(held_out.request.model, "blends", False) else 0.95
         if not enough or 0.85 <= before["coverage_90"] <= widest:
             return False
         if held_out.request.model.capabilities.observed_values:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from mordred.data.ridge import ridge
 from mordred.data.summaries import without_outliers
 from mordred.models.histories import interpolate_gaps
 
@@ -130,8 +131,7 @@ class Past:
         )
         inputs -= inputs.mean(0)
         gram = inputs.T @ inputs
-        gram += (_RIDGE * np.trace(gram) + 1e-12) * np.eye(len(read))
-        shares = inputs @ np.linalg.solve(gram, analogues.T)
+        shares = inputs @ ridge(gram, analogues.T, _RIDGE * np.trace(gram) + 1e-12)
         return -shares.T @ self._following(pool + length - 1, 1.0, steps)
 
 

@@ -1,4 +1,4 @@
-"""Twins of the LSTM and the cross-entropy for training on a CPU. torch's own are their reference."""
+"""Twins of the LSTM for training on a CPU. torch's own is their reference."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from mordred.nn import compiled
-from mordred.nn.compiled import PANEL, TILE
+from mordred.accel import lstm_kernels as compiled
+from mordred.accel.lstm_kernels import PANEL, TILE
 
 
 def _rounded(count: int, multiple: int) -> int:
@@ -115,33 +115,3 @@ class MaskedLSTM(torch.autograd.Function):
         scratch = _spaced(height, size), _spaced(height, 4 * size)
         compiled.masked_backward(*_views(*given, *scratch, d_table, d_weights))
         return None, d_hidden[0], d_cell, None, d_table, d_weights[:size, : 4 * size].T
-
-
-class LinearCrossEntropy(torch.autograd.Function):
-    """The loss of the logits `linear(features, weights, bias)`, against [rows, k] classes and their shares.
-
-    The weights are constants.
-    """
-
-    @staticmethod
-    def forward(
-        ctx: Any, features: Tensor, weights: Tensor, bias: Tensor, classes: Tensor, shares: Tensor
-    ) -> Tensor:
-        rows, size = features.shape
-        tiles, losses = pad(features, (0, 0, 0, -rows % TILE)).reshape(-1, TILE, size), torch.empty(rows)
-        d_logits = torch.empty(
-            len(tiles) if any(ctx.needs_input_grad) else 1, TILE, _rounded(len(bias), PANEL)
-        )
-        arrays = tiles, _operand(weights.T), bias, classes, shares, d_logits, losses
-        compiled.cross_entropy_forward(*_views(*arrays))
-        ctx.save_for_backward(d_logits, weights)
-        return losses
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, d_losses: Tensor) -> tuple[Tensor | None, ...]:
-        d_logits, weights = ctx.saved_tensors
-        count, size = weights.shape
-        d_features, d_bias = torch.zeros(len(d_logits), TILE, _rounded(size, PANEL)), torch.zeros(count)
-        compiled.cross_entropy_backward(*_views(d_logits, _operand(weights), d_losses, d_features, d_bias))
-        return d_features.flatten(0, 1)[: len(d_losses), :size] * d_losses[:, None], None, d_bias, None, None

@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 from torch.special import ndtri
 
+from mordred.accel import rollout_kernels as kernels
 from mordred.data.windows import Batch
 from mordred.nn import heads
 from mordred.nn.backbones import EncoderDecoder, Stack, State
@@ -21,7 +22,6 @@ from mordred.nn.dropout import Mask
 from mordred.nn.heads import OrdinalHead
 from mordred.nn.inverse_cdfs import another_uniform
 from mordred.nn.network import Network
-from mordred.rollout import kernels
 from mordred.rollout.draws import Draws, KeyedMasks
 from mordred.rollout.engine import FEEDBACKS, Rollout
 

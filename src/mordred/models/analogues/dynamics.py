@@ -6,11 +6,12 @@ each digit of precision adds the same number of steps to the forecast.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+
+from mordred.data.ridge import ridge
 
 _DELAYS, _CENTRES, _WINDOWS = 24, 800, 5000
 _LONGEST = 28_000  # values that a regression learns from
@@ -80,16 +81,18 @@ def _learn(history: bytes, embedding: Embedding) -> _Law:
     states, targets = embedding.states(values, ends), values[ends[:, None] + np.arange(1, lag + 1)]
     centres = _spread_out(states, min(_CENTRES, len(states) // 4))
     exact = _features(states, centres)
-    error = (targets - exact @ _ridge(exact)(targets))[:, -1].std()
+    error = (targets - exact @ _regressed(exact, exact.T @ exact, targets))[:, -1].std()
     # A rollout reads its own errors. Learning from states that are off by as much pulls it back on course.
     jittered = _features(states + generator.normal(0, _JITTER * error, states.shape), centres)
-    regress = _ridge(jittered)
-    weights = regress(targets)
+    gram = jittered.T @ jittered
+    weights = _regressed(jittered, gram, targets)
     # The wild bootstrap: the regressions differ most where the history has shown least.
     flipped = (
         generator.choice([-_DOUBT, _DOUBT], (len(ends), _PATHS, 1)) * (targets - jittered @ weights)[:, None]
     )
-    doubts = regress(flipped.reshape(len(ends), -1)).reshape(-1, _PATHS, lag).transpose(1, 0, 2)
+    doubts = (
+        _regressed(jittered, gram, flipped.reshape(len(ends), -1)).reshape(-1, _PATHS, lag).transpose(1, 0, 2)
+    )
     return _Law(centres, np.ascontiguousarray(weights + doubts), targets - exact @ weights)
 
 
@@ -112,10 +115,5 @@ def _features(states: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.exp(exponents, out=exponents)
 
 
-def _ridge(features: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """From targets to weights."""
-    from scipy.linalg import lu_factor, lu_solve
-
-    gram = features.T @ features
-    factors = lu_factor(gram + _RIDGE * gram.diagonal().mean() * np.eye(len(gram)))
-    return lambda targets: lu_solve(factors, features.T @ targets)
+def _regressed(features: np.ndarray, gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return ridge(gram, features.T @ targets, _RIDGE * gram.diagonal().mean())

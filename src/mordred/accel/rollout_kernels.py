@@ -1,4 +1,4 @@
-"""The loop over time of an LSTM and its head, compiled by numba. `fused.py` prepares its arrays.
+"""The loop over time of an LSTM and its head, compiled by numba. `rollout.py` prepares its arrays.
 
 It is one file and takes its constants as arguments, because numba renews its cache only when the file of
 the cached function changes. It allocates nothing and checks no index, and its fast arithmetic assumes
@@ -16,7 +16,7 @@ from numba import float32, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mordred.nn.compiled import cached, exp, has_avx512, inner
+from mordred.accel.lstm_kernels import cached, exp, has_avx512, inner
 
 TILE = 6  # rows that a product takes at once
 PANEL = 16  # columns of a weight matrix that lie together in memory

@@ -1,4 +1,4 @@
-"""The loops of a training step on a CPU, compiled by numba. `fused.py` prepares their arrays.
+"""The loops of a training step on a CPU, compiled by numba. `lstm.py` prepares their arrays.
 
 They allocate nothing and check no index. Arrays are float32, with rows padded to a multiple of `TILE`,
 and the columns that a product writes to a multiple of `PANEL`.
@@ -274,64 +274,3 @@ def masked_backward(
             for unit in range(mask.shape[1]):
                 d_hidden[step, row, unit] += mask[row, unit] * d_kept[row, unit]
         _add_product(kept[step].T, d_gates, d_weights, width)
-
-
-@inner
-def _cross_entropy(logits: np.ndarray, classes: np.ndarray, shares: np.ndarray) -> float:
-    """The loss of a target that gives `shares` to `classes`. The logits become its gradient."""
-    top, total, loss = logits[0], float32(0), float32(0)
-    for index in range(len(logits)):
-        top = max(top, logits[index])
-    for place in range(len(classes)):
-        loss += shares[place] * (top - logits[classes[place]])
-    for index in range(len(logits)):
-        chance = logits[index] = exp(logits[index] - top)
-        total += chance
-    scale = float32(1) / total
-    for index in range(len(logits)):
-        logits[index] *= scale
-    for place in range(len(classes)):
-        logits[classes[place]] -= shares[place]
-    return loss + math.log(total)
-
-
-@cached
-def cross_entropy_forward(
-    features: np.ndarray,
-    weights: np.ndarray,
-    bias: np.ndarray,
-    classes: np.ndarray,
-    shares: np.ndarray,
-    d_logits: np.ndarray,
-    losses: np.ndarray,
-) -> None:
-    """The losses of `features @ weights + bias`, a tile of rows at a time, while it is in the cache.
-
-    `features` and `d_logits` are [tiles, TILE, columns]; the latter is one tile if no gradient is wanted.
-    """
-    for tile in range(len(features)):
-        logits, first = d_logits[tile % len(d_logits)], tile * TILE
-        _clear(logits)
-        _add_product(features[tile], weights, logits, len(bias))
-        for row in range(first, min(first + TILE, len(losses))):
-            own = logits[row - first, : len(bias)]
-            for index in range(len(bias)):
-                own[index] += bias[index]
-            losses[row] = _cross_entropy(own, classes[row], shares[row])
-
-
-@cached
-def cross_entropy_backward(
-    d_logits: np.ndarray,
-    transposed: np.ndarray,
-    d_losses: np.ndarray,
-    d_features: np.ndarray,
-    d_bias: np.ndarray,
-) -> None:
-    """Add up `d_bias`, and the gradient of each row's own loss by its features."""
-    for tile in range(len(d_logits)):
-        _add_product(d_logits[tile], transposed, d_features[tile], d_features.shape[2])
-        for row in range(min(TILE, len(d_losses) - tile * TILE)):
-            own, weight = d_logits[tile, row], d_losses[tile * TILE + row]
-            for index in range(len(d_bias)):
-                d_bias[index] += weight * own[index]

@@ -1,0 +1,76 @@
+"""Where a twin takes the place of plain code."""
+
+import torch
+from torch import Tensor, nn
+
+from mordred.data.windows import Batch
+from mordred.nn.dropout import masked
+from mordred.nn.network import Network
+from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
+from mordred.rollout.networks import Stepping, step_by_step
+
+_MOST_WEIGHTS = 100_000  # that stay in a core's cache
+_ONE_CORE = 2048  # rows × units, below which more threads gain nothing
+_BLOCK = 32  # rows that stay in the cache
+
+
+def stepping(network: Network, batch: Batch, samples: int) -> Stepping:
+    """The fused rollout where it can run, and otherwise the network's own steps."""
+    if network.mimo or not (network.backbone.recurrent and batch["values"].is_cpu):
+        return step_by_step
+    from mordred.accel import rollout
+
+    draws = samples * batch["values"][:, network.shape.back :].numel()
+    return rollout.roll if rollout.suits(network, batch) and rollout.worth_compiling(draws) else step_by_step
+
+
+def compile_layers(network: nn.Module) -> None:
+    """Let the network's LSTMs train by compiled loops. Their weights and their names stay as they are."""
+    for layer in network.modules():
+        if type(layer) is RecurrentLayer and layer.standard:
+            layer.__class__ = CompiledLayer
+
+
+class CompiledLayer(RecurrentLayer):
+    """Trains on a CPU by the loops in `lstm_kernels.py`. Forecasts and traced graphs use torch's operations."""
+
+    def forward(
+        self, inputs: Tensor, state: LayerState | None, masks: LayerMasks
+    ) -> tuple[Tensor, LayerState]:
+        plain = torch.is_inference_mode_enabled() or torch.jit.is_tracing() or torch.compiler.is_compiling()
+        suits = all(tensor.is_cpu and tensor.dtype == torch.float32 for tensor in (inputs, self.bias))
+        if plain or torch.is_autocast_enabled("cpu") or not (suits and inputs.shape[1]):
+            return super().forward(inputs, state, masks)
+        state, alone = state or self.zero_state(len(inputs)), torch.get_num_threads() == 1
+        if masks.state is None or len(masks.state) == 1:
+            # It uses one core, where oneDNN can share out a large batch.
+            small = 4 * self.size * (self.size + self.inputs) <= _MOST_WEIGHTS
+            if small and (alone or len(inputs) * self.size <= _ONE_CORE):
+                return self._with_shared_mask(masked(inputs, masks.inputs), state, masks)
+        elif alone and not inputs.requires_grad:
+            return self._with_row_masks(inputs, state, masks)
+        return super().forward(inputs, state, masks)
+
+    def _with_shared_mask(
+        self, inputs: Tensor, state: LayerState, masks: LayerMasks
+    ) -> tuple[Tensor, LayerState]:
+        from mordred.accel.lstm import LSTM
+
+        weights = [masked(self.state_weight, masks.state), self.input_weight, self.bias[:, None]]
+        outputs, hidden, cell = LSTM.apply(inputs, *state, torch.cat(weights, dim=1))
+        return outputs, (hidden, cell)
+
+    def _with_row_masks(
+        self, inputs: Tensor, state: LayerState, masks: LayerMasks
+    ) -> tuple[Tensor, LayerState]:
+        from mordred.accel.lstm import MaskedLSTM
+
+        assert masks.state is not None
+        table, blocks = torch.cat([self.input_weight.T, self.bias[None]]), []
+        for first in range(0, len(inputs), _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            tokens = masked(inputs[rows], None if masks.inputs is None else masks.inputs[rows])
+            start = state[0][rows], state[1][rows]
+            blocks.append(MaskedLSTM.apply(tokens, *start, masks.state[rows], table, self.state_weight))
+        outputs, hidden, cell = map(torch.cat, zip(*blocks, strict=True))
+        return outputs, (hidden, cell)

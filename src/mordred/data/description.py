@@ -1,0 +1,68 @@
+"""What the data is like. A fit finds this out once, and the planner, the models and `auto` all read it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mordred.data.inference import follows_calendar, infer_seasons, is_positive
+from mordred.data.panel import Panel
+from mordred.data.splits import Split
+
+_LONG_SERIES, _MANY_SERIES = 2000, 5
+_RECORDING = 500  # values; a shorter signal has few stretches to copy
+_MINUTE = 60  # seconds; people keep no shorter rhythm, so faster data comes from an instrument
+
+
+@dataclass(frozen=True)
+class Description:
+    """The data before its test split.
+
+    Attributes:
+        table: Whether it is like sales or load. Otherwise it is a signal, with dynamics of its own.
+        seasons: The lengths of its cycles, in steps. The first is the season.
+        calendar_seasons: The cycles that its dates suggest, whether or not it follows them.
+        lengths: Of each series.
+        positive: Whether no value is negative and few are 0, so that changes are best read as proportions.
+    """
+
+    table: bool
+    seasons: tuple[int, ...]
+    calendar_seasons: tuple[int, ...]
+    lengths: tuple[int, ...]
+    positive: bool
+
+    @staticmethod
+    def of(panel: Panel, split: Split) -> Description:
+        panel = panel.head(split.validation_end)
+        return Description(
+            _is_table(panel, split),
+            infer_seasons(panel, split),
+            panel.series[0].clock.seasons,
+            tuple(panel.lengths.tolist()),
+            is_positive(panel),
+        )
+
+    def of_group(self, panel: Panel, split: Split) -> Description:
+        """Of one series with a model of its own. It stays a table or a signal, so all have one strategy."""
+        return replace(Description.of(panel, split), table=self.table)
+
+    @property
+    def recording(self) -> bool:
+        """Whether it is a signal that is long enough to have stretches to copy."""
+        return not self.table and max(self.lengths) >= _RECORDING
+
+    @property
+    def keeps_own_time(self) -> bool:
+        """Whether it is dated, but its cycle is not the calendar's. A tide follows the moon."""
+        return bool(
+            self.calendar_seasons and self.seasons and not set(self.seasons) & set(self.calendar_seasons)
+        )
+
+
+def _is_table(panel: Panel, split: Split) -> bool:
+    clock = panel.series[0].clock
+    if np.median(panel.lengths) < _LONG_SERIES:
+        return (clock.timed and (clock.step_seconds or _MINUTE) >= _MINUTE) or len(panel) >= _MANY_SERIES
+    return (clock.step_seconds or 0) >= _MINUTE and follows_calendar(panel, split)

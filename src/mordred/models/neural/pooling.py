@@ -1,0 +1,76 @@
+"""A `PatchedNetwork`'s two forecasts of a step, direct and rolled out, and how much each counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mordred.data.bins import Bins
+from mordred.data.windows import Batch
+from mordred.distributions import Binned
+from mordred.distributions.combining import combine
+from mordred.distributions.copulas import moved
+from mordred.models.base import Prediction
+from mordred.models.neural.tables import BATCH_TARGETS
+from mordred.nn.heads.departure import DepartureHead
+from mordred.nn.patched import PatchedNetwork
+from mordred.rollout import patched as rollout
+
+
+class Decodings(NamedTuple):
+    """Both forecasts on the same bins, in units of `scale` from `reference`."""
+
+    direct: Binned  # past the trained horizon, it repeats `rolled`
+    rolled: Binned
+    paths: np.ndarray
+    reference: np.ndarray
+    scale: np.ndarray
+
+    def pooled(self, rollout_share: float) -> Prediction:
+        """Each point of a path keeps its quantile level, so that paths and intervals agree."""
+        marginals = combine([self.direct, self.rolled], np.array([1 - rollout_share, rollout_share]))
+        return Prediction(marginals, moved(self.paths, self.rolled, marginals)).affine(
+            self.reference, self.scale
+        )
+
+    def best_share(self, truth: np.ndarray) -> float:
+        """The rollout's share with the least CRPS, which is quadratic in it."""
+        truth, bins = (
+            (truth - self.reference) / self.scale,
+            Bins(self.rolled.low, self.rolled.high, self.rolled.count),
+        )
+        seen = np.isfinite(truth)
+        direct, rolled = (
+            b.probabilities[seen].cumsum(-1, dtype=np.float64) for b in (self.direct, self.rolled)
+        )
+        reached = np.arange(bins.count) >= bins.encode(truth[seen])[:, None]
+        best = ((reached - direct) * (rolled - direct)).sum() / (np.square(rolled - direct).sum() + 1e-12)
+        return float(np.clip(best, 0, 1))
+
+
+def direct_outputs(network: PatchedNetwork, batch: Batch, dropping: bool) -> tuple[Tensor, Tensor, Tensor]:
+    """The raw outputs up to the trained horizon, with the reference and the scale that they go by."""
+    steps, chunks = batch["values"].shape[1] - network.shape.lookback, []
+    size = max(8 * BATCH_TARGETS // network.shape.steps, 1)
+    for start in range(0, len(batch["values"]), size):
+        reading = network.read({name: tensor[start : start + size] for name, tensor in batch.items()})
+        raw, components = network.direct(reading, dropping), reading.components
+        chunks.append((raw[:, :steps], components.reference[:, :steps], components.scale))
+    raw, reference, scale = (torch.cat(column) for column in zip(*chunks, strict=True))
+    return raw, reference, scale
+
+
+def decodings(outputs: tuple[Tensor, Tensor, Tensor], paths: Tensor, bins: Bins, seasonal: bool) -> Decodings:
+    """From `direct_outputs`, and a rollout's paths in the units of its batch."""
+    raw, reference, scale = (tensor.cpu() for tensor in outputs)
+    reference = rollout.extended(reference, paths, follow=seasonal)
+    paths = (paths - reference[:, None]) / scale[:, None]
+    rolled = rollout.histogram(paths.transpose(1, 2), bins)
+    direct = rollout.gathered(DepartureHead(raw.shape[-1] - 2), raw, bins)
+    direct = torch.cat([direct, rolled[:, direct.shape[1] :]], dim=1)
+    return Decodings(
+        Binned(bins.low, bins.high, direct.numpy()),
+        Binned(bins.low, bins.high, rolled.numpy()),
+        *(tensor.double().numpy() for tensor in (paths, reference, scale)),
+    )
