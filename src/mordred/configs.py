@@ -24,8 +24,8 @@ def user_folders() -> list[Path]:
 def options(group: str) -> dict[str, Path]:
     """Every option of a config group, by name. As in Hydra, a built-in name cannot be shadowed."""
     folders = [*reversed(user_folders()), BUILT_IN]
-    found = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
-    return dict(sorted(found.items()))
+    paths = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
+    return dict(sorted(paths.items()))
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -49,8 +49,8 @@ def find(group: str, name: str) -> Path:
 
 def load(group: str, name: str) -> dict[str, Any]:
     """One option, with all that its `defaults` list brings in."""
-    own = read(find(group, name))
-    return compose(group, [name])[name] if "defaults" in own else own
+    config = read(find(group, name))
+    return compose(group, [name])[name] if "defaults" in config else config
 
 
 def compose(group: str, names: list[str]) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def compose(group: str, names: list[str]) -> dict[str, Any]:
         path.prepend("user", f"file://{folder}", anchor=SearchPathQuery(provider="schema"))
     choices = [f"+{group}@option{number}='{name}'" for number, name in enumerate(names)]
     try:
-        found = ConfigLoaderImpl(path).load_configuration(None, choices, RunMode.RUN)
+        composed = ConfigLoaderImpl(path).load_configuration(None, choices, RunMode.RUN)
     except HydraException as error:
         raise ConfigError(f"A {group} config cannot be read: {str(error).splitlines()[0]}") from error
-    return {name: OmegaConf.to_container(found[f"option{number}"]) for number, name in enumerate(names)}
+    return {name: OmegaConf.to_container(composed[f"option{number}"]) for number, name in enumerate(names)}

@@ -51,15 +51,15 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise ConfigError(f"{name}={value!r} is not known. {suggest(value, options)}")
 
 
-def check_names(given: Iterable[str], known: Collection[str]) -> None:
-    for name in given:
+def check_names(names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
         if name not in known:
             raise ConfigError(f"There is no setting {name!r}. {suggest(name, known)}")
 
 
 def check_type(name: str, value: object, kind: str) -> None:
-    """By the class's name, so that a package can check for a class from a higher layer."""
-    if kind not in [one.__name__ for one in type(value).__mro__]:
+    """Compares class names, so that a package can check for a class that it may not import."""
+    if kind not in [base.__name__ for base in type(value).__mro__]:
         raise ConfigError(f"{name} must be a {kind}, not a {type(value).__name__}.")
 
 

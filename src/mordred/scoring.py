@@ -40,8 +40,10 @@ class Outcomes:
         )
 
     @staticmethod
-    def joined(parts: list[Outcomes]) -> Outcomes:
-        return Outcomes(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Outcomes)))
+    def joined(batches: list[Outcomes]) -> Outcomes:
+        return Outcomes(
+            *(np.concatenate([getattr(batch, f.name) for batch in batches]) for f in fields(Outcomes))
+        )
 
     def select(self, rows: np.ndarray) -> Outcomes:
         return Outcomes(*(getattr(self, f.name)[rows] for f in fields(Outcomes)))
@@ -134,8 +136,8 @@ def quantile_column(level: float) -> str:
     return f"q{level:g}"
 
 
-def check_probabilities(what: str, given: Any) -> np.ndarray:
-    values = np.asarray(given)
+def check_probabilities(what: str, probabilities: Any) -> np.ndarray:
+    values = np.asarray(probabilities)
     if values.dtype.kind != "f" or not values.size or not ((values > 0) & (values < 1)).all():
-        raise ConfigError(f"{what} must lie between 0 and 1, such as 0.9, not {given!r}.")
+        raise ConfigError(f"{what} must lie between 0 and 1, such as 0.9, not {probabilities!r}.")
     return values.astype(np.float64)

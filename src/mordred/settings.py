@@ -50,20 +50,20 @@ class Settings:
 
 def entries(docstring: str | None) -> dict[str, str]:
     """The arguments or attributes that a docstring describes."""
-    found = re.findall(
+    matches = re.findall(
         r"^    \**(\w+)(?: \(.*?\))?: (.*(?:\n {8}.*)*)", inspect.cleandoc(docstring or ""), re.M
     )
-    return {name: " ".join(text.split()) for name, text in found}
+    return {name: " ".join(text.split()) for name, text in matches}
 
 
 def descriptions(settings: type) -> dict[str, str]:
     """What the docstrings of a dataclass and its bases say of each field. The nearest class's come first."""
-    found: dict[str, str] = {}
-    for part in settings.__mro__:
-        for name, text in entries(part.__doc__).items():
-            found.setdefault(name, text)
-    own = {field.name for field in fields(settings)} if is_dataclass(settings) else set()
-    return {name: text for name, text in found.items() if name in own}
+    described: dict[str, str] = {}
+    for base in settings.__mro__:
+        for name, text in entries(base.__doc__).items():
+            described.setdefault(name, text)
+    field_names = {field.name for field in fields(settings)} if is_dataclass(settings) else set()
+    return {name: text for name, text in described.items() if name in field_names}
 
 
 def with_arguments(docstring: str | None, settings: type) -> str | None:

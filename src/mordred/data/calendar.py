@@ -52,7 +52,7 @@ class Calendar:
 
     @staticmethod
     def fit(series: list[Series], dates: bool, holidays: Holidays | None) -> Calendar:
-        """`series` are the training parts. `dates` asks for the date columns that they can support."""
+        """Fit on the training split. `dates` asks for each date column that suits its step and length."""
         clock = series[0].clock
         if not dates or clock.step_seconds is None:
             return Calendar(holidays=holidays)
@@ -80,9 +80,9 @@ class Calendar:
     def read(self, clock: Clock, rows: np.ndarray) -> np.ndarray:
         """[rows, columns], for consecutive rows."""
         times = clock.local_times(rows)
-        found = [np.asarray(_PARTS[name].read(times)) for name in self.parts]
+        columns = [np.asarray(_PARTS[name].read(times)) for name in self.parts]
         if self.special_days is not None:
-            found.append(special_day_effects(self.special_days, times))
+            columns.append(special_day_effects(self.special_days, times))
         if self.holidays:
-            found.append(holiday_columns(self.holidays, clock, rows))
-        return np.column_stack(found)
+            columns.append(holiday_columns(self.holidays, clock, rows))
+        return np.column_stack(columns)

@@ -78,8 +78,8 @@ class DataModule(LightningDataModule):
         epoch, place = divmod(number, self.epoch_batches(processes))
         order = self._order(epoch, self.epoch_batches(processes) * self.batch_size * processes)
         numbers = order[place * self.batch_size * processes :][: self.batch_size * processes]
-        own = numbers[rank::processes] if len(numbers) >= processes else numbers
-        origins, rng = self.index.origins(own), np.random.default_rng([self.seed, number, rank])
+        rank_numbers = numbers[rank::processes] if len(numbers) >= processes else numbers
+        origins, rng = self.index.origins(rank_numbers), np.random.default_rng([self.seed, number, rank])
         if self.favour_recent:
             origins = self._half_recent(origins, rng)
         speeds = np.exp(rng.uniform(-self.stretch, self.stretch, len(origins))) if self.stretch else None

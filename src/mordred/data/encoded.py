@@ -56,7 +56,7 @@ class Encoded:
 
     def generators(self, origins: Origins, seed: int, purpose: str = "") -> list[np.random.Generator]:
         """Random numbers for each origin, which do not depend on what else is forecast beside it."""
-        made = []
+        rngs = []
         for index, seen in zip(origins.series.tolist(), origins.seen.tolist(), strict=True):
             series = self.source.series[index]
             copy = 0 if self.copy_numbers is None else self.copy_numbers[index]
@@ -64,8 +64,8 @@ class Encoded:
             start = series.clock.start if series.clock.timed else -len(series)
             time = start + int(self.skipped[index]) + seen
             name = zlib.crc32(f"{purpose}:{copy}:{self.ids[index]}".encode(errors="replace"))
-            made.append(np.random.default_rng([name, time % 2**32, seed]))
-        return made
+            rngs.append(np.random.default_rng([name, time % 2**32, seed]))
+        return rngs
 
     def rows(self, origins: Origins, back: int, ahead: int) -> tuple[np.ndarray, np.ndarray]:
         """Row numbers and series positions around each origin, [origins, back + ahead].

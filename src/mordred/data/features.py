@@ -41,10 +41,12 @@ class Features:
     @property
     def columns(self) -> tuple[tuple[str, str], ...]:
         """The kind and name of each column of `Encoded.known`."""
-        found = [("cycle", name) for name in self.cycles for _ in ("sine", "cosine")] + self.calendar.columns
+        columns = [
+            ("cycle", name) for name in self.cycles for _ in ("sine", "cosine")
+        ] + self.calendar.columns
         for kind, names in (("future", self.future), ("static", self.numbers)):
-            found += [column for name in names for column in ((kind, name), ("missing", name))]
-        return (*found, *[("cycle", "season")] * (2 * self.phase))
+            columns += [column for name in names for column in ((kind, name), ("missing", name))]
+        return (*columns, *[("cycle", "season")] * (2 * self.phase))
 
     @property
     def dated(self) -> bool:
@@ -96,13 +98,13 @@ class Features:
             out[:, -2], out[:, -1] = np.sin(angle), np.cos(angle)
 
     def fill_past(self, series: Series, out: np.ndarray) -> None:
-        given = series.future | series.past
-        _fill({name: padded(given[name][: len(series)], len(out)) for name in self.past}, self.past, out)
+        covariates = series.future | series.past
+        _fill({name: padded(covariates[name][: len(series)], len(out)) for name in self.past}, self.past, out)
 
     def codes(self, series: Series) -> list[int]:
-        """Counted from 1; a label that training did not see is 0."""
-        found = [(str(series.static[name]), labels) for name, labels in self.labels.items()]
-        return [labels.index(label) + 1 if label in labels else 0 for label, labels in found]
+        """A number for each static label, counted from 1. A label that training did not see is 0."""
+        static_labels = [(str(series.static[name]), labels) for name, labels in self.labels.items()]
+        return [labels.index(label) + 1 if label in labels else 0 for label, labels in static_labels]
 
 
 def check_known_ahead(series: Series, names: Iterable[str], stop: int) -> None:

@@ -15,47 +15,49 @@ HOLIDAY_COLUMNS = ("holiday", "before_holiday", "after_holiday")
 _REACH = 7  # days from a holiday that still count as near it
 
 
-def parse_holidays(given: object) -> Holidays | None:
+def parse_holidays(holidays: object) -> Holidays | None:
     """The `holidays` option as plain values that a checkpoint can hold."""
-    if given is None:
+    if holidays is None:
         return None
-    if isinstance(given, str):
-        return _checked_code(given)
-    if not isinstance(given, Iterable):
-        raise ConfigError(f"holidays is a code such as 'DE' or 'US-CA', or a list of dates, not {given!r}.")
-    dates = tuple(sorted({_iso_date(one) for one in given}))
+    if isinstance(holidays, str):
+        return _checked_code(holidays)
+    if not isinstance(holidays, Iterable):
+        raise ConfigError(
+            f"holidays is a code such as 'DE' or 'US-CA', or a list of dates, not {holidays!r}."
+        )
+    dates = tuple(sorted({_iso_date(date) for date in holidays}))
     if not dates:
         raise ConfigError("holidays is an empty list. Give the dates, past and future, or leave it out.")
     return dates
 
 
-def _checked_code(given: str) -> str:
+def _checked_code(code: str) -> str:
     import holidays
 
     regions = holidays.list_supported_countries()
-    country, _, part = given.strip().partition("-")
+    country, _, region = code.strip().partition("-")
     country = country.upper()
     if country not in regions:
         raise ConfigError(
-            f"holidays={given!r} is not a known country. Give an ISO 3166 code such as 'DE' or 'US-CA', "
+            f"holidays={code!r} is not a known country. Give an ISO 3166 code such as 'DE' or 'US-CA', "
             "or a list of dates such as ['2024-12-25']."
         )
-    parts = {name.upper(): name for name in regions[country]}
-    if part and part.upper() not in parts:
-        advice = suggest(part.upper(), parts.values()) if parts else f"Use {country!r}."
-        raise ConfigError(f"holidays={given!r}: {country} has no region {part!r}. {advice}")
-    return f"{country}-{parts[part.upper()]}" if part else country
+    spellings = {name.upper(): name for name in regions[country]}
+    if region and region.upper() not in spellings:
+        advice = suggest(region.upper(), spellings.values()) if spellings else f"Use {country!r}."
+        raise ConfigError(f"holidays={code!r}: {country} has no region {region!r}. {advice}")
+    return f"{country}-{spellings[region.upper()]}" if region else country
 
 
-def _iso_date(given: object) -> str:
+def _iso_date(date: object) -> str:
     try:
-        if isinstance(given, str):  # only ISO: 01/05/2024 could be January or May
-            return datetime.datetime.fromisoformat(given.strip()).date().isoformat()
-        if isinstance(given, datetime.date | np.datetime64) and not pd.isna(given):
-            return pd.Timestamp(given).date().isoformat()
+        if isinstance(date, str):  # only ISO: 01/05/2024 could be January or May
+            return datetime.datetime.fromisoformat(date.strip()).date().isoformat()
+        if isinstance(date, datetime.date | np.datetime64) and not pd.isna(date):
+            return pd.Timestamp(date).date().isoformat()
     except ValueError:
         pass
-    raise ConfigError(f"holidays has {given!r}, which is not a date. Write each one as in '2024-12-25'.")
+    raise ConfigError(f"holidays has {date!r}, which is not a date. Write each one as in '2024-12-25'.")
 
 
 @lru_cache(maxsize=256)
@@ -65,9 +67,9 @@ def _days(holidays: Holidays, first_year: int, last_year: int) -> np.ndarray:
         return np.array(holidays, dtype="M8[D]").astype(np.int64)
     from holidays import country_holidays
 
-    country, _, part = holidays.partition("-")
-    found = country_holidays(country, subdiv=part or None, years=range(first_year, last_year + 1))
-    return np.array(sorted(found), dtype="M8[D]").astype(np.int64)
+    country, _, region = holidays.partition("-")
+    dates = country_holidays(country, subdiv=region or None, years=range(first_year, last_year + 1))
+    return np.array(sorted(dates), dtype="M8[D]").astype(np.int64)
 
 
 def holiday_columns(holidays: Holidays, clock: Clock, rows: np.ndarray) -> np.ndarray:

@@ -19,14 +19,14 @@ _LONG_PERIOD = 100  # a lookback holds shorter ones twice
 
 def _examples(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
     longest = np.argsort(-ends, kind="stable")[:_MOST_SERIES]
-    parts = [panel.series[index].values[: ends[index]] for index in longest]
-    return [part for part in parts if np.isfinite(part).sum() >= LEAST_TRAINING]
+    histories = [panel.series[index].values[: ends[index]] for index in longest]
+    return [history for history in histories if np.isfinite(history).sum() >= LEAST_TRAINING]
 
 
 def infer_seasons(panel: Panel, split: Split) -> tuple[int, ...]:
-    """The calendar's cycles that fit twice into the training part, unless the data has its own period."""
+    """The calendar's cycles that fit twice into the training split, unless the data shows another period."""
     calendar = tuple(n for n in panel.series[0].clock.seasons if 2 * n <= split.train_end.max())
-    votes = Counter(_own_period(part, calendar) for part in _examples(panel, split.train_end))
+    votes = Counter(_own_period(history, calendar) for history in _examples(panel, split.train_end))
     period = votes.most_common(1)[0][0] if votes else None
     return (period,) if period and not _is_months(panel.series[0].clock, period) else calendar
 
@@ -64,9 +64,9 @@ def _outdoes_calendar(values: np.ndarray, period: int, calendar: tuple[int, ...]
 
 def is_positive(panel: Panel) -> bool:
     """Whether no value is negative and few are 0, so that changes are best read as proportions."""
-    parts = [observed(series.values) for series in panel.series]
-    zeros = np.mean([(part == 0).mean() > 0.2 for part in parts if len(part)])
-    return bool(zeros < 0.1) and not any((part < 0).any() for part in parts)
+    histories = [observed(series.values) for series in panel.series]
+    zeros = np.mean([(history == 0).mean() > 0.2 for history in histories if len(history)])
+    return bool(zeros < 0.1) and not any((history < 0).any() for history in histories)
 
 
 def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
@@ -87,18 +87,18 @@ def exact_period(clock: Clock, season: int) -> float:
 
 def strict_period(panel: Panel, split: Split, season: int) -> float | None:
     """The exact length of a long cycle that keeps time under rough noise, as the year does in weather."""
-    parts = _examples(panel, split.validation_end)
-    if season <= _LONG_PERIOD or _smooth_steps(parts[0]) > 1:
+    histories = _examples(panel, split.validation_end)
+    if season <= _LONG_PERIOD or _smooth_steps(histories[0]) > 1:
         return None
-    values = without_outliers(parts[0][-RECENT:])
+    values = without_outliers(histories[0][-RECENT:])
     values, known = values - np.nanmean(values), int(0.75 * len(values))
-    if known < 6 * season or min(len(observed(part)) for part in np.split(values, [known])) < season:
+    if known < 6 * season or min(len(observed(stretch)) for stretch in np.split(values, [known])) < season:
         return None
 
-    def measured(part: np.ndarray) -> float:
-        size = 64 * len(part)
+    def measured(stretch: np.ndarray) -> float:
+        size = 64 * len(stretch)
         low, high = int(size / season / 1.03), int(size / season * 1.03)
-        return size / (low + int(np.abs(np.fft.rfft(np.nan_to_num(part), size)[low:high]).argmax()))
+        return size / (low + int(np.abs(np.fft.rfft(np.nan_to_num(stretch), size)[low:high]).argmax()))
 
     # It must explain later values, which it was not fitted on, nearly as well as earlier ones.
     rest = fit_scaler(values[:known], ("season",), measured(values[:known]), False).residual(values)
@@ -108,32 +108,36 @@ def strict_period(panel: Panel, split: Split, season: int) -> float | None:
 
 def smooth_steps(panel: Panel, split: Split, transforms: tuple[str, ...], period: float) -> int:
     """Over how many steps every series is so smooth that the values in between add little."""
-    parts = [part[-RECENT:] for part in _examples(panel, split.train_end)]
-    if "log" in transforms and any((part <= 0).any() for part in parts):
-        return 1  # the pipeline will name the value
-    return min(_smooth_steps(fit_scaler(part, transforms, period, True).encode(part)) for part in parts)
+    histories = [history[-RECENT:] for history in _examples(panel, split.train_end)]
+    if "log" in transforms and any((history <= 0).any() for history in histories):
+        return 1  # no logarithm exists, which the pipeline reports with the value
+    return min(
+        _smooth_steps(fit_scaler(history, transforms, period, True).encode(history)) for history in histories
+    )
 
 
 def _smooth_steps(values: np.ndarray) -> int:
-    found = 1
+    stride = 1
     for span in range(2, min(_LONGEST_STRIDE, len(values) // 400) + 1, 2):
         before, middle, after = values[:-span], values[span // 2 : -span // 2], values[span:]
         bend, rise = observed(middle - (before + after) / 2), observed(after - before)
         if len(bend) < 0.9 * len(values) or bend.std() >= _ROUGH * rise.std():
             break
-        found = span if bend.std() < _SMOOTH * rise.std() else found
-    return found
+        stride = span if bend.std() < _SMOOTH * rise.std() else stride
+    return stride
 
 
 def choose_transforms(panel: Panel, split: Split, period: float) -> tuple[str, ...]:
-    """Each series votes for the least that keeps its values inside a fixed range."""
-    parts = _examples(panel, split.validation_end)
-    warp = ("asinh",) if np.mean([_is_multiplicative(part) for part in parts]) >= 0.5 else ()
-    parts = [without_outliers(fit_scaler(part, warp, 1, True).encode(part)) for part in parts]
-    wandering = [part for part in parts if _wanders(part)]
-    if len(wandering) < len(parts) / 3:
+    """Each series votes for the fewest transforms that keep its values inside a fixed range."""
+    histories = _examples(panel, split.validation_end)
+    warp = ("asinh",) if np.mean([_is_multiplicative(history) for history in histories]) >= 0.5 else ()
+    histories = [
+        without_outliers(fit_scaler(history, warp, 1, True).encode(history)) for history in histories
+    ]
+    wandering = [history for history in histories if _wanders(history)]
+    if len(wandering) < len(histories) / 3:
         return warp
-    return warp + Counter(_remedy(part[-RECENT:], period) for part in wandering).most_common(1)[0][0]
+    return warp + Counter(_remedy(history[-RECENT:], period) for history in wandering).most_common(1)[0][0]
 
 
 def _blocks(values: np.ndarray, count: int = 8) -> list[np.ndarray]:

@@ -123,10 +123,10 @@ class Panel:
         return digest.hexdigest()
 
     def get_state(self) -> dict[str, Any]:
-        series = [{**vars(one), "clock": one.clock.get_state()} for one in self.series]
-        return {"series": series, "schema": asdict(self.schema), "summary": self.summary}
+        states = [{**vars(series), "clock": series.clock.get_state()} for series in self.series]
+        return {"series": states, "schema": asdict(self.schema), "summary": self.summary}
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Panel:
-        series = (Series(**{**one, "clock": Clock.from_state(one["clock"])}) for one in state["series"])
+        series = (Series(**{**saved, "clock": Clock.from_state(saved["clock"])}) for saved in state["series"])
         return Panel(tuple(series), Schema(**state["schema"]), state["summary"])

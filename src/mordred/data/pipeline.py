@@ -175,7 +175,10 @@ class Pipeline:
                 self.features.fill_phase(placed.offset + placed.scaler.phase, self.period, known[start:end])
             self.features.fill_past(series, past[start:end])
         codes = [[p.code, *self.features.codes(s)] for s, p in zip(panel.series, placements, strict=True)]
-        sizes = [max(one.code for one in self.known.values()), *map(len, self.features.labels.values())]
+        sizes = [
+            max(trained.code for trained in self.known.values()),
+            *map(len, self.features.labels.values()),
+        ]
         return Encoded(
             ids=[placed.name for placed in placements],
             values=values,
@@ -193,15 +196,17 @@ class Pipeline:
 
     def get_state(self) -> dict[str, Any]:
         known = {
-            name: {**vars(one), "scaler": vars(one.scaler), "clock": one.clock.get_state()}
-            for name, one in self.known.items()
+            name: {**vars(trained), "scaler": vars(trained.scaler), "clock": trained.clock.get_state()}
+            for name, trained in self.known.items()
         }
         return {**vars(self), "features": asdict(self.features), "known": known}
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Pipeline:
         known = {
-            name: Known(**{**one, "scaler": Scaler(**one["scaler"]), "clock": Clock.from_state(one["clock"])})
-            for name, one in state["known"].items()
+            name: Known(
+                **{**saved, "scaler": Scaler(**saved["scaler"]), "clock": Clock.from_state(saved["clock"])}
+            )
+            for name, saved in state["known"].items()
         }
         return Pipeline(**{**state, "features": Features.from_state(state["features"]), "known": known})

@@ -124,5 +124,5 @@ def _denoised(profile: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Shrink the harmonics that hardly stand out from those of the noise nearby."""
     spectrum = np.fft.rfft(profile)
     usual = pd.Series(np.abs(np.fft.rfft(noise)) ** 2).rolling(9, center=True, min_periods=1).mean()
-    kept = np.maximum(1 - 2 * usual.to_numpy() / np.maximum(np.abs(spectrum) ** 2, 1e-300), 0)
-    return np.fft.irfft(spectrum * kept, len(profile))
+    gain = np.maximum(1 - 2 * usual.to_numpy() / np.maximum(np.abs(spectrum) ** 2, 1e-300), 0)
+    return np.fft.irfft(spectrum * gain, len(profile))

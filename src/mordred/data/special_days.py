@@ -21,7 +21,7 @@ _AROUND_EASTER = (-48, -47, -46, -3, -2, -1, 0, 1, 2, 39, 40, 49, 50, 60)  # Car
 
 def _keys(dates: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """Each rule gives a date a positive key, or 0 where it does not apply."""
-    day, month, weekday = (part.to_numpy() for part in (dates.day, dates.month, dates.day_of_week))
+    day, month, weekday = (field.to_numpy() for field in (dates.day, dates.month, dates.day_of_week))
     left, days = dates.days_in_month.to_numpy() - day, dates.to_numpy().astype("M8[D]")
     years, which = np.unique(dates.year, return_inverse=True)
     after_easter = (days - np.array([easter(int(year)) for year in years], "M8[D]")[which]).astype(np.int64)
@@ -52,23 +52,28 @@ def find_special_days(series: list[Series]) -> SpecialDays:
     from scipy.special import ndtri
 
     chosen = sorted(series, key=len, reverse=True)[:_MOST_SERIES]
-    departures = pd.concat([_departures(one) for one in chosen if len(one)]).groupby(level=0).mean().dropna()
+    departures = (
+        pd.concat([_departures(history) for history in chosen if len(history)])
+        .groupby(level=0)
+        .mean()
+        .dropna()
+    )
     if len(departures) < _LEAST_DATES:
         return []
     keys, rest = _keys(pd.DatetimeIndex(departures.index)), departures.to_numpy(copy=True)
-    found: SpecialDays = []
-    while len(found) < _MOST_DAYS:
+    special_days: SpecialDays = []
+    while len(special_days) < _MOST_DAYS:
         # Ranks, so that one wild value cannot make its date special.
         scores = ndtri((pd.Series(rest).rank().to_numpy() - 0.5) / len(rest))
-        evidence = {rule: _evidence(scores, own) for rule, own in keys.items()}
+        evidence = {rule: _evidence(scores, date_keys) for rule, date_keys in keys.items()}
         rule = max(evidence, key=lambda name: evidence[name].max())
         key = int(evidence[rule].argmax())
         if evidence[rule][key] < _THRESHOLD:
             break
-        found.append((rule, key, float(rest[keys[rule] == key].mean())))
-        rest[keys[rule] == key] -= found[-1][2]
-    largest = max((abs(effect) for _, _, effect in found), default=0.0) or 1.0
-    return [(rule, key, effect / largest) for rule, key, effect in found]
+        special_days.append((rule, key, float(rest[keys[rule] == key].mean())))
+        rest[keys[rule] == key] -= special_days[-1][2]
+    largest = max((abs(effect) for _, _, effect in special_days), default=0.0) or 1.0
+    return [(rule, key, effect / largest) for rule, key, effect in special_days]
 
 
 def _evidence(scores: np.ndarray, keys: np.ndarray) -> np.ndarray:

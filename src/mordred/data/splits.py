@@ -51,10 +51,10 @@ class Origins:
         return truth
 
     def usable(self, panel: Panel, horizon: int, memory: int) -> Origins:
-        """Those with something to forecast from and something to score."""
+        """The origins with a value before them to forecast from, and one after them to score."""
         pairs = [(panel.series[index], n) for index, n in zip(self.series, self.seen, strict=True)]
-        kept = [one.has_value(n - memory, n) and one.has_value(n, n + horizon) for one, n in pairs]
-        return self[np.flatnonzero(kept)]
+        usable = [series.has_value(n - memory, n) and series.has_value(n, n + horizon) for series, n in pairs]
+        return self[np.flatnonzero(usable)]
 
     @staticmethod
     def spread(first: np.ndarray, last: np.ndarray, count: int) -> Origins:
@@ -139,8 +139,8 @@ def split_panel(
 
 
 def _trainable(panel: Panel, train_end: np.ndarray, least: int) -> np.ndarray:
-    parts = panel.head(np.maximum(train_end, 0)).series
-    return np.array([np.isfinite(part.values).sum() >= least for part in parts])
+    training = panel.head(np.maximum(train_end, 0)).series
+    return np.array([np.isfinite(series.values).sum() >= least for series in training])
 
 
 def _at_common_dates(panel: Panel, horizon: int, validation: float, test: float, least: int) -> Split | None:

@@ -87,9 +87,9 @@ def _read_file(config: dict[str, Any]) -> Panel:
     return reading.read(str(config["path"]), **options)
 
 
-def _check_keys(node: str, given: Iterable[str], known: Iterable[str]) -> None:
+def _check_keys(node: str, keys: Iterable[str], known: Iterable[str]) -> None:
     names = list(known)
-    for key in given:
+    for key in keys:
         if key not in names:
             advice = suggest(key, names) if names else "Remove it."
             raise ConfigError(f"{node}.{key} is not a setting of this data set. {advice}")

@@ -84,12 +84,12 @@ def benchmark(path: str, url: str, freq: str, windows: int, window: int, sha256:
     return replace(_panel(stretches, freq), warnings=tuple(warnings))
 
 
-def _lines(file: Path, part: str, freq: str) -> Iterator[_Stretch]:
+def _lines(file: Path, split: str, freq: str) -> Iterator[_Stretch]:
     """Read in place: nothing in the archive is ever written to disk."""
     with tarfile.open(file) as archive:
         for member in sorted(archive.getmembers(), key=lambda member: member.name):
             name = PurePosixPath(member.name)
-            if not member.isfile() or name.parent.name != part or name.name.startswith((".", "_")):
+            if not member.isfile() or name.parent.name != split or name.name.startswith((".", "_")):
                 continue
             content = archive.extractfile(member)
             assert content is not None
@@ -131,5 +131,8 @@ def _panel(stretches: list[_Stretch], freq: str) -> Panel:
     rows = {"unique_id": "0", "ds": pd.date_range(_EPOCH, periods=32, freq=freq), "y": np.arange(32.0)}
     template = read(pd.DataFrame(rows), time="ds", target="y", id="unique_id", freq=freq)
     clock = template.series[0].clock
-    series = (Series(str(index), one.values, clock.shifted(one.start)) for index, one in enumerate(stretches))
+    series = (
+        Series(str(index), stretch.values, clock.shifted(stretch.start))
+        for index, stretch in enumerate(stretches)
+    )
     return Panel(tuple(series), template.schema)

@@ -37,12 +37,12 @@ class RemoteFile:
         gzipped_here = path.suffix == ".gz" and not self.path.endswith(".gz")
         try:
             with gzip.open(path) if gzipped_here else path.open("rb") as content:
-                found = hashlib.file_digest(content, "sha256").hexdigest()
+                digest = hashlib.file_digest(content, "sha256").hexdigest()
         except (OSError, EOFError, zlib.error) as error:
             raise DataError(f"{path} cannot be read ({error}). Replace it with {self.url}") from error
-        if found != self.sha256:
+        if digest != self.sha256:
             raise DataError(
-                f"{path} is not the expected file: its SHA-256 is {found}, not {self.sha256}. "
+                f"{path} is not the expected file: its SHA-256 is {digest}, not {self.sha256}. "
                 f"Delete it, or replace it with {self.url}"
             )
         return path

@@ -27,25 +27,29 @@ def assemble(table: Table, settings: Settings) -> Panel:
             f"freq={settings.freq} needs a column of times, and none was found in {table.name}. "
             f"Name it with {setting('time')}, or leave dataset.freq out."
         )
-    freq, series = _series(rows, settings, table)
-    empty = [one.id for one in series if np.isnan(one.values).all()]
-    if len(empty) == len(series):
+    freq, all_series = _series(rows, settings, table)
+    empty = [series.id for series in all_series if np.isnan(series.values).all()]
+    if len(empty) == len(all_series):
         raise DataError(
             f"Every value of {listing(rows.targets)} in {table.name} is missing. Check dataset.target."
         )
     if empty:
         table.warnings.append(f"Left out series with no values: {listing(empty)}.")
-        series = [one for one in series if not np.isnan(one.values).all()]
-    varying = list(series[0].future)
-    future = [x for x in varying if x in rows.future or (x not in rows.past and _is_known_ahead(x, series))]
-    series = _trim(series, future, table)
-    _doubts(series, table)
+        all_series = [series for series in all_series if not np.isnan(series.values).all()]
+    varying = list(all_series[0].future)
+    future = [
+        name
+        for name in varying
+        if name in rows.future or (name not in rows.past and _is_known_ahead(name, all_series))
+    ]
+    all_series = _trim(all_series, future, table)
+    _doubts(all_series, table)
 
     options = {name: value for name in (*CARRIED, "header") if (value := getattr(settings, name)) is not None}
     options |= table.options | ({"missing": list(settings.missing)} if settings.missing else {})
     if rows.line is not None and rows.line.zone and rows.line.zone[0] not in "+-":
         options["timezone"] = rows.line.zone
-    options |= {part: names for part, names in (("time", rows.time), ("id", rows.id)) if len(names) > 1}
+    options |= {role: names for role, names in (("time", rows.time), ("id", rows.id)) if len(names) > 1}
     if len(rows.targets) > 1 and len(settings.target) > 1:
         options["target"] = rows.targets
     if text_static := [name for name, values in rows.static.items() if isinstance(values[0], str)]:
@@ -61,8 +65,8 @@ def assemble(table: Table, settings: Settings) -> Panel:
         freq=freq,
         options=options,
     )
-    summary = _summarise(series, schema, rows, table)
-    return Panel(tuple(series), schema, summary, tuple(dict.fromkeys(table.warnings)))
+    summary = _summarise(all_series, schema, rows, table)
+    return Panel(tuple(all_series), schema, summary, tuple(dict.fromkeys(table.warnings)))
 
 
 def assemble_part(table: Table, settings: Settings) -> Panel:
@@ -82,10 +86,10 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
         if placements:
             clock, positions = placements[index].clock, placements[index].positions
             reach = 0 if end is None else end - clock.start
-            for name, own in columns.items():
-                columns[name] = _on_grid(own, positions, _combination(name, rows, settings), reach)
+            for name, row_values in columns.items():
+                columns[name] = _on_grid(row_values, positions, _combination(name, rows, settings), reach)
                 if name in targets:
-                    _settle_gaps(columns[name], own, positions, reach, settings, table)
+                    _settle_gaps(columns[name], row_values, positions, reach, settings, table)
         static = {name: values[index] for name, values in rows.static.items()}
         for target, values in {name: columns.pop(name) for name in rows.targets}.items():
             name = _series_id(rows, index, target, table.named)
@@ -97,10 +101,12 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     if rows.line is None:
         return None, []
     frequency, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
-    steps = sum(int(one.positions.max()) + 1 for one in placements)
+    steps = sum(int(placement.positions.max()) + 1 for placement in placements)
     limits.check_grid(steps, len(table), len(rows.columns), str(frequency))
-    merged = sum(int(np.count_nonzero(one.positions[1:] == one.positions[:-1])) for one in placements)
-    if (moved := sum(one.moved for one in placements)) and settings.aggregate != "count":
+    merged = sum(
+        int(np.count_nonzero(placement.positions[1:] == placement.positions[:-1])) for placement in placements
+    )
+    if (moved := sum(placement.moved for placement in placements)) and settings.aggregate != "count":
         table.warnings.append(
             f"{moved:,} of {len(table):,} rows were moved onto the grid of freq={frequency}."
         )
@@ -118,15 +124,15 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
 
 
 def _common_end(rows: Rows, placements: list[GridRows], freq: str | None) -> int | None:
-    """The tick after the table's last value. With `absent`, every series runs on to there."""
+    """The step after the table's last value. With `absent`, every series runs on to there."""
     valued = np.logical_or.reduce([~np.isnan(rows.columns[name]) for name in rows.targets])
     ends = [
-        one.clock.start + int(one.positions[valued[start:stop]].max()) + 1
-        for one, (start, stop) in zip(placements, pairwise(rows.bounds), strict=False)
+        placement.clock.start + int(placement.positions[valued[start:stop]].max()) + 1
+        for placement, (start, stop) in zip(placements, pairwise(rows.bounds), strict=False)
         if valued[start:stop].any()
     ]
     if ends:
-        steps = max(ends) * len(placements) - sum(one.clock.start for one in placements)
+        steps = max(ends) * len(placements) - sum(placement.clock.start for placement in placements)
         limits.check_grid(steps, max(steps, 1), len(rows.columns), str(freq))
     return max(ends, default=None)
 
@@ -186,17 +192,17 @@ def _least_rows(counts: np.ndarray, settings: Settings, table: Table) -> float:
     return 0.9 * usual - 2 * np.sqrt(usual) * (settings.aggregate == "count")  # events come at random
 
 
-def _doubts(series: list[Series], table: Table) -> None:
-    spellings = Counter(likeness(one.id) for one in series)
-    if alike := [one.id for one in series if spellings[likeness(one.id)] > 1]:
+def _doubts(all_series: list[Series], table: Table) -> None:
+    spellings = Counter(likeness(series.id) for series in all_series)
+    if alike := [series.id for series in all_series if spellings[likeness(series.id)] > 1]:
         table.warnings.append(
             f"The ids {listing(alike)} differ only in case, spacing or punctuation, and are separate "
             "series. If they are one, spell them alike."
         )
-    ends = [one.clock.start + len(one) for one in series]
+    ends = [series.clock.start + len(series) for series in all_series]
     last = max(ends)
-    early = [one.id for one, end in zip(series, ends, strict=True) if end < last]
-    if early and series[0].clock.timed:
+    early = [series.id for series, end in zip(all_series, ends, strict=True) if end < last]
+    if early and all_series[0].clock.timed:
         table.notes.append(f"{listing(early, 3)} end{'s' * (len(early) == 1)} before the others")
 
 
@@ -212,25 +218,27 @@ def _end(values: np.ndarray) -> int:
     return len(values) - int(np.isnan(values[::-1]).argmin())
 
 
-def _is_known_ahead(name: str, series: list[Series]) -> bool:
+def _is_known_ahead(name: str, all_series: list[Series]) -> bool:
     """A series that merely stops early must not turn a measured covariate into a known one."""
-    ends = [_end(one.values) for one in series]
-    ahead = [not np.isnan(one.future[name][end:]).all() for one, end in zip(series, ends, strict=True)]
+    ends = [_end(series.values) for series in all_series]
+    ahead = [
+        not np.isnan(series.future[name][end:]).all() for series, end in zip(all_series, ends, strict=True)
+    ]
     if all(ahead) or not any(ahead):
         return all(ahead)
-    lasts = [one.clock.start + end for one, end in zip(series, ends, strict=True)]
+    lasts = [series.clock.start + end for series, end in zip(all_series, ends, strict=True)]
     return any(runs_on and last == max(lasts) for runs_on, last in zip(ahead, lasts, strict=True))
 
 
-def _trim(series: list[Series], future: list[str], table: Table) -> list[Series]:
+def _trim(all_series: list[Series], future: list[str], table: Table) -> list[Series]:
     """Cut blank ends. Without times or future rows, a blank is a place in the order, and stays."""
     trimmed, cut = [], 0
-    for one in series:
-        start = int(np.isnan(one.values).argmin()) if one.clock.timed and len(series) > 1 else 0
-        stop = _end(one.values) if one.clock.timed or future else len(one)
-        cut = max(cut, len(one) - stop)
-        past = {name: column for name, column in one.future.items() if name not in future}
-        whole = replace(one, past=past, future={name: one.future[name] for name in future})
+    for series in all_series:
+        start = int(np.isnan(series.values).argmin()) if series.clock.timed and len(all_series) > 1 else 0
+        stop = _end(series.values) if series.clock.timed or future else len(series)
+        cut = max(cut, len(series) - stop)
+        past = {name: column for name, column in series.future.items() if name not in future}
+        whole = replace(series, past=past, future={name: series.future[name] for name in future})
         trimmed.append(whole.cut(start, stop))
     if cut and future:
         table.notes.append(f"{cut:,} future rows")
@@ -242,29 +250,29 @@ def _trim(series: list[Series], future: list[str], table: Table) -> list[Series]
     return trimmed
 
 
-def _summarise(series: list[Series], schema: Schema, rows: Rows, table: Table) -> str:
-    lengths = [len(one) for one in series]
+def _summarise(all_series: list[Series], schema: Schema, rows: Rows, table: Table) -> str:
+    lengths = [len(series) for series in all_series]
     size = f"{min(lengths):,}" + (f" to {max(lengths):,}" if max(lengths) > min(lengths) else "")
-    parts = [f"{len(series):,} series of {size} steps", f"target {listing(schema.target, 3)}"]
+    clauses = [f"{len(all_series):,} series of {size} steps", f"target {listing(schema.target, 3)}"]
     if schema.id:
-        parts.append(f"id {listing(rows.id)}")
+        clauses.append(f"id {listing(rows.id)}")
     if schema.time:
-        early = min(series, key=lambda one: one.clock.start)
-        late = max(series, key=lambda one: one.clock.start + len(one))
+        early = min(all_series, key=lambda series: series.clock.start)
+        late = max(all_series, key=lambda series: series.clock.start + len(series))
         ends = early.clock.time_at(0), late.clock.time_at(len(late) - 1)
         first, last = (str(time).removesuffix(" 00:00:00") for time in ends)
-        parts.append(f"time {listing(rows.time)} from {first} to {last}, freq {schema.freq}")
+        clauses.append(f"time {listing(rows.time)} from {first} to {last}, freq {schema.freq}")
     else:
-        parts.append("no time column")
+        clauses.append("no time column")
     for label, names in (("past", schema.past), ("known-future", schema.future), ("static", schema.static)):
         if names:
-            parts.append(f"{label} covariates {listing(names, 5)}")
-    missing = sum(int(np.isnan(one.values).sum()) for one in series)
+            clauses.append(f"{label} covariates {listing(names, 5)}")
+    missing = sum(int(np.isnan(series.values).sum()) for series in all_series)
     if missing:
-        parts.append(f"{missing:,} missing")
+        clauses.append(f"{missing:,} missing")
     if missing > _MANY_MISSING * sum(lengths):
         table.warnings.append(f"{missing / sum(lengths):.0%} of the steps have no value ({missing:,}).")
-    parts += dict.fromkeys(table.notes)
+    clauses += dict.fromkeys(table.notes)
     if rows.ignored:
-        parts.append(f"ignored {listing(rows.ignored, 4)}")
-    return f"Read {table.name}: {'; '.join(parts)}"
+        clauses.append(f"ignored {listing(rows.ignored, 4)}")
+    return f"Read {table.name}: {'; '.join(clauses)}"

@@ -85,10 +85,10 @@ def column_kind(column: pa.ChunkedArray) -> str:
     if column.null_count == len(column):
         return "empty"
     if pa.types.is_string(kind):
-        found = usual_kind(sample(column))
-        if found == "empty":
-            found = usual_kind(pc.unique(column).drop_null()[:200].to_pylist())
-        return found
+        text_kind = usual_kind(sample(column))
+        if text_kind == "empty":
+            text_kind = usual_kind(pc.unique(column).drop_null()[:200].to_pylist())
+        return text_kind
     if pa.types.is_timestamp(kind):
         return "date"
     if pa.types.is_duration(kind):

@@ -83,7 +83,7 @@ class Covariate:
         """The label "" among the categories means that a blank is "none of these", and not unknown."""
         codes = np.nan_to_num(self.values, nan=-1).astype(np.int64)
         keys = ["" if cell_kind(label) == "empty" else key(label) for label in spelled] + [""]
-        blank = np.array([not one for one in keys])[codes]
+        blank = np.array([not label_key for label_key in keys])[codes]
         categories = settings.learnt.get("categories", {}).get(self.name)
         if categories is None:
             seen = {keys[code]: spelled[code] for code in np.unique(codes[self.observed & ~blank])[::-1]}

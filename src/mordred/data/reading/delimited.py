@@ -114,7 +114,7 @@ def _column_types(
     header: Header, rows: list[list[str]], delimiter: str, settings: Settings
 ) -> list[pa.DataType]:
     """The types that Arrow can safely parse by itself. Other columns are read as text."""
-    labels = {key(name) for given in (*settings.id, *settings.static) for name in (given, *given.split(","))}
+    labels = {key(name) for entry in (*settings.id, *settings.static) for name in (entry, *entry.split(","))}
     types = []
     for index, (name, kind) in enumerate(zip(header.names, header.kinds, strict=True)):
         cells = [row[index] for row in rows[:40] if index < len(row) and row[index].lower() not in MISSING]

@@ -48,17 +48,17 @@ class Frequency:
         if self.weekdays == BUSINESS_DAYS and step == DAY:
             return "B"
         unit = next(unit for unit, size in _UNITS.items() if step % size == 0)
-        parts = [f"{step // _UNITS[unit] if step > _UNITS[unit] else ''}{unit}"]
+        words = [f"{step // _UNITS[unit] if step > _UNITS[unit] else ''}{unit}"]
         if self.weekdays:
-            parts.append("+".join(WEEKDAYS[day] for day in self.weekdays))
+            words.append("+".join(WEEKDAYS[day] for day in self.weekdays))
         if self.hours:
             times = (f"{time // HOUR:02}:{time % HOUR // (60 * SECOND):02}" for time in self.hours)
-            parts.append("-".join(times))
-        return " ".join(parts)
+            words.append("-".join(times))
+        return " ".join(words)
 
     def same_step(self, other: Frequency) -> bool:
-        def shape(one: Frequency) -> tuple[object, ...]:
-            return one.unit, one.weekdays, one.hours, len(one.days) == 2
+        def shape(frequency: Frequency) -> tuple[object, ...]:
+            return frequency.unit, frequency.weekdays, frequency.hours, len(frequency.days) == 2
 
         return shape(self) == shape(other) and bool(np.isclose(self.step, other.step, rtol=1e-3, atol=0))
 
@@ -155,7 +155,10 @@ def month_pattern(wall: np.ndarray, share: float = 1.0) -> tuple[tuple[int, ...]
     days, months = wall // DAY, months_of(wall)
     day = (days - months.astype("M8[M]").astype("M8[D]").astype(np.int64) + 1).astype(np.int64)
     patterns = [((31,), 0), ((int(day.max()),), 0), ((1,), 1), ((31,), -1), ((int(np.median(day)),), 0)]
-    fits = [(MonthClock(days=one, roll=roll).times(months) // DAY == days).mean() for one, roll in patterns]
+    fits = [
+        (MonthClock(days=month_days, roll=roll).times(months) // DAY == days).mean()
+        for month_days, roll in patterns
+    ]
     return patterns[int(np.argmax(fits))] if max(fits) >= share else None
 
 
@@ -176,7 +179,7 @@ def _infer_months(wall: np.ndarray, bounds: np.ndarray, exact: bool) -> Frequenc
     pattern = month_pattern(wall, 1.0 if exact else 0.7)
     if pattern:
         return Frequency("months", step, days=pattern[0], roll=pattern[1])
-    if len(bounds) > 2 and all(month_pattern(one) for one in np.split(wall, bounds[1:-1])):
+    if len(bounds) > 2 and all(month_pattern(series_times) for series_times in np.split(wall, bounds[1:-1])):
         return Frequency("months", step)
     return None
 

@@ -32,15 +32,17 @@ def place_all(
     """The grid of each series, whose sorted rows lie between `bounds`."""
     times = line.times
     wall = wall_times(times, line.zone)
-    given = settings.freq or settings.expected_freq
-    frequency = frequencies.parse(given) if given else _infer(line, wall, bounds)
+    stated_freq = settings.freq or settings.expected_freq
+    frequency = frequencies.parse(stated_freq) if stated_freq else _infer(line, wall, bounds)
     if frequency is None:
         raise _uneven(line, bounds)
     if (frequency.unit == "number") == line.calendar:
         if settings.inherited:
             raise _other_frequency(line, wall, bounds, frequency)
         kind, example = ("dates", "5min") if line.calendar else ("plain numbers", 1)
-        raise DataError(f"freq={given} does not suit times that are {kind}. Try {setting('freq', example)}.")
+        raise DataError(
+            f"freq={stated_freq} does not suit times that are {kind}. Try {setting('freq', example)}."
+        )
     if frequency.unit == "months" and not frequency.days and (pattern := month_pattern(wall)):
         frequency = replace(frequency, days=pattern[0], roll=pattern[1])
 
@@ -59,20 +61,24 @@ def place_all(
         if placement.moved and not settings.freq:
             merged = np.count_nonzero(np.diff(placement.positions)) < np.count_nonzero(np.diff(rows))
             if frequency.unit != "months" or merged:
-                raise _other_frequency(line, wall, bounds, frequency) if given else _uneven(line, bounds)
+                raise (
+                    _other_frequency(line, wall, bounds, frequency) if stated_freq else _uneven(line, bounds)
+                )
 
-    if settings.inherited and given:
-        gaps = np.concatenate([np.diff(one.positions) for one in placements])
+    if settings.inherited and stated_freq:
+        gaps = np.concatenate([np.diff(placement.positions) for placement in placements])
         few = settings.absent is not None or np.diff(bounds).max() < 4
         coarser = gaps.any() and not (gaps == 1).any() and not (settings.partial and few)
         finer = not gaps.all() and not settings.aggregate
-        # Uneven rows go on a grid that the user asked for, but another regular step is other data.
-        own = _infer(line, wall, bounds) if settings.freq and (coarser or finer) and len(gaps) > 2 else None
-        if (coarser and not settings.freq) or (own and not own.same_step(frequency)):
+        # Uneven rows go on a grid that the user asked for, but another regular step means the wrong data.
+        inferred = (
+            _infer(line, wall, bounds) if settings.freq and (coarser or finer) and len(gaps) > 2 else None
+        )
+        if (coarser and not settings.freq) or (inferred and not inferred.same_step(frequency)):
             raise _other_frequency(line, wall, bounds, frequency)
-    elif not given and len(ids) > 1:
-        for name, one in zip(ids, placements, strict=True):
-            if len(one.positions) > 10 and (stride := np.gcd.reduce(one.positions)) > 1:
+    elif not stated_freq and len(ids) > 1:
+        for name, placement in zip(ids, placements, strict=True):
+            if len(placement.positions) > 10 and (stride := np.gcd.reduce(placement.positions)) > 1:
                 raise DataError(
                     f"The series {name!r} has a row only every {stride} steps of {frequency}, the step of "
                     f"others. Forecast it separately, or put all on one grid with {setting('freq')}."
@@ -187,13 +193,13 @@ def _uneven(line: Timeline, bounds: np.ndarray) -> DataError:
 
 
 def _other_frequency(line: Timeline, wall: np.ndarray, bounds: np.ndarray, trained: Frequency) -> DataError:
-    own = _infer(line, wall, bounds)
-    found = f"freq={own}" if own and not own.same_step(trained) else "uneven steps"
-    return other_frequency(found, str(trained))
+    inferred = _infer(line, wall, bounds)
+    actual = f"freq={inferred}" if inferred and not inferred.same_step(trained) else "uneven steps"
+    return other_frequency(actual, str(trained))
 
 
-def other_frequency(found: str, trained: str) -> DataError:
+def other_frequency(actual: str, trained: str) -> DataError:
     return DataError(
-        f"The model was trained on data with freq={trained}, but this data has {found}. Give data with "
+        f"The model was trained on data with freq={trained}, but this data has {actual}. Give data with "
         f"the same frequency (mordred.read(..., freq={trained!r}) resamples), or train a new model."
     )

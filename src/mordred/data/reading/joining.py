@@ -27,21 +27,21 @@ def join(history: Panel, source: Any, settings: dict[str, Any]) -> Panel:
     schema = replace(history.schema, options=options | ({} if absent is None else {"absent": _NO_ROW}))
     new = read_like(source, schema, partial=True)
     warnings = list(new.warnings)
-    series = {one.id: one for one in history.series}
+    by_id = {series.id: series for series in history.series}
     for rows in _named(new, history, warnings):
-        old = series.get(rows.id) or _empty_like(rows, history)
-        series[rows.id] = _merged(old, rows, _position(old, rows, schema, warnings), schema, warnings)
+        old = by_id.get(rows.id) or _empty_like(rows, history)
+        by_id[rows.id] = _merged(old, rows, _position(old, rows, schema, warnings), schema, warnings)
 
-    if empty := [name for name, one in series.items() if not _valued(one.values).any()]:
+    if empty := [name for name, series in by_id.items() if not _valued(series.values).any()]:
         warnings.append(f"Left out series with no values: {listing(empty)}.")
-    joined = [one for one in series.values() if _valued(one.values).any()]
+    joined = [series for series in by_id.values() if _valued(series.values).any()]
     warnings += _doubts(history, list(map(_trimmed, joined)), absent)
     if absent is not None and joined[0].clock.timed:
-        end = max(one.clock.start + len(one) for one in map(_trimmed, joined))
-        joined = [_run_on(one, end - one.clock.start, absent) for one in joined]
+        end = max(series.clock.start + len(series) for series in map(_trimmed, joined))
+        joined = [_run_on(series, end - series.clock.start, absent) for series in joined]
     joined = list(map(_trimmed, joined))
     if len(joined) > len(history) and history.schema.id:
-        joined.sort(key=lambda one: natural_order(one.id))  # as they would be in one file
+        joined.sort(key=lambda series: natural_order(series.id))  # as they would be in one file
     return replace(history, series=tuple(joined), warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -107,15 +107,15 @@ def _position(old: Series, rows: Series, schema: Schema, warnings: list[str]) ->
 
 
 def _merged(old: Series, rows: Series, position: int, schema: Schema, warnings: list[str]) -> Series:
-    given = rows.past | rows.future
+    new_covariates = rows.past | rows.future
     start, stop = min(position, 0), max(len(old), position + len(rows))
-    limits.check_grid(stop - start, len(old) + len(rows), len(given) + 1, str(schema.freq))
+    limits.check_grid(stop - start, len(old) + len(rows), len(new_covariates) + 1, str(schema.freq))
 
     def laid(stored: np.ndarray, fresh: np.ndarray, between: float = np.nan) -> np.ndarray:
         column = np.full(max(len(stored), position + len(fresh), stop) - start, between)
         column[-start : len(stored) - start] = stored
-        own = column[position - start :][: len(fresh)]
-        np.copyto(own, fresh, where=_valued(fresh) | (own == _NO_ROW))
+        overlap = column[position - start :][: len(fresh)]
+        np.copyto(overlap, fresh, where=_valued(fresh) | (overlap == _NO_ROW))
         return column
 
     summed = schema.options.get("aggregate") in ("sum", "count")
@@ -126,11 +126,11 @@ def _merged(old: Series, rows: Series, position: int, schema: Schema, warnings: 
         )
     values = laid(old.values, rows.values, _NO_ROW if "absent" in schema.options else np.nan)
     past, future = (
-        {name: laid(column, given.get(name, np.empty(0))) for name, column in part.items()}
-        for part in (old.past, old.future)
+        {name: laid(column, new_covariates.get(name, np.empty(0))) for name, column in covariates.items()}
+        for covariates in (old.past, old.future)
     )
     arrived = np.flatnonzero(_valued(rows.values)) + position - start
-    if lacking := [x for x in future if x not in given and np.isnan(future[x][arrived]).any()]:
+    if lacking := [x for x in future if x not in new_covariates and np.isnan(future[x][arrived]).any()]:
         raise DataError(
             f"The new rows of {old.id!r} lack the covariates {listing(lacking)}, and the stored history "
             "does not have them for those times. Give a table that has these columns too."
@@ -159,20 +159,22 @@ def _run_on(series: Series, length: int, absent: float) -> Series:
 
 def stored_lengths(history: Panel, joined: Panel) -> np.ndarray:
     """How many steps of each joined series lie before its new ones, or 0 for a new series."""
-    ends = {one.id: one.clock.start + len(one) for one in history.series}
-    return np.array([ends.get(one.id, one.clock.start) - one.clock.start for one in joined.series])
+    ends = {series.id: series.clock.start + len(series) for series in history.series}
+    return np.array(
+        [ends.get(series.id, series.clock.start) - series.clock.start for series in joined.series]
+    )
 
 
 def _doubts(history: Panel, joined: list[Series], absent: float | None) -> list[str]:
     doubts, spellings = [], {likeness(name): name for name in history.ids}
     lengths = stored_lengths(history, Panel(tuple(joined)))
-    for one, length in zip(joined, lengths, strict=True):
-        if not length and (stored := spellings.get(likeness(one.id))):
-            doubts.append(f"{one.id!r} joined as a new series. If it is {stored!r}, spell them alike.")
+    for series, length in zip(joined, lengths, strict=True):
+        if not length and (stored := spellings.get(likeness(series.id))):
+            doubts.append(f"{series.id!r} joined as a new series. If it is {stored!r}, spell them alike.")
     gaps = {
-        one.id: (int(_valued(one.values[length:]).argmax()), one.clock.time_at(length))
-        for one, length in zip(joined, lengths, strict=True)
-        if 0 < length < len(one) and one.clock.timed
+        series.id: (int(_valued(series.values[length:]).argmax()), series.clock.time_at(length))
+        for series, length in zip(joined, lengths, strict=True)
+        if 0 < length < len(series) and series.clock.timed
     }
     late = [name for name, (steps, _) in gaps.items() if steps]
     # With `absent`, a series often has no row. Only a gap in all of them suggests a lost file.

@@ -46,13 +46,13 @@ def _mended(table: Table, name: str, settings: Settings) -> np.ndarray:
     column = table.columns[name]
     odd = pc.value_counts(column.filter(pc.invert(pc.match_substring_regex(column, r"^[-+]?[\d.,]*\d$"))))
     counts = dict(zip(odd.field(0).to_pylist(), odd.field(1).to_pylist(), strict=True))
-    given = (*settings.missing, *settings.learnt.get("words", ()))
-    declared = {key(word) for word in given if isinstance(word, str)}
+    missing_codes = (*settings.missing, *settings.learnt.get("words", ()))
+    declared = {key(word) for word in missing_codes if isinstance(word, str)}
     words = [cell for cell in counts if cell_kind(cell) == "text" and not re.search(r"\d", cell)]
     # A word that recurs among numbers stands for something. One that does not may be a slip.
     recurring = len(words) <= _MOST_WORDS and column_kind(column) == "number"
     fixes: dict[str, str | None] = {}
-    found: dict[str, list[str]] = defaultdict(list)
+    cells_by_warning: dict[str, list[str]] = defaultdict(list)
     for cell, count in counts.items():
         text, bare = cell.strip().lower(), re.sub(rf"^{BOUND}", "", unmarked(cell))
         recurs = recurring and count > 1 and cell in words and text not in BOOLEANS
@@ -60,21 +60,23 @@ def _mended(table: Table, name: str, settings: Settings) -> np.ndarray:
             fixes[cell] = None
         elif text in _TRACES and column_kind(column) == "number":
             fixes[cell] = "0"
-            found["is a trace, and was read as 0"].append(cell)
+            cells_by_warning["is a trace, and was read as 0"].append(cell)
         elif _NO_READING.fullmatch(text) or recurs:
             fixes[cell] = None
-            found["is not a number, and was read as missing"].append(cell)
+            cells_by_warning["is not a number, and was read as missing"].append(cell)
             table.options["words"] = sorted({*table.options.get("words", ()), cell})
         elif cell_kind(cell) == "number" and bare != cell.strip():
             fixes[cell] = bare
-            found[_HALVED if text[0] in "<≤" else "is marked, and was read without the mark"].append(cell)
+            cells_by_warning[
+                _HALVED if text[0] in "<≤" else "is marked, and was read without the mark"
+            ].append(cell)
 
     fixed = pc.index_in(column, pa.array(fixes, pa.string()))
     text = pc.if_else(fixed.is_valid(), pa.array(fixes.values(), pa.string()).take(fixed), column)
     values = numbers(replace(table, columns=table.columns | {name: text}), name, settings)
     below = pc.match_substring_regex(column, r"^\s*[<≤]").fill_null(False).to_numpy()
     values[below & (values > 0)] /= 2
-    for what, cells in found.items():
+    for what, cells in cells_by_warning.items():
         count = sum(counts[cell] for cell in cells)
         table.warnings.append(
             f"In {name!r}, {cells[0]!r} {what}{f' ({count:,} such cells)' if count > 1 else ''}."

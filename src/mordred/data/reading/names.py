@@ -1,4 +1,4 @@
-"""What a column's name says about its part."""
+"""What a column's name says about its role, such as the time or the id."""
 
 import re
 import unicodedata
@@ -84,9 +84,9 @@ def is_index_name(name: str) -> bool:
 def are_alike(names: list[str]) -> bool:
     """Whether names look like members of one family: a, b, c or store_1, store_2."""
     spelled = [words(name) for name in names]
-    if all(sum(map(len, parts)) <= 1 for parts in spelled):
+    if all(sum(map(len, name_words)) <= 1 for name_words in spelled):
         return True
-    return all(spelled) and any(len({parts[end] for parts in spelled}) == 1 for end in (0, -1))
+    return all(spelled) and any(len({name_words[end] for name_words in spelled}) == 1 for end in (0, -1))
 
 
 def are_different_quantities(names: list[str]) -> bool:

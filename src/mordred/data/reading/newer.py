@@ -90,10 +90,10 @@ def _load(source: Any, schema: Schema, settings: Settings) -> tuple[Table, Setti
     header = schema.options.get("header")
     if header is not None:  # it holds only for a file that is laid out like the first
         try:
-            table, found = _reshaped(source, replace(settings, header=header))
+            table, reshaped = _reshaped(source, replace(settings, header=header))
             targets = [table.match(name) for name in schema.target]
             if all(targets) and (table.named or column_kind(table.columns[str(targets[0])][:1]) != "text"):
-                return table, replace(found, header=None)
+                return table, replace(reshaped, header=None)
         except DataError:
             pass
     return _reshaped(source, settings)
@@ -104,7 +104,7 @@ def _reshaped(source: Any, settings: Settings) -> tuple[Table, Settings]:
     table = load(source, settings, len(settings.expected_target))
     if table.named:
         trained = (*settings.time, *settings.id, *settings.expected_target, *settings.features)
-        spelling = {found: name for name in trained if (found := table.match(name))}
+        spelling = {header_name: name for name in trained if (header_name := table.match(name))}
         table.columns = {spelling.get(name, name): column for name, column in table.columns.items()}
     if not all(name in table.columns for name in settings.time):
         settings = replace(settings, time=())
@@ -112,42 +112,47 @@ def _reshaped(source: Any, settings: Settings) -> tuple[Table, Settings]:
 
 
 def _conform(panel: Panel, schema: Schema) -> Panel:
-    """A Panel with the schema's covariates, each in its trained part."""
+    """A Panel with the schema's covariates, each past, future or static as it was in training."""
     ours, theirs = schema.freq, panel.schema.freq
     if ours and theirs and ours != theirs and not frequency.parse(ours).same_step(frequency.parse(theirs)):
         raise other_frequency(f"freq={theirs}", ours)
     panel = _with_trained_labels(panel, schema)
-    parts = tuple(schema.past), tuple(schema.future), tuple(schema.static)
-    if all((tuple(one.past), tuple(one.future), tuple(one.static)) == parts for one in panel.series):
+    trained_roles = tuple(schema.past), tuple(schema.future), tuple(schema.static)
+    if all(
+        (tuple(series.past), tuple(series.future), tuple(series.static)) == trained_roles
+        for series in panel.series
+    ):
         return panel
-    series = tuple(_conform_series(one, schema) for one in panel.series)
-    own = replace(panel.schema, past=parts[0], future=parts[1], static=parts[2])
-    return replace(panel, series=series, schema=own)
+    conformed = tuple(_conform_series(series, schema) for series in panel.series)
+    conformed_schema = replace(
+        panel.schema, past=trained_roles[0], future=trained_roles[1], static=trained_roles[2]
+    )
+    return replace(panel, series=conformed, schema=conformed_schema)
 
 
 def _with_trained_labels(panel: Panel, schema: Schema) -> Panel:
     """A Panel that was read by itself has 0/1 columns only for the labels that it holds."""
-    trained, own = schema.options.get("categories", {}), panel.schema.options.get("categories", {})
-    if trained == own:
+    trained, categories = schema.options.get("categories", {}), panel.schema.options.get("categories", {})
+    if trained == categories:
         return panel
-    series, warnings = list(panel.series), list(panel.warnings)
+    all_series, warnings = list(panel.series), list(panel.warnings)
     for name, labels in trained.items():
-        found = set()
-        for index, one in enumerate(series):
-            varying = one.past | one.future
-            columns = {label: varying[indicator(name, label)] for label in own.get(name, ()) if label}
-            if name in one.static:
-                columns = {str(one.static[name]): np.ones(len(one))}
+        labels_seen = set()
+        for index, series in enumerate(all_series):
+            varying = series.past | series.future
+            columns = {label: varying[indicator(name, label)] for label in categories.get(name, ()) if label}
+            if name in series.static:
+                columns = {str(series.static[name]): np.ones(len(series))}
             if not columns:
                 continue
-            found |= set(columns)
+            labels_seen |= set(columns)
             none, by_key = 0 * next(iter(columns.values())), {key(x): cells for x, cells in columns.items()}
             added = {indicator(name, label): by_key.get(key(label), none) for label in labels if label}
-            series[index] = replace(one, future=one.future | added)
-        if unseen := sorted(label for label in found if label and key(label) not in map(key, labels)):
+            all_series[index] = replace(series, future=series.future | added)
+        if unseen := sorted(label for label in labels_seen if label and key(label) not in map(key, labels)):
             warnings.append(unseen_labels(name, unseen))
     known = replace(panel.schema, options=panel.schema.options | {"categories": trained})
-    return replace(panel, series=tuple(series), schema=known, warnings=tuple(warnings))
+    return replace(panel, series=tuple(all_series), schema=known, warnings=tuple(warnings))
 
 
 def _conform_series(series: Series, schema: Schema) -> Series:
@@ -173,8 +178,8 @@ def _conform_series(series: Series, schema: Schema) -> Series:
     )
 
 
-def _check_covariates(needed: tuple[str, ...], found: list[str]) -> None:
-    keys = set(map(key, found))
+def _check_covariates(needed: tuple[str, ...], available: list[str]) -> None:
+    keys = set(map(key, available))
     if missing := [name for name in needed if key(name) not in keys]:
         raise DataError(
             f"The model was trained with covariates that this data lacks: {listing(sorted(missing), 40)}. "

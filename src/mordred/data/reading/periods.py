@@ -65,8 +65,8 @@ def period(label: str) -> Period | None:
         return None
     if (text.isdigit() and len(rest) == 1) or rest.startswith("."):  # 20201 and 2020.25 are numbers
         return None
-    part = part_of_year(rest) if rest else ("year", 1)
-    return Period(part[0], year, part[1]) if part else None
+    subperiod = part_of_year(rest) if rest else ("year", 1)
+    return Period(subperiod[0], year, subperiod[1]) if subperiod else None
 
 
 def first_year(label: str) -> int | None:

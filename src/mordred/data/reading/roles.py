@@ -24,18 +24,18 @@ class Roles:
         self.table, self.settings = table, settings
         self.everything = settings.wants_all and not table.match("all")
         self.given = {
-            part: [] if part == "target" and self.everything else table.find(getattr(settings, part), part)
-            for part in ("time", "id", "target", "covariates", "future", "static", "past")
+            role: [] if role == "target" and self.everything else table.find(getattr(settings, role), role)
+            for role in ("time", "id", "target", "covariates", "future", "static", "past")
         }
         self.kinds = {name: column_kind(column) for name, column in table.columns.items()}
         taken: dict[str, str] = {}
-        for part, columns in self.given.items():
+        for role, columns in self.given.items():
             for name in columns:
                 if taken.get(name) not in (None, "covariates"):
                     raise DataError(
-                        f"The column {name!r} is in dataset.{taken[name]} and dataset.{part}. Keep one."
+                        f"The column {name!r} is in dataset.{taken[name]} and dataset.{role}. Keep one."
                     )
-                taken[name] = part
+                taken[name] = role
         self.free = [name for name in table.columns if name not in taken]
 
     def time(self) -> list[str]:

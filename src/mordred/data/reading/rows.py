@@ -44,11 +44,13 @@ def read_rows(table: Table, settings: Settings) -> Rows:
     codes, ids = series_codes(table, id_columns) if id_columns else (None, [""])
     limits.check_series(len(ids) * len(targets))
 
-    given = roles.given
+    by_role = roles.given
     columns = {name: measurements(table, name, settings) for name in targets}
     texts: dict[str, list[str] | None] = {}
-    for name in dict.fromkeys(given["covariates"] + given["future"] + given["past"] + given["static"]):
-        fixed = name in given["static"]
+    for name in dict.fromkeys(
+        by_role["covariates"] + by_role["future"] + by_role["past"] + by_role["static"]
+    ):
+        fixed = name in by_role["static"]
         columns[name], texts[name] = read_covariate(table, name, roles.kinds[name], fixed, settings)
     warn_of_codes(table, {name: column for name, column in columns.items() if not texts.get(name)})
 
@@ -72,16 +74,16 @@ def read_rows(table: Table, settings: Settings) -> Rows:
     if line is not None and not settings.aggregate:
         _check_repeats(line, bounds, ids, order, table)
 
-    static = {name: [values[one] for one in ids] for name, values in table.static.items()}
+    static = {name: [values[series_id] for series_id in ids] for name, values in table.static.items()}
     rows = Rows(time, id_columns, targets, line, ids, bounds, columns, static, [], [], roles.free)
-    _sort_covariates(rows, texts, given, table, settings)
+    _sort_covariates(rows, texts, by_role, table, settings)
     return rows
 
 
 def _sort_covariates(
     rows: Rows,
     texts: dict[str, list[str] | None],
-    given: dict[str, list[str]],
+    by_role: dict[str, list[str]],
     table: Table,
     settings: Settings,
 ) -> None:
@@ -92,17 +94,17 @@ def _sort_covariates(
         changes = covariate.changes
         if np.isnan(covariate.values).all() and not settings.inherited:
             raise DataError(f"The covariate {name!r} has no values. Fill it in, or leave it out.")
-        if name in given["static"] and changes.any():
+        if name in by_role["static"] and changes.any():
             where = f" in the series {rows.ids[changes.argmax()]!r}" if rows.id else ""
             raise DataError(f"The static feature {name!r} changes{where}. List it in dataset.covariates.")
-        varies = name in given["future"] or name in given["past"] or changes.any() or covariate.marks_rows
-        if name in given["static"] or (not varies and (len(rows.ids) > 1 or labels is not None)):
+        varies = name in by_role["future"] or name in by_role["past"] or changes.any() or covariate.marks_rows
+        if name in by_role["static"] or (not varies and (len(rows.ids) > 1 or labels is not None)):
             rows.static[name] = covariate.constants()
             continue
         columns = covariate.columns(table, settings)
         rows.columns |= columns
-        rows.past += columns if name in given["past"] else ()
-        rows.future += columns if name in given["future"] else ()
+        rows.past += columns if name in by_role["past"] else ()
+        rows.future += columns if name in by_role["future"] else ()
 
 
 def _usable_rows(
@@ -110,15 +112,15 @@ def _usable_rows(
 ) -> np.ndarray | None:
     """The rows that have their time and id, or None if all do."""
     keep = None
-    for part, blank in (("time", line and line.blank), ("id", None if codes is None else codes < 0)):
+    for role, blank in (("time", line and line.blank), ("id", None if codes is None else codes < 0)):
         if not isinstance(blank, np.ndarray) or not blank.any():
             continue
         for values in targets:
             lost = blank & ~np.isnan(values)
             if lost.any():
                 raise DataError(
-                    f"In {table.name}, {table.row(lost.argmax())} has a value but no {part}. "
-                    f"Fill in the {part}, or delete the row."
+                    f"In {table.name}, {table.row(lost.argmax())} has a value but no {role}. "
+                    f"Fill in the {role}, or delete the row."
                 )
         keep = ~blank if keep is None else keep & ~blank
     if keep is not None and not keep.any():

@@ -56,8 +56,8 @@ def restates_time(name: str, values: np.ndarray, line: Timeline) -> bool:
     if not len(values):
         return False
     if not line.calendar:  # a year or a month beside a decimal date
-        own = {"year": times, "month": 12 * (times % 1) + 0.5}.get(part or "")
-        return own is not None and bool((np.abs(values - own) <= 1).all())
+        expected = {"year": times, "month": 12 * (times % 1) + 0.5}.get(part or "")
+        return expected is not None and bool((np.abs(values - expected) <= 1).all())
     index = pd.DatetimeIndex(wall_times(times, line.zone).view("M8[us]"))
     if part or names.is_time_name(name) or len(values) > 12:
         # A decimal date may stand for the middle of a month or of a year.

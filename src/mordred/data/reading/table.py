@@ -58,27 +58,29 @@ class Table:
         """The column of this name, whatever its letter case and spaces."""
         if name in self.columns:
             return name
-        found = [column for column in self.columns if key(column) == key(name)]
-        if len(found) > 1:
-            raise DataError(f"{name!r} could mean the column {found[0]!r} or {found[1]!r}. Spell it exactly.")
-        return found[0] if found else None
+        matches = [column for column in self.columns if key(column) == key(name)]
+        if len(matches) > 1:
+            raise DataError(
+                f"{name!r} could mean the column {matches[0]!r} or {matches[1]!r}. Spell it exactly."
+            )
+        return matches[0] if matches else None
 
-    def find(self, names: Sequence[str], part: str) -> list[str]:
+    def find(self, names: Sequence[str], role: str) -> list[str]:
         if len(names) == 1 and self.match(names[0]) is None:
             pieces = [piece.strip() for piece in names[0].split(",")]
             names = pieces if all(map(self.match, pieces)) else names
-        found = []
+        columns = []
         for name in names:
             column = self.match(name)
             if column is None:
                 raise DataError(
-                    f"{self.name} has no column {name!r}, which dataset.{part} ({part}= in mordred.read) "
+                    f"{self.name} has no column {name!r}, which dataset.{role} ({role}= in mordred.read) "
                     f"names. {suggest(name, self.columns)}"
                 )
             if f"{column} (2)" in self.columns:
                 self.warnings.append(f"Several columns are named {column!r}; the second is '{column} (2)'.")
-            found.append(column)
-        return list(dict.fromkeys(found))
+            columns.append(column)
+        return list(dict.fromkeys(columns))
 
 
 def key(name: str) -> str:

@@ -39,9 +39,9 @@ def read_tsf(path: Path, settings: Settings) -> Table:
                 elif tag.lower() == "@frequency" and words:
                     step = _step(words[0].lower(), path.name)
                 continue
-            *own, values = line.split(":")
+            *cells, values = line.split(":")
             try:
-                labels.append(dict(zip(attributes, map(str.strip, own), strict=True)))
+                labels.append(dict(zip(attributes, map(str.strip, cells), strict=True)))
                 series.append(np.array(values.replace("?", "nan").split(","), dtype=float))
             except ValueError as error:
                 raise DataError(
@@ -57,12 +57,17 @@ def read_tsf(path: Path, settings: Settings) -> Table:
     owners = np.repeat(np.arange(len(series)), [len(values) for values in series])
     start = next((name for name, kind in attributes.items() if kind == "date"), None)
     columns = {
-        name: pa.array([one[name] for one in labels]).take(owners) for name in attributes if name != start
+        name: pa.array([label_of[name] for label_of in labels]).take(owners)
+        for name in attributes
+        if name != start
     }
     if "series_name" not in columns:
         columns["unique_id"] = pa.array(owners + 1)
     if start and step:
-        times = [_times(one[start], len(x), step, path.name) for one, x in zip(labels, series, strict=True)]
+        times = [
+            _times(label_of[start], len(values), step, path.name)
+            for label_of, values in zip(labels, series, strict=True)
+        ]
         columns["timestamp"] = pa.array(np.concatenate(times), pa.timestamp("us"))
     columns["value"] = pa.array(np.concatenate(series), from_pandas=True)
     chunked = {name: pa.chunked_array([column]) for name, column in columns.items()}

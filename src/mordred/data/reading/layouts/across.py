@@ -181,7 +181,7 @@ def _drop_other_rows(table: Table, labels: list[str], across: list[str]) -> None
         keep[totals] = False
     if not keep.any():
         raise DataError(f"Every value under {listing(across, 3)} in {table.name} is missing.")
-    dropped = [row for row, kept in zip(rows, keep, strict=False) if not kept]
+    dropped = [row for row, stays in zip(rows, keep, strict=False) if not stays]
     if empty := [row for row in dropped if not names.is_total(row)]:
         table.warnings.append(f"Left out series with no values: {listing(empty)}.")
     table.keep(keep)
@@ -192,18 +192,22 @@ def _least(settings: Settings) -> int:
     return 1 if settings.layout == "across" else 3
 
 
-def _without(given: tuple[str, ...], columns: list[str]) -> tuple[str, ...]:
+def _without(entries: tuple[str, ...], columns: list[str]) -> tuple[str, ...]:
     done = set(map(key, columns))
-    return tuple(x for x in given if key(x) not in done and not set(map(key, x.split(","))) <= done)
+    return tuple(
+        entry for entry in entries if key(entry) not in done and not set(map(key, entry.split(","))) <= done
+    )
 
 
 def _under_years(above: list[str], row: list[str]) -> list[str] | None:
     """One header from two, where a row of years stands above the months or quarters."""
     above = above + [""] * (len(row) - len(above))
-    found = [periods.period(cell) for cell in carried(above)]
+    years = [periods.period(cell) for cell in carried(above)]
     joined = [
-        f"{year.year} {cell}" if year and year.unit == "year" and part and part[0] != "number" else None
-        for year, cell, part in zip(found, row, map(periods.part_of_year, row), strict=False)
+        f"{year.year} {cell}"
+        if year and year.unit == "year" and subperiod and subperiod[0] != "number"
+        else None
+        for year, cell, subperiod in zip(years, row, map(periods.part_of_year, row), strict=False)
     ]
     timed = list(filter(None, joined))
     if len(timed) < 4 or len(set(timed)) < len(timed) or joined[0]:
@@ -232,9 +236,9 @@ def _are_keys(table: Table, text: list[str]) -> bool:
 
 
 def _any_numbers(table: Table, settings: Settings) -> Steps:
-    given = set(named_in(table, settings.id, settings.features))
+    reserved = set(named_in(table, settings.id, settings.features))
     kinds = [
-        "text" if name in given or names.is_id_name(name) or names.is_total(name) else column_kind(column)
+        "text" if name in reserved or names.is_id_name(name) or names.is_total(name) else column_kind(column)
         for name, column in table.columns.items()
     ]
     positions = [index for index, kind in enumerate(kinds) if kind in ("number", "empty")]
@@ -252,15 +256,15 @@ def _which_way(table: Table, reason: str) -> DataError:
 
 def _identify(table: Table, settings: Settings, labels: list[str]) -> tuple[list[str], list[str]]:
     """The fewest columns of labels that tell the rows apart, and each row's id."""
-    given = named_in(table, settings.id) if settings.inherited else table.find(settings.id, "id")
+    named_ids = named_in(table, settings.id) if settings.inherited else table.find(settings.id, "id")
     kinds = {name: kind_in(table, name) for name in labels}
     options = [name for name in labels if kinds[name] == "text" or names.is_id_name(name)]
-    options = given or options or [name for name in labels[:1] if name == next(iter(table.columns))]
+    options = named_ids or options or [name for name in labels[:1] if name == next(iter(table.columns))]
     if not options:
         return [], [str(row + 1) for row in range(len(table))]
     cells = {name: texts(table.columns[name]) for name in options}
-    chosen = given
-    if not given:
+    chosen = named_ids
+    if not named_ids:
         whole = [name for name in options if len(set(cells[name]) - {""}) == len(table)]
         chosen = sorted(whole, key=lambda name: not (names.is_id_name(name) and kinds[name] == "text"))[:1]
     if not chosen:

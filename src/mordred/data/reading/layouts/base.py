@@ -53,10 +53,12 @@ def grid_of(table: Table, names: list[str], settings: Settings) -> np.ndarray:
 
 def named_in(table: Table, *groups: Sequence[str]) -> list[str]:
     """The columns that these settings name. A wrong name is reported by a later stage."""
-    given = [name for group in groups for name in group]
-    found = [table.match(name) or name for name in given]
-    found += [table.match(piece.strip()) or "" for name in given if "," in name for piece in name.split(",")]
-    return [name for name in dict.fromkeys(found) if name in table.columns]
+    requested = [name for group in groups for name in group]
+    columns = [table.match(name) or name for name in requested]
+    columns += [
+        table.match(piece.strip()) or "" for name in requested if "," in name for piece in name.split(",")
+    ]
+    return [name for name in dict.fromkeys(columns) if name in table.columns]
 
 
 def free_columns(table: Table, settings: Settings) -> list[str]:

@@ -37,31 +37,31 @@ from mordred.errors import DataError
 
 def date_parts(table: Table, settings: Settings) -> Settings | None:
     """A column of years beside one of months, quarters, weeks or days of the year."""
-    found = _given_parts(table, settings) if settings.time else _find_parts(table, settings)
-    if "year" not in found or len(found) < 2 or len(found) == len(table.columns):
+    column_of = _given_parts(table, settings) if settings.time else _find_parts(table, settings)
+    if "year" not in column_of or len(column_of) < 2 or len(column_of) == len(table.columns):
         return None
-    year, hour = found["year"], [found["hour"]] if "hour" in found else []
-    numeric = {part for part, name in found.items() if kind_in(table, name) == "number"}
+    year, hour = column_of["year"], [column_of["hour"]] if "hour" in column_of else []
+    numeric = {part for part, name in column_of.items() if kind_in(table, name) == "number"}
     if "year" not in numeric:
         return None
-    if "month" in found and "day" in numeric:
-        return _calendar_date(table, settings, found, numeric)
+    if "month" in column_of and "day" in numeric:
+        return _calendar_date(table, settings, column_of, numeric)
     for unit, part in (("day", "dayofyear"), ("day", "day"), ("week", "week")):
         # Beside a month, a week under 7 is the week of that month.
-        least = {"day": 32, "week": 7 * ("month" in found)}.get(part, 0)
+        least = {"day": 32, "week": 7 * ("month" in column_of)}.get(part, 0)
         if part in numeric:
-            as_before = settings.inherited and list(settings.time) == [year, found[part], *hour]
-            if _largest(table, found[part], settings) >= least or as_before:
-                return _join_parts(table, settings, unit, [year, found[part], *hour[: unit == "day"]])
+            as_before = settings.inherited and list(settings.time) == [year, column_of[part], *hour]
+            if _largest(table, column_of[part], settings) >= least or as_before:
+                return _join_parts(table, settings, unit, [year, column_of[part], *hour[: unit == "day"]])
     for part in ("month", "week", "quarter", "period"):
-        if part in found and part not in numeric and _are_parts(table.columns[found[part]]):
+        if part in column_of and part not in numeric and _are_parts(table.columns[column_of[part]]):
             year_text = table.columns[year].cast(pa.string())
-            joined = pc.binary_join_element_wise(year_text, table.columns[found[part]], " ")
-            return set_time(table, settings, [year, found[part]], joined)
+            joined = pc.binary_join_element_wise(year_text, table.columns[column_of[part]], " ")
+            return set_time(table, settings, [year, column_of[part]], joined)
     if "month" in numeric:
-        return _calendar_date(table, settings, found, numeric)
+        return _calendar_date(table, settings, column_of, numeric)
     if "quarter" in numeric:
-        return _join_parts(table, settings, "quarter", [year, found["quarter"]])
+        return _join_parts(table, settings, "quarter", [year, column_of["quarter"]])
     return None
 
 
@@ -71,27 +71,27 @@ def _find_parts(table: Table, settings: Settings) -> dict[str, str]:
     free = free_columns(table, settings)
     if not table.named and table.typed_by_hand:
         return _parts_by_values(table, settings, free)
-    found: dict[str, str] = {}
+    column_of: dict[str, str] = {}
     for name in free:
         part = names.date_part(name)
         if part in ("month", "minute") and len(name) == 2:  # mm and mn stand for either
-            part = "minute" if "hour" in found else "month"
+            part = "minute" if "hour" in column_of else "month"
         if part:
-            found.setdefault(part, name)
-    return found
+            column_of.setdefault(part, name)
+    return column_of
 
 
 def _given_parts(table: Table, settings: Settings) -> dict[str, str]:
-    given = named_in(table, settings.time)
-    if len(given) < 2:
+    time_columns = named_in(table, settings.time)
+    if len(time_columns) < 2:
         return {}
-    parts = ["year", *(names.date_part(name) or "" for name in given[1:])]
-    if len(given) == 2 and not parts[1]:  # names that say nothing
-        textual = kind_in(table, given[1]) != "number"
-        largest = 0 if textual else _largest(table, given[1], settings)
+    parts = ["year", *(names.date_part(name) or "" for name in time_columns[1:])]
+    if len(time_columns) == 2 and not parts[1]:  # names that say nothing
+        textual = kind_in(table, time_columns[1]) != "number"
+        largest = 0 if textual else _largest(table, time_columns[1], settings)
         weekly = 13 < largest <= 53 or "weeks" in settings.learnt
         parts[1] = "period" if textual else "week" if weekly else "dayofyear" if largest > 53 else ""
-    return dict(zip(parts, given, strict=True)) if all(parts) and len(set(parts)) == len(parts) else {}
+    return dict(zip(parts, time_columns, strict=True)) if all(parts) and len(set(parts)) == len(parts) else {}
 
 
 def _parts_by_values(table: Table, settings: Settings, free: list[str]) -> dict[str, str]:
@@ -111,17 +111,17 @@ def _parts_by_values(table: Table, settings: Settings, free: list[str]) -> dict[
 
 
 def _calendar_date(
-    table: Table, settings: Settings, found: dict[str, str], numeric: set[str]
+    table: Table, settings: Settings, column_of: dict[str, str], numeric: set[str]
 ) -> Settings | None:
     if "month" not in numeric:
-        codes, spelled = labels(table.columns[found["month"]])
+        codes, spelled = labels(table.columns[column_of["month"]])
         parts = [periods.part_of_year(label) or ("", 0) for label in spelled]
         if {unit for unit, _ in parts} != {"month"}:
             return None
         months = np.array([*(number for _, number in parts), np.nan])[codes]
-        table.columns[found["month"]] = pa.chunked_array([pa.array(months, from_pandas=True)])
+        table.columns[column_of["month"]] = pa.chunked_array([pa.array(months, from_pandas=True)])
     count = next((i for i, part in enumerate(names.DATE_PARTS) if part not in numeric | {"month"}), 6)
-    time = tuple(found[part] for part in names.DATE_PARTS[:count])
+    time = tuple(column_of[part] for part in names.DATE_PARTS[:count])
     others = (column for name, column in table.columns.items() if name not in time)
     spare = settings.target or any(column_kind(column) == "number" for column in others)
     return replace(settings, time=time) if spare and not settings.time else None
@@ -156,26 +156,26 @@ def period_labels(table: Table, settings: Settings) -> Settings | None:
         starts = np.array([*(years if split else fiscal), np.nan], dtype=float)[codes]
         return set_time(table, settings, [name], pa.chunked_array([pa.array(starts, from_pandas=True)]))
     parsed = [periods.period(label) for label in spelled]
-    found = _with_units([one for one in parsed if one], name, settings)
-    units = {one.unit for one in found}
-    plain = all(cell_kind(label) != "text" for label, one in zip(spelled, parsed, strict=True) if one)
-    if not found or (plain and len(units) == 1 and not units & {"week", "day"}):
+    dated = _with_units([period for period in parsed if period], name, settings)
+    units = {period.unit for period in dated}
+    plain = all(cell_kind(label) != "text" for label, period in zip(spelled, parsed, strict=True) if period)
+    if not dated or (plain and len(units) == 1 and not units & {"week", "day"}):
         return None  # plain years, quarters and months need no help
     if None in parsed:
         row = int((codes == parsed.index(None)).argmax())
         raise _no_such_period(table, row, repr(spelled[parsed.index(None)]))
 
     unit = _choose_unit(table, settings, name, units)
-    own = np.array([one.unit == unit for one in found])
-    year, number = np.array([one[1:] for one in found])[own].T
-    times = np.full(len(found) + 1, BLANK)
+    in_unit = np.array([period.unit == unit for period in dated])
+    year, number = np.array([period[1:] for period in dated])[in_unit].T
+    times = np.full(len(dated) + 1, BLANK)
     iso = all(re.fullmatch(r"\d{4}-?[Ww]\d\d", label) for label in spelled)
-    times[:-1][own] = period_starts(table, settings, unit, year, number, by_gaps=not iso)
+    times[:-1][in_unit] = period_starts(table, settings, unit, year, number, by_gaps=not iso)
     if (times == WRONG).any():
         wrong = int((times == WRONG).argmax())
         raise _no_such_period(table, int((codes == wrong).argmax()), repr(spelled[wrong]))
     settings = set_time(table, settings, [name], stamps(times[codes]))
-    table.keep(np.append(own, True)[codes])
+    table.keep(np.append(in_unit, True)[codes])
     return settings
 
 
@@ -220,19 +220,22 @@ def _may_hold_periods(table: Table, name: str, first: bool) -> bool:
     return bool(first or named or kind_in(table, name) == "text")
 
 
-def _with_units(found: list[Period], name: str, settings: Settings) -> list[Period]:
+def _with_units(parsed: list[Period], name: str, settings: Settings) -> list[Period]:
     """Settle whether the 07 of 202007 is a month, a week or a day."""
-    bare = [one for one in found if one.unit == "number"]
-    largest, years = max((one.number for one in bare), default=0), len({one.year for one in bare})
+    bare = [period for period in parsed if period.unit == "number"]
+    largest, years = max((period.number for period in bare), default=0), len({period.year for period in bare})
     if largest > 54 or settings.learnt.get("day_of_year"):
         unit = "day"
     elif largest > 13 or "weeks" in settings.learnt or (names.is_week_name(name) and years == 1):
         unit = "week"
     else:
         unit = "month"
-    found = [one._replace(unit=unit) if one.unit == "number" else one for one in found]
+    parsed = [period._replace(unit=unit) if period.unit == "number" else period for period in parsed]
     # Some agencies give the year's total as month 13.
-    return [Period("year", x.year, 1) if (x.unit, x.number) == ("month", 13) else x for x in found]
+    return [
+        Period("year", period.year, 1) if (period.unit, period.number) == ("month", 13) else period
+        for period in parsed
+    ]
 
 
 def _choose_unit(table: Table, settings: Settings, name: str, units: set[str]) -> str:
@@ -258,7 +261,9 @@ def _choose_unit(table: Table, settings: Settings, name: str, units: set[str]) -
 def _counts_on(name: str, column: pa.ChunkedArray) -> bool:
     """Whether numbers such as 202052, 202053, 202101 count weeks or days, and not steps or seconds."""
     labels = [text_of(cell) for cell in pc.unique(column).drop_null()[:5000].to_pylist()]
-    ordered = sorted(one[1:] for one in map(periods.period, labels) if one and one.unit == "number")
+    ordered = sorted(
+        period[1:] for period in map(periods.period, labels) if period and period.unit == "number"
+    )
     if len(ordered) < max(len(labels) - 1, 3):
         return False
     following = [b in ((a[0], a[1] + 1), (a[0] + 1, 1)) for a, b in pairwise(ordered)]

@@ -60,9 +60,9 @@ def _lengthen(
     rows, columns = np.nonzero(filled | inside)
     wanted = named_in(table, settings.id, settings.features)
     others = [name for name in table.columns if name not in {*keys, *across}]
-    kept = [x for x in others if x in wanted or names.is_id_name(x) or kind_in(table, x) == "text"]
-    note_ignored(table, [name for name in others if name not in kept])
-    table.columns = {name: table.columns[name].take(rows) for name in kept} | {
+    retained = [x for x in others if x in wanted or names.is_id_name(x) or kind_in(table, x) == "text"]
+    note_ignored(table, [name for name in others if name not in retained])
+    table.columns = {name: table.columns[name].take(rows) for name in retained} | {
         TIME: stamps(times[rows, columns]),
         VALUE: pa.chunked_array([values[rows, columns]]),
     }
@@ -124,10 +124,10 @@ def _year_per_column(table: Table, settings: Settings) -> Settings | None:
         if kind_in(table, name) not in ("text", "number") or not (unit := _unit(table, name)):
             continue
         labels = texts(table.columns[name])
-        parts = [periods.part_of_year(label) or ("", 0) for label in labels]
-        own = [found in (unit, "number") for found, _ in parts]
-        _drop_unless(table, own, labels)
-        numbers = np.array([number for _, number in parts])[own]
+        subperiods = [periods.part_of_year(label) or ("", 0) for label in labels]
+        in_unit = [label_unit in (unit, "number") for label_unit, _ in subperiods]
+        _drop_unless(table, in_unit, labels)
+        numbers = np.array([number for _, number in subperiods])[in_unit]
         later = _next_year(table, unit, numbers, list(across))
         years = np.array(list(across.values())) + later[:, None]
         times = _starts(table, settings, unit, years, numbers[:, None], list(across))
@@ -138,13 +138,13 @@ def _year_per_column(table: Table, settings: Settings) -> Settings | None:
 
 def _unit(table: Table, name: str) -> str | None:
     cells = [text_of(cell) for cell in sample(table.columns[name])]
-    found = [part for part in map(periods.part_of_year, cells) if part]
-    units = [unit for unit, _ in found]
+    subperiods = [subperiod for subperiod in map(periods.part_of_year, cells) if subperiod]
+    units = [unit for unit, _ in subperiods]
     unit = max(set(units), key=units.count, default="")
-    if units.count(unit) < 0.6 * len(cells) or len(set(found)) < 4:
+    if units.count(unit) < 0.6 * len(cells) or len(set(subperiods)) < 4:
         return None
     if unit == "number":
-        largest = max(number for _, number in found)
+        largest = max(number for _, number in subperiods)
         unit = {"dayofyear": "day"}.get(part := names.date_part(name) or "", part)
         limits = {"quarter": (4, 4), "month": (4, 12), "week": (4, 53), "day": (32, 366)}.get(unit)
         return unit if limits and limits[0] <= largest <= limits[1] else None
@@ -162,9 +162,9 @@ def _month_per_row(table: Table, settings: Settings) -> Settings | None:
     used = [keys[part] for part in ("year", "month") if part in keys]
     cells = zip(*(texts(table.columns[name]) for name in used), strict=True)
     months = [periods.period(" ".join(row)) for row in cells]
-    if not all(one and one.unit in ("month", "number") for one in months):
+    if not all(period and period.unit in ("month", "number") for period in months):
         return None
-    year, month = np.array([one[1:] for one in months if one]).T
+    year, month = np.array([period[1:] for period in months if period]).T
     times = dates.compose(*np.broadcast_arrays(year[:, None], month[:, None], np.arange(1, 32)))
     table.notes.append("a month a row, days across")
     return _lengthen(table, settings, used, list(across), times)
@@ -192,8 +192,8 @@ def _day_per_row(table: Table, settings: Settings) -> Settings | None:
 
 def _clock_times(table: Table) -> dict[str, int]:
     pattern = r"(\d\d?):(\d\d)(?::00)?(?: ?[-–] ?\d\d?:\d\d)?"
-    found = {name: match for name in table.columns if (match := re.fullmatch(pattern, name))}
-    times = {name: (60 * int(match[1]) + int(match[2])) * 60 * SECOND for name, match in found.items()}
+    matches = {name: match for name in table.columns if (match := re.fullmatch(pattern, name))}
+    times = {name: (60 * int(match[1]) + int(match[2])) * 60 * SECOND for name, match in matches.items()}
     if len(times) < 6:
         return {}
     *earlier, last = times
@@ -203,11 +203,11 @@ def _clock_times(table: Table) -> dict[str, int]:
 
 
 def _hours(table: Table, settings: Settings) -> dict[str, int]:
-    found = _numbered(table, r"(?:h|he|hr|hour)?[ _]?(\d\d?)")
-    hours = list(found.values())
+    hour_of = _numbered(table, r"(?:h|he|hr|hour)?[ _]?(\d\d?)")
+    hours = list(hour_of.values())
     if hours not in (list(range(24)), list(range(1, 25))) or not table.named:
         return {}
-    return {name: (hour - hours[0]) * HOUR for name, hour in found.items()}
+    return {name: (hour - hours[0]) * HOUR for name, hour in hour_of.items()}
 
 
 def _numbered(table: Table, pattern: str) -> dict[str, int]:
@@ -215,8 +215,8 @@ def _numbered(table: Table, pattern: str) -> dict[str, int]:
 
 
 def _year(label: str) -> int | None:
-    found = periods.period(unmarked(label))
-    return periods.first_year(label) or (found.year if found and found.unit == "year" else None)
+    period = periods.period(unmarked(label))
+    return periods.first_year(label) or (period.year if period and period.unit == "year" else None)
 
 
 def _year_column(table: Table, settings: Settings) -> str | None:
@@ -236,12 +236,14 @@ def _named_parts(columns: list[str]) -> tuple[str, dict[str, int]] | None:
             months = columns[index : index + 12]
             if not any(re.search(r"\d", month) for month in months) and re.match("(?i)d", months[-1]):
                 return "month", dict(zip(months, range(1, 13), strict=True))
-    parts = {name: periods.part_of_year(name) for name in columns}
+    subperiods = {name: periods.part_of_year(name) for name in columns}
     for unit, count in _PER_YEAR.items():
-        own = {name: part[1] for name, part in parts.items() if part and part[0] == unit}
-        spelled = unit == "month" and not any(re.search(r"\d", name) for name in own)
-        if len(own) >= (3 if spelled else count):  # M1, M2 and M3 are measures of money
-            return unit, own
+        number_of = {
+            name: subperiod[1] for name, subperiod in subperiods.items() if subperiod and subperiod[0] == unit
+        }
+        spelled = unit == "month" and not any(re.search(r"\d", name) for name in number_of)
+        if len(number_of) >= (3 if spelled else count):  # M1, M2 and M3 are measures of money
+            return unit, number_of
     return None
 
 
@@ -271,7 +273,7 @@ def _starts(
 
 def _drop_unless(table: Table, keep: list[bool], labels: list[str]) -> None:
     """Leave out rows such as "Mean", and the header where it is repeated."""
-    dropped = [label for label, kept in zip(labels, keep, strict=True) if not kept]
+    dropped = [label for label, stays in zip(labels, keep, strict=True) if not stays]
     if dropped:
         table.warnings.append(f"Left out the rows that are not periods: {listing(dict.fromkeys(dropped))}.")
         table.keep(np.array(keep))

@@ -24,7 +24,7 @@ def _first_dated(rows: list[list[str]], column: int = 0) -> int | None:
 
 def _is_stacked(rows: list[list[str]], column: int) -> bool:
     """Whether years stand in this column with shorter periods."""
-    units = {one.unit for row in rows if len(row) > column and (one := periods.period(row[column]))}
+    units = {period.unit for row in rows if len(row) > column and (period := periods.period(row[column]))}
     return "year" in units and len(units - {"number"}) > 1
 
 
@@ -82,10 +82,12 @@ def series_from_level(table: Table, settings: Settings) -> Settings | None:
     columns["series"] = pa.chunked_array([pa.array(ids).take(np.repeat(np.arange(len(ids)), count))])
     keys |= {key(piece) for name in settings.features for piece in (name, *name.split(","))}
     for quantity in dict.fromkeys(pair[level] for pair in levels.values()):
-        own = {pair[1 - level]: name for name, pair in levels.items() if pair[level] == quantity}
+        column_of = {pair[1 - level]: name for name, pair in levels.items() if pair[level] == quantity}
         values = np.full((len(ids), count), np.nan)
         if key(quantity) in keys:
-            values[[ids.index(one) for one in own]] = grid_of(table, list(own.values()), settings).T
+            values[[ids.index(series_id) for series_id in column_of]] = grid_of(
+                table, list(column_of.values()), settings
+            ).T
         columns[quantity] = pa.chunked_array([pa.array(values.ravel(), from_pandas=True)])
     table.columns, table.levels = columns, {}
     table.repeat(rows)

@@ -68,23 +68,23 @@ def find_steps(header: list[str], least: int = 3, wanted: Sequence[str] = ()) ->
     times: dict[str, dict[int, str]] = defaultdict(dict)
     counted: dict[str, dict[int, str]] = defaultdict(dict)
     for position, name in enumerate(header):
-        if found := _time_in(name):
-            times[found[0]][position] = found[1]
+        if stem_and_time := _time_in(name):
+            times[stem_and_time[0]][position] = stem_and_time[1]
         if match := re.fullmatch(r"([^\W\d_]*)[ _.-]?(\d{1,9})", name, re.ASCII):
             counted[match[1]][position] = match[2]
 
     options = [steps for steps in (_without_years(header), _serial_dates(header, least)) if steps]
-    for stem, own in counted.items():
-        own = dict(sorted(own.items(), key=lambda item: int(item[1]))) if stem else own
-        numbers = [int(label) for label in own.values()]
-        years = all(position in times.get("", ()) for position in own)  # 1900, 1901, unlike d_1900, d_1901
+    for stem, family in counted.items():
+        family = dict(sorted(family.items(), key=lambda item: int(item[1]))) if stem else family
+        numbers = [int(label) for label in family.values()]
+        years = all(position in times.get("", ()) for position in family)  # 1900, 1901, unlike d_1900, d_1901
         if key(stem) in _TIME_STEMS | _OTHER_STEMS and (np.diff(numbers) == 1).all() and not years:
-            options.append(Steps("numbers", stem, list(own), list(own.values())))
-    families = {stem: own for stem, own in times.items() if len(own) >= least}
-    asked = {stem: own for stem, own in families.items() if key(stem) in map(key, wanted)}
-    for stem, own in (asked or families).items():
+            options.append(Steps("numbers", stem, list(family), list(family.values())))
+    families = {stem: family for stem, family in times.items() if len(family) >= least}
+    asked = {stem: family for stem, family in families.items() if key(stem) in map(key, wanted)}
+    for stem, family in (asked or families).items():
         rivals = [other for other in families if stem and other != stem and not names.is_total(other)]
-        options.append(Steps("times", stem, list(own), list(own.values()), [] if asked else rivals))
+        options.append(Steps("times", stem, list(family), list(family.values()), [] if asked else rivals))
     best = max(options, key=lambda steps: len(steps.positions), default=None)
     return best if best and len(best.positions) >= least else None
 
@@ -93,22 +93,26 @@ def _without_years(header: list[str]) -> Steps | None:
     """Months or days such as "Jan" and "1-Jan", which give only an order."""
     month = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}"
     pattern = rf"(?:(?:\d\d?[ /-]?)?({month})|({month})[ /-]\d\d?|\d\d?/\d\d?)(?: \(\d+\)|\.\d+)?"
-    found = {index: x for index, name in enumerate(header) if (x := re.fullmatch(pattern, name.lower()))}
-    months = [x[2] for x in found.values() if x[2]]
+    matches = {
+        index: match for index, name in enumerate(header) if (match := re.fullmatch(pattern, name.lower()))
+    }
+    months = [match[2] for match in matches.values() if match[2]]
     in_years = months and all(a != b for a, b in pairwise(months))  # Jan 24, Feb 24, unlike Jan 24, Jan 25
-    if in_years or len(found) < 6:
+    if in_years or len(matches) < 6:
         return None
-    return Steps("order", "", list(found), [x[0] for x in found.values()])
+    return Steps("order", "", list(matches), [match[0] for match in matches.values()])
 
 
 def _serial_dates(header: list[str], least: int) -> Steps | None:
     """Weeks or months as a spreadsheet numbers them."""
     serial = re.compile(r"[2-5]\d{4}", re.ASCII)
-    found = {index: int(name) for index, name in enumerate(header) if serial.fullmatch(name)}
-    gaps = set(np.diff(list(found.values())))
-    if not found or len(found) < least or not (gaps <= {7} or gaps <= {28, 29, 30, 31}):
+    serials = {index: int(name) for index, name in enumerate(header) if serial.fullmatch(name)}
+    gaps = set(np.diff(list(serials.values())))
+    if not serials or len(serials) < least or not (gaps <= {7} or gaps <= {28, 29, 30, 31}):
         return None
-    return Steps("times", "", list(found), [str(np.datetime64("1899-12-30") + x) for x in found.values()])
+    return Steps(
+        "times", "", list(serials), [str(np.datetime64("1899-12-30") + days) for days in serials.values()]
+    )
 
 
 def _time_in(name: str) -> tuple[str, str] | None:
@@ -127,11 +131,11 @@ def _time_in(name: str) -> tuple[str, str] | None:
 def _is_time(text: str) -> bool:
     if not re.search(r"\d\d", text):
         return False
-    found = periods.period(text)
+    period = periods.period(text)
     if text.isdigit():
         compact = re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])", text)
-        return bool(compact or (found and (len(text) == 4 or (len(text) == 6 and 0 < found.number <= 53))))
-    return bool(found or cell_kind(text) == "date" or periods.first_year(text) or range_pattern([text]))
+        return bool(compact or (period and (len(text) == 4 or (len(text) == 6 and 0 < period.number <= 53))))
+    return bool(period or cell_kind(text) == "date" or periods.first_year(text) or range_pattern([text]))
 
 
 class _Header(Table):
@@ -140,16 +144,16 @@ class _Header(Table):
 
 
 def header_times(table: Table, settings: Settings, labels: list[str]) -> tuple[np.ndarray, pa.Array]:
-    """Which labels are the steps, in order of time, and their times. Totals of longer periods are not."""
+    """The positions and times of the labels, in order of time, without the totals of longer periods."""
     dates = [index for index, label in enumerate(labels) if not periods.period(label)]
     positions = dates if len(dates) > len(labels) / 2 else list(range(len(labels)))
     columns = {TIME: [labels[index] for index in positions], "position": positions}
     header = _Header(table.name, {name: pa.chunked_array([cells]) for name, cells in columns.items()})
     header.notes, header.warnings, header.options = table.notes, table.warnings, table.options
-    own = replace(settings, time=(TIME,), target=(), id=())
-    ranges(header, own)
-    period_labels(header, own)
-    line = read_times(header, [TIME], own)
+    time_settings = replace(settings, time=(TIME,), target=(), id=())
+    ranges(header, time_settings)
+    period_labels(header, time_settings)
+    line = read_times(header, [TIME], time_settings)
     order = np.argsort(line.times, kind="stable")
     times = line.times[order]
     if len(same := np.flatnonzero(times[1:] == times[:-1])) and not settings.aggregate:
