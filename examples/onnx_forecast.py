@@ -10,7 +10,7 @@ def forecast(path, history, horizon, samples=100, seed=0, times=None, position=N
     """Sample paths, [samples, horizon]. `times` are the local times of the history and then of the future."""
     session, rng = onnxruntime.InferenceSession(path), np.random.default_rng(seed)
     about = json.loads(session.get_modelmeta().custom_metadata_map["mordred"])
-    shapes = {one.name: one.shape for one in session.get_inputs()}
+    shapes = {node.name: node.shape for node in session.get_inputs()}
     length = shapes["history"][0]
     normals, link = rng.standard_normal((horizon, samples), dtype=np.float32), about.get("correlation", 0)
     for step in range(1, horizon):
@@ -20,8 +20,8 @@ def forecast(path, history, horizon, samples=100, seed=0, times=None, position=N
     padded = np.pad(np.asarray(history, dtype=np.float64), (lacking, 0), constant_values=np.nan)
     inputs = {"history": padded[-length:], "normals": normals}
     for mask in about["masks"]:
-        kept = rng.random((samples, mask["size"])) >= mask["rate"]
-        inputs[mask["name"]] = (kept / (1 - mask["rate"])).astype(np.float32)
+        survives = rng.random((samples, mask["size"])) >= mask["rate"]
+        inputs[mask["name"]] = (survives / (1 - mask["rate"])).astype(np.float32)
     if "seconds" in shapes:
         if times is None or len(times) != len(history) + horizon:
             raise ValueError(

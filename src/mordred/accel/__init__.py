@@ -1,4 +1,4 @@
-"""Tuned twins of plain code, each with a test that compares the two. Nothing in `nn/` or `rollout/` needs them.
+"""Faster twins of plain code, each with a test that compares the two.
 
-numba takes a moment to import, so the twins are imported when they first run.
+Nothing in `nn/` or `rollout/` needs them. numba is slow to import, so they are imported when they first run.
 """

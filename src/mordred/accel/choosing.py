@@ -32,7 +32,7 @@ def compile_layers(network: nn.Module) -> None:
 
 
 class CompiledLayer(RecurrentLayer):
-    """Trains on a CPU by the loops in `lstm_kernels.py`. Forecasts and traced graphs use torch's operations."""
+    """Trains on a CPU by the loops in `lstm_kernels.py`. Forecasts and traced graphs use plain torch."""
 
     def forward(
         self, inputs: Tensor, state: LayerState | None, masks: LayerMasks

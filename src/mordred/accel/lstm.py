@@ -94,24 +94,24 @@ class MaskedLSTM(torch.autograd.Function):
         (rows, steps, _), size = inputs.shape, hidden.shape[1]
         height, (hiddens, cells) = _rounded(rows, TILE), torch.empty(2, steps + 1, rows, size)
         hiddens[0], cells[0] = hidden, cell
-        kept = torch.zeros(steps, height, _rounded(size, TILE))
+        masked = torch.zeros(steps, height, _rounded(size, TILE))
         gates = torch.empty(steps, height, _rounded(4 * size, 2 * PANEL) + PANEL)
         compiled.masked_forward(
-            *_views(inputs, table, _operand(weights.T), mask, hiddens, kept, gates, cells)
+            *_views(inputs, table, _operand(weights.T), mask, hiddens, masked, gates, cells)
         )
-        ctx.save_for_backward(inputs, weights, mask, kept, gates, cells)
+        ctx.save_for_backward(inputs, weights, mask, masked, gates, cells)
         ctx.set_materialize_grads(False)
         return hiddens[1:].transpose(0, 1), hiddens[-1], cells[-1]
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, *d_results: Tensor | None) -> tuple[Tensor | None, ...]:
-        inputs, weights, mask, kept, gates, cells = ctx.saved_tensors
-        (_, height, width), size = kept.shape, mask.shape[1]
+        inputs, weights, mask, masked, gates, cells = ctx.saved_tensors
+        (_, height, width), size = masked.shape, mask.shape[1]
         d_hidden, d_cell = torch.zeros(cells.shape), torch.zeros(mask.shape)
         _add_given((d_hidden[1:].transpose(0, 1), d_hidden[-1], d_cell), d_results)
         d_table, d_weights = torch.zeros(inputs.shape[2] + 1, 4 * size), _spaced(width, 4 * size)
-        given = inputs, _operand(weights), mask, kept, gates, cells, d_hidden, d_cell
+        operands = inputs, _operand(weights), mask, masked, gates, cells, d_hidden, d_cell
         scratch = _spaced(height, size), _spaced(height, 4 * size)
-        compiled.masked_backward(*_views(*given, *scratch, d_table, d_weights))
+        compiled.masked_backward(*_views(*operands, *scratch, d_table, d_weights))
         return None, d_hidden[0], d_cell, None, d_table, d_weights[:size, : 4 * size].T

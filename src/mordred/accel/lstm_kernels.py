@@ -73,15 +73,20 @@ def _add_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, de
             return builder.bitcast(pointer, vector.as_pointer()) if which else pointer
 
         rows = [builder.add(row, number(offset)) for offset in range(TILE)]
-        sums = [cgutils.alloca_once_value(builder, builder.load(at(2, own, column), align=4)) for own in rows]
+        sums = [
+            cgutils.alloca_once_value(builder, builder.load(at(2, tile_row, column), align=4))
+            for tile_row in rows
+        ]
         with cgutils.for_range(builder, depth) as loop:
             factors = builder.load(at(1, loop.index, column), align=4)
-            for own, total in zip(rows, sums, strict=True):
-                value = builder.insert_element(vector(None), builder.load(at(0, own, loop.index)), number(0))
+            for tile_row, total in zip(rows, sums, strict=True):
+                value = builder.insert_element(
+                    vector(None), builder.load(at(0, tile_row, loop.index)), number(0)
+                )
                 term = builder.fmul(builder.shuffle_vector(value, value, everywhere), factors, flags=["fast"])
                 builder.store(builder.fadd(builder.load(total), term, flags=["fast"]), total)
-        for own, total in zip(rows, sums, strict=True):
-            builder.store(builder.load(total), at(2, own, column), 4)
+        for tile_row, total in zip(rows, sums, strict=True):
+            builder.store(builder.load(total), at(2, tile_row, column), 4)
         return number(width)
 
     return types.intp(left, right, out, types.intp, types.intp, types.intp), generate
@@ -137,11 +142,11 @@ def lstm_forward(joined: np.ndarray, weights: np.ndarray, gates: np.ndarray, cel
         cells: [steps + 1, rows, size].
     """
     for step in range(len(joined) - 1):
-        own = gates[step % len(gates)]
-        _clear(own)
-        _add_product(joined[step], weights, own, 4 * cells.shape[2])
-        for row in range(len(own)):
-            _activate(own[row], cells[step, row], cells[step + 1, row], joined[step + 1, row])
+        step_gates = gates[step % len(gates)]
+        _clear(step_gates)
+        _add_product(joined[step], weights, step_gates, 4 * cells.shape[2])
+        for row in range(len(step_gates)):
+            _activate(step_gates[row], cells[step, row], cells[step + 1, row], joined[step + 1, row])
 
 
 @inner
@@ -212,7 +217,7 @@ def masked_forward(
     weights: np.ndarray,
     mask: np.ndarray,
     hidden: np.ndarray,
-    kept: np.ndarray,
+    masked: np.ndarray,
     gates: np.ndarray,
     cells: np.ndarray,
 ) -> None:
@@ -224,23 +229,23 @@ def masked_forward(
         weights: [size, 4 size].
         mask: [rows, size].
         hidden: [steps + 1, rows, size].
-        kept: [steps, rows, size]: what the mask leaves of the hidden state.
+        masked: [steps, rows, size]: what the mask leaves of the hidden state.
         gates: [steps, rows, 4 size].
         cells: [steps + 1, rows, size].
     """
     for step in range(len(gates)):
-        own = gates[step]
-        _clear(own)
+        step_gates = gates[step]
+        _clear(step_gates)
         for row in range(len(inputs)):
-            _add_multiple(float32(1), table[-1], own[row])
+            _add_multiple(float32(1), table[-1], step_gates[row])
             for column in range(inputs.shape[2]):
                 if inputs[row, step, column]:
-                    _add_multiple(inputs[row, step, column], table[column], own[row])
+                    _add_multiple(inputs[row, step, column], table[column], step_gates[row])
             for unit in range(mask.shape[1]):
-                kept[step, row, unit] = mask[row, unit] * hidden[step, row, unit]
-        _add_product(kept[step], weights, own, table.shape[1])
+                masked[step, row, unit] = mask[row, unit] * hidden[step, row, unit]
+        _add_product(masked[step], weights, step_gates, table.shape[1])
         for row in range(len(inputs)):
-            _activate(own[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
+            _activate(step_gates[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
 
 
 @cached
@@ -248,29 +253,29 @@ def masked_backward(
     inputs: np.ndarray,
     transposed: np.ndarray,
     mask: np.ndarray,
-    kept: np.ndarray,
+    masked: np.ndarray,
     gates: np.ndarray,
     cells: np.ndarray,
     d_hidden: np.ndarray,
     d_cell: np.ndarray,
-    d_kept: np.ndarray,
+    d_masked: np.ndarray,
     d_gates: np.ndarray,
     d_table: np.ndarray,
     d_weights: np.ndarray,
 ) -> None:
-    """As `lstm_backward`, for `masked_forward`. `d_kept` and `d_gates` are scratch."""
+    """As `lstm_backward`, for `masked_forward`. `d_masked` and `d_gates` are scratch."""
     width = len(transposed)
     for step in range(len(gates) - 1, -1, -1):
         for row in range(len(inputs)):
-            before, cell, own = cells[step, row], cells[step + 1, row], d_gates[row, :width]
-            _through_gates(gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], own)
-            _add_multiple(float32(1), own, d_table[-1])
+            before, cell, d_row = cells[step, row], cells[step + 1, row], d_gates[row, :width]
+            _through_gates(gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], d_row)
+            _add_multiple(float32(1), d_row, d_table[-1])
             for column in range(inputs.shape[2]):
                 if inputs[row, step, column]:
-                    _add_multiple(inputs[row, step, column], own, d_table[column])
-        _clear(d_kept)
-        _add_product(d_gates, transposed, d_kept, mask.shape[1])
+                    _add_multiple(inputs[row, step, column], d_row, d_table[column])
+        _clear(d_masked)
+        _add_product(d_gates, transposed, d_masked, mask.shape[1])
         for row in range(len(inputs)):
             for unit in range(mask.shape[1]):
-                d_hidden[step, row, unit] += mask[row, unit] * d_kept[row, unit]
-        _add_product(kept[step].T, d_gates, d_weights, width)
+                d_hidden[step, row, unit] += mask[row, unit] * d_masked[row, unit]
+        _add_product(masked[step].T, d_gates, d_weights, width)

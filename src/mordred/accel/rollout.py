@@ -41,7 +41,7 @@ _LARGEST = 1e9  # weights and inputs below this cannot overflow
 
 def suits(network: Network, batch: Batch) -> bool:
     """Whether the kernels compute this. They assume finite numbers, so torch gets whatever may give a NaN."""
-    numbers = [*network.parameters(), *(batch[name] for name in ("values", "known", "past", "scale"))]
+    tensors = [*network.parameters(), *(batch[name] for name in ("values", "known", "past", "scale"))]
     backbone: Any = network.backbone
     return (
         not numba.config.DISABLE_JIT
@@ -49,7 +49,7 @@ def suits(network: Network, batch: Batch) -> bool:
         and type(network.head) in _KINDS
         and type(backbone) in (Stack, EncoderDecoder)
         and all(layer.standard for layer in backbone.decoder_layers)
-        and all(one.dtype == torch.float32 and (one.abs() < _LARGEST).all() for one in numbers)
+        and all(tensor.dtype == torch.float32 and (tensor.abs() < _LARGEST).all() for tensor in tensors)
     )
 
 
@@ -77,7 +77,7 @@ def roll(network: Network, feedback: str, dropping: bool, batch: Batch, draws: D
     def roll_block(block: slice) -> tuple[slice, np.ndarray]:
         row = np.arange(rows)[block]
         origin, count = row // samples, _padded(len(row), kernels.TILE)
-        own = kernels.State(
+        block_state = kernels.State(
             inputs=_zeros(len(inputs), count, inputs.shape[2]),
             cells=_zeros(len(cells), count, cells.shape[2]),
             fed=_zeros(count, turns + 1),
@@ -90,18 +90,21 @@ def roll(network: Network, feedback: str, dropping: bool, batch: Batch, draws: D
             summary=_zeros(origin[-1] + 1 - origin[0], steps, bins),
             first_raw=raw,
         )
-        own.inputs[:, : len(row)], own.cells[:, : len(row)] = inputs[:, block], cells[:, block]
-        own.fed[: len(row), 0] = last[block]
+        block_state.inputs[:, : len(row)], block_state.cells[:, : len(row)] = (
+            inputs[:, block],
+            cells[:, block],
+        )
+        block_state.fed[: len(row), 0] = last[block]
         masks = factors[:, block].copy()
-        given = kernels.Given(history, known, scale, origin, row % samples == 0, shocks[block], masks)
-        kernels.roll(weights, head, given, own, FEEDBACKS.index(feedback))
-        return slice(origin[0], origin[-1] + 1), own.summary
+        conditions = kernels.Given(history, known, scale, origin, row % samples == 0, shocks[block], masks)
+        kernels.roll(weights, head, conditions, block_state, FEEDBACKS.index(feedback))
+        return slice(origin[0], origin[-1] + 1), block_state.summary
 
     threads = torch.get_num_threads()
     blocks = _blocks(rows, threads)
     with ThreadPoolExecutor(threads) as pool:
-        for covered, part in (pool.map if threads > 1 else map)(roll_block, blocks):
-            summary[covered] += part
+        for covered, block_summary in (pool.map if threads > 1 else map)(roll_block, blocks):
+            summary[covered] += block_summary
     drawn = torch.from_numpy(paths).view(origins, samples, steps)
     outputs = network.with_scale(torch.from_numpy(raw), batch["scale"][:, None])
     return Rollout(drawn, torch.from_numpy(summary).div_(samples) if bins else None, outputs)
@@ -182,8 +185,8 @@ def _shocks(head: heads.Head, uniforms: Tensor) -> np.ndarray:
         return _array(torch.stack([-(math.pi * levels).cos(), another_uniform(levels).log().float()], dim=-1))
     if kind == kernels.NEGATIVE_BINOMIAL:
         gamma = another_uniform(levels)
-        parts = [levels, ndtri(levels), gamma, ndtri(gamma), another_uniform(gamma).log()]
-        return _array(torch.stack(parts, dim=-1))
+        shocks = [levels, ndtri(levels), gamma, ndtri(gamma), another_uniform(gamma).log()]
+        return _array(torch.stack(shocks, dim=-1))
     if kind == kernels.LOCATION_SCALE and head.size > 1:
         unit_scale = math.log(math.expm1(1 - heads.LEAST_SCALE))
         levels = head.draw(torch.tensor([0, unit_scale], dtype=torch.float32), levels)

@@ -103,22 +103,26 @@ def _tile(_: Any, x: Any, weights: Any, out: Any, row: Any, panel: Any, depth: A
             return builder.bitcast(pointer, vector.as_pointer())
 
         def weight_row(line: Any) -> list[Any]:
-            return [builder.load(wide(at(1, own, line, number(0))), align=4) for own in columns]
+            return [builder.load(wide(at(1, column, line, number(0))), align=4) for column in columns]
 
         rows = [builder.add(row, number(offset)) for offset in range(TILE)]
         columns = [builder.add(panel, number(offset)) for offset in range(panels)]
         sums = [[cgutils.alloca_once_value(builder, bias) for bias in weight_row(number(0))] for _ in rows]
         with cgutils.for_range(builder, depth) as loop:
             factors = weight_row(builder.add(loop.index, number(1)))
-            for own, totals in zip(rows, sums, strict=True):
-                value = builder.insert_element(vector(None), builder.load(at(0, own, loop.index)), number(0))
+            for tile_row, totals in zip(rows, sums, strict=True):
+                value = builder.insert_element(
+                    vector(None), builder.load(at(0, tile_row, loop.index)), number(0)
+                )
                 value = builder.shuffle_vector(value, value, everywhere)
                 for factor, total in zip(factors, totals, strict=True):
                     term = builder.fmul(value, factor, flags=fast)
                     builder.store(builder.fadd(builder.load(total), term, flags=fast), total)
-        for own, totals in zip(rows, sums, strict=True):
+        for tile_row, totals in zip(rows, sums, strict=True):
             for column, total in zip(columns, totals, strict=True):
-                builder.store(builder.load(total), wide(at(2, own, builder.mul(column, number(PANEL)))), 4)
+                builder.store(
+                    builder.load(total), wide(at(2, tile_row, builder.mul(column, number(PANEL)))), 4
+                )
         return number(panels)
 
     return types.intp(x, weights, out, types.intp, types.intp, types.intp), generate
@@ -216,8 +220,8 @@ def _ordinal(
     if feedback != SAMPLE:
         return draw, middle + mean
     if head.blur_variance:
-        kept = 1 - head.blur_variance / max(square - mean * mean, head.blur_variance)
-        return draw, middle + mean + (value - mean) * math.sqrt(max(kept, 0.0))
+        variance_share = 1 - head.blur_variance / max(square - mean * mean, head.blur_variance)
+        return draw, middle + mean + (value - mean) * math.sqrt(max(variance_share, 0.0))
     return draw, middle + value
 
 
@@ -286,26 +290,28 @@ def _parametric(head: Head, raw: np.ndarray, shocks: np.ndarray, scale: float) -
 
 @inner
 def _embed(head: Head, value: float, token: np.ndarray) -> None:
-    own, knots = head.input_size, head.knots
+    size, knots = head.input_size, head.knots
     if head.kind == ORDINAL and not len(knots):
-        for index in range(own):
+        for index in range(size):
             token[index] = 0
-        token[min(max(int((value - head.low) / (head.high - head.low) * own), 0), own - 1)] = 1
+        token[min(max(int((value - head.low) / (head.high - head.low) * size), 0), size - 1)] = 1
         return
     sharpness = float32(head.sharpness)
     for index in range(len(knots)):
         token[index] = exp(-sharpness * (value - knots[index]) * (value - knots[index]))
-    token[own - 1] = value
+    token[size - 1] = value
 
 
 @inner
-def _write_tokens(weights: Weights, head: Head, given: Given, state: State, step: int, feedback: int) -> None:
+def _write_tokens(
+    weights: Weights, head: Head, conditions: Given, state: State, step: int, feedback: int
+) -> None:
     """The first layer's input, from what was fed back before `step`."""
     turn, size = step // len(weights.anchors), state.cells.shape[2]
     soft = head.kind == ORDINAL and feedback == SOFT
     if soft and len(head.knots):
         _product(state.chances, head.table, state.gates, len(head.centres))
-    for row, origin in enumerate(given.origin):
+    for row, origin in enumerate(conditions.origin):
         token, fed, place = state.inputs[0, row, size:], state.fed[row], head.input_size + 1
         if soft:
             _copy((state.gates if len(head.knots) else state.chances)[row], token, head.input_size)
@@ -317,68 +323,68 @@ def _write_tokens(weights: Weights, head: Head, given: Given, state: State, step
             place += 1
         for lag in weights.lags:
             if lag > step:
-                _copy(given.history[origin, step - lag], token[place:], 2)
+                _copy(conditions.history[origin, step - lag], token[place:], 2)
             else:
                 token[place], token[place + 1] = fed[1 + step - lag], 0
             place += 2
-        _copy(given.features[origin, turn], token[place:], given.features.shape[2])
+        _copy(conditions.features[origin, turn], token[place:], conditions.features.shape[2])
 
 
 @inner
-def _run_network(weights: Weights, given: Given, state: State) -> None:
+def _run_network(weights: Weights, conditions: Given, state: State) -> None:
     layers, _, size = state.cells.shape
     for layer in range(layers):
         inputs, above = state.inputs[layer], state.inputs[layer + 1]
-        _mask(inputs, given.masks[layer], state.masked)
+        _mask(inputs, conditions.masks[layer], state.masked)
         _product(state.masked, weights.lstm[layer], state.gates, weights.widths[layer])
         offset = size if layer + 1 < layers else 0
-        for row in range(len(given.origin)):
+        for row in range(len(conditions.origin)):
             _update(state.gates[row], state.cells[layer, row], inputs[row])
             _copy(inputs[row], above[row, offset:], size)
-    _mask(state.inputs[layers], given.masks[layers], state.masked)
+    _mask(state.inputs[layers], conditions.masks[layers], state.masked)
     _product(state.masked, weights.output, state.outputs, size)
 
 
 @inner
-def _emit(weights: Weights, head: Head, given: Given, state: State, step: int, feedback: int) -> None:
+def _emit(weights: Weights, head: Head, conditions: Given, state: State, step: int, feedback: int) -> None:
     turn, place = divmod(step, len(weights.anchors))
     slope, error = weights.anchors[place, 0], weights.anchors[place, 1]
     offset = math.log(error) / 2
-    for row in range(len(given.origin)):
+    for row in range(len(conditions.origin)):
         raw = state.raw[row]
         _copy(state.outputs[row, place * head.size :], raw, head.size)
         if head.peak or head.kind in (LOCATION_SCALE, STUDENT_T, SPLINE):
             raw[0] = slope * state.fed[row, turn] + error * raw[0]
         if head.peak:
             raw[1] -= offset
-        if given.first[row]:
-            _copy(raw, state.first_raw[given.origin[row], step], head.size)
+        if conditions.first[row]:
+            _copy(raw, state.first_raw[conditions.origin[row], step], head.size)
         if head.peak:
             raw[1] = 1 / (exp(float32(-4) * raw[1]) + head.least)
             raw[0] = (raw[0] - (head.low + head.high) / 2) * raw[1]
     if len(head.knots):
         _product(state.raw, head.shapes, state.chances, head.size)
-    for row, origin in enumerate(given.origin):
-        shocks = given.shocks[row, turn]
+    for row, origin in enumerate(conditions.origin):
+        shocks = conditions.shocks[row, turn]
         if head.kind == ORDINAL:
             logits = state.chances[row]
             if not len(head.knots):
                 _copy(state.raw[row], logits, head.size)
                 logits = logits[: head.size]
-            summary = state.summary[origin - given.origin[0], step]
+            summary = state.summary[origin - conditions.origin[0], step]
             draw, value = _ordinal(head, logits, summary, shocks[0], feedback)
         else:
-            draw, mean = _parametric(head, state.raw[row], shocks, given.scale[origin])
+            draw, mean = _parametric(head, state.raw[row], shocks, conditions.scale[origin])
             value = min(max(draw if feedback == SAMPLE else mean, head.low), head.high)
         state.paths[row, step], state.fed[row, turn + 1] = draw, value
 
 
 @cached
-def roll(weights: Weights, head: Head, given: Given, state: State, feedback: int) -> None:
+def roll(weights: Weights, head: Head, conditions: Given, state: State, feedback: int) -> None:
     """Take some rows through all steps."""
     for step in range(state.paths.shape[1]):
         if step % len(weights.anchors) == 0:
             if step:
-                _write_tokens(weights, head, given, state, step, feedback)
-            _run_network(weights, given, state)
-        _emit(weights, head, given, state, step, feedback)
+                _write_tokens(weights, head, conditions, state, step, feedback)
+            _run_network(weights, conditions, state)
+        _emit(weights, head, conditions, state, step, feedback)

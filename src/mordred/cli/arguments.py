@@ -65,18 +65,18 @@ class CommandLine:
     def convert(self, kinds: dict[str, Callable[[str], Any]], *required: str) -> dict[str, Any]:
         """The settings of a command that has no config groups."""
         check_names(self.values, kinds)
-        given = {}
+        settings = {}
         for key in self.values:
             try:
                 if (text := self.text(key)) is not None:
-                    given[key] = kinds[key](text)
+                    settings[key] = kinds[key](text)
             except ValueError:
                 wanted = _WANTED.get(kinds[key], "a whole number")
                 raise ConfigError(f"{key} must be {wanted}, not {text!r}.") from None
         for key in required:
-            if key not in given:
+            if key not in settings:
                 raise ConfigError(f"{key} is missing. Add {key}=PATH.")
-        return given
+        return settings
 
 
 def _add_config_dir(path: Path) -> None:
@@ -96,7 +96,7 @@ def total(text: str) -> str | list[str]:
 
 
 def numbers(text: str) -> list[float]:
-    return [float(part) for part in text.strip("[]").split(",")]
+    return [float(number) for number in text.strip("[]").split(",")]
 
 
 _WANTED: dict[Any, str] = {flag: "true or false", float: "a number", numbers: "numbers, such as 0.025,0.975"}
@@ -115,8 +115,10 @@ FORECASTING: dict[str, Callable[[str], Any]] = {
 }
 
 
-def reading_settings(given: dict[str, Any]) -> dict[str, Any]:
-    return {key.removeprefix("dataset."): value for key, value in given.items() if key.startswith("dataset.")}
+def reading_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key.removeprefix("dataset."): value for key, value in settings.items() if key.startswith("dataset.")
+    }
 
 
 def unquoted(text: str) -> str:
@@ -126,14 +128,16 @@ def unquoted(text: str) -> str:
     return text
 
 
-def destination(given: dict[str, Any], key: str, default: Path) -> Path:
-    path = Path(given.get(key, default)).expanduser()
-    inputs = [Path(given[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in given]
+def destination(settings: dict[str, Any], key: str, default: Path) -> Path:
+    path = Path(settings.get(key, default)).expanduser()
+    inputs = [
+        Path(settings[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in settings
+    ]
     inputs += [folder / "model.ckpt" for folder in inputs]
     if path.resolve() in inputs or path.is_dir():
         raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
     if default.suffix == ".csv" and path.suffix.lower() in _OTHER_FORMATS:
         raise ConfigError(f"{key}={path} would hold plain CSV. End its name in .csv.")
-    if key not in given and path.exists() and path.with_name("metrics.json").exists():
+    if key not in settings and path.exists() and path.with_name("metrics.json").exists():
         raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
     return path

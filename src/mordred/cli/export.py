@@ -17,8 +17,8 @@ Writes MOrdReD or an LSTM as one ONNX graph, from a history in your units to sam
 
 def run(arguments: list[str]) -> int:
     kinds: dict = dict.fromkeys(("checkpoint", "output", "series"), str)
-    given = CommandLine.parse(arguments).convert(kinds, "checkpoint")
-    output = destination(given, "output", Path("model.onnx"))
+    settings = CommandLine.parse(arguments).convert(kinds, "checkpoint")
+    output = destination(settings, "output", Path("model.onnx"))
     try:
         import onnx
     except ImportError as error:
@@ -27,7 +27,7 @@ def run(arguments: list[str]) -> int:
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():
-        exported = to_onnx(load(given["checkpoint"]), given.get("series"))
+        exported = to_onnx(load(settings["checkpoint"]), settings.get("series"))
     with replacing(output) as temporary:
         onnx.save_model(exported, temporary, format="protobuf")
     print(output)

@@ -19,8 +19,8 @@ _TABLES = ("backtest.csv", "forecast.csv", "events.csv")
 RESULTS = ("metrics.json", "model.ckpt", *_TABLES, "report.html", "config.yaml")
 
 
-def slug(*parts: object) -> str:
-    return "_".join(re.sub(r"[^\w.-]+", "-", str(part))[:40] for part in parts)
+def slug(*labels: object) -> str:
+    return "_".join(re.sub(r"[^\w.-]+", "-", str(label))[:40] for label in labels)
 
 
 def new_folder(*label: object) -> Path:

@@ -23,11 +23,11 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
 
 
 def run(arguments: list[str]) -> int:
-    own: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
-    given = CommandLine.parse(arguments).convert({**FORECASTING, **own}, "checkpoint")
-    output = destination(given, "output", Path("forecast.csv"))
-    wants_events = {"events", "above", "below"} & set(given)
-    events = destination(given, "events", output.with_name("events.csv")) if wants_events else None
+    kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
+    settings = CommandLine.parse(arguments).convert({**FORECASTING, **kinds}, "checkpoint")
+    output = destination(settings, "output", Path("forecast.csv"))
+    wants_events = {"events", "above", "below"} & set(settings)
+    events = destination(settings, "events", output.with_name("events.csv")) if wants_events else None
     if events == output:
         raise ConfigError("output and events name the same file. Give each its own.")
 
@@ -35,16 +35,16 @@ def run(arguments: list[str]) -> int:
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():
-        forecaster = load(given["checkpoint"], given.get("device", "cpu"))
-        data = forecaster.read(given["data"], **reading_settings(given)) if "data" in given else None
-        forecast = forecaster.forecast(data, *map(given.get, ("horizon", "samples", "seed")))
-        if "total" in given:
-            forecast = forecast.total(None if given["total"] == "all" else given["total"])
-        if "resample" in given:
-            forecast = forecast.resample(given["resample"])
-        write_csv(output, forecast.to_frame(given.get("quantiles", LEVELS)))
+        forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))
+        data = forecaster.read(settings["data"], **reading_settings(settings)) if "data" in settings else None
+        forecast = forecaster.forecast(data, *map(settings.get, ("horizon", "samples", "seed")))
+        if "total" in settings:
+            forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
+        if "resample" in settings:
+            forecast = forecast.resample(settings["resample"])
+        write_csv(output, forecast.to_frame(settings.get("quantiles", LEVELS)))
         print(output)
         if events:
-            write_csv(events, events_table(forecast, given.get("above"), given.get("below")))
+            write_csv(events, events_table(forecast, settings.get("above"), settings.get("below")))
             print(events)
     return 0

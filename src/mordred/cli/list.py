@@ -22,8 +22,10 @@ def run(arguments: list[str]) -> int:
             print("Strategies: ar is autoregressive and 1 is one_step. The first is the default.\n")
         elif title == "datasets":
             known = configs.options("dataset")
-            found = {name: _inherited(name, known) for name in files}
-            rows = [(name, one.get("horizon") or "", one.get("summary", "")) for name, one in found.items()]
+            datasets = {name: _inherited(name, known) for name in files}
+            rows = [
+                (name, keys.get("horizon") or "", keys.get("summary", "")) for name, keys in datasets.items()
+            ]
             _print([("dataset=", "horizon", ""), *rows])
         else:
             rows = [(name, configs.read(path).get("about", "")) for name, path in files.items()]
@@ -33,12 +35,12 @@ def run(arguments: list[str]) -> int:
 
 def _inherited(name: str, files: dict[str, Path]) -> dict:
     """An option's top-level keys over those of its bases. Hydra takes a second to compose them all."""
-    own, others = configs.read(files[name]), {k: v for k, v in files.items() if k != name}
+    config, others = configs.read(files[name]), {k: v for k, v in files.items() if k != name}
     keys: dict = {}
-    for base in own.get("defaults") or ():
+    for base in config.get("defaults") or ():
         if isinstance(base, str) and base in others:
             keys |= _inherited(base, others)
-    return keys | own
+    return keys | config
 
 
 def _capabilities(about: dict) -> tuple[str, str, str]:

@@ -47,8 +47,8 @@ def run(arguments: list[str]) -> int:
 
         return run_sweep(line)
     config = composing.job_config(line)
-    kept = [a for a in arguments if a.lstrip("+").partition("=")[0] not in ("output_dir", "overwrite")]
-    config["command"] = shlex.join(["mordred", "train", *kept])
+    recorded = [a for a in arguments if a.lstrip("+").partition("=")[0] not in ("output_dir", "overwrite")]
+    config["command"] = shlex.join(["mordred", "train", *recorded])
     if resume:
         config = settings.resumed(Path(resume).expanduser(), config, set(line.values))
     from mordred.cli.single import run_single

@@ -55,5 +55,5 @@ def code_in(node: Any) -> set[str]:
     if isinstance(node, dict):
         return code_in(list(node.values())) | ({str(node["_target_"])} if "_target_" in node else set())
     if isinstance(node, list):
-        return {found for item in node for found in code_in(item)}
+        return {code for child in node for code in code_in(child)}
     return {node} if isinstance(node, str) and "${" in node else set()

@@ -16,13 +16,13 @@ mordred update checkpoint=RUN/model.ckpt data=yesterday.csv output=newer.ckpt
 def run(arguments: list[str]) -> int:
     shared = {key: kind for key, kind in FORECASTING.items() if key.startswith("dataset.")}
     paths = ("checkpoint", "data", "output")
-    given = CommandLine.parse(arguments).convert(shared | dict.fromkeys(paths, str), *paths)
-    output = destination(given, "output", Path("newer.ckpt"))
+    settings = CommandLine.parse(arguments).convert(shared | dict.fromkeys(paths, str), *paths)
+    output = destination(settings, "output", Path("newer.ckpt"))
 
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():
-        newer = load(given["checkpoint"]).update(given["data"], **reading_settings(given))
+        newer = load(settings["checkpoint"]).update(settings["data"], **reading_settings(settings))
         newer.save(output)
         print(newer.record)
         print(output)

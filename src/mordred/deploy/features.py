@@ -18,15 +18,15 @@ _YEARS = 20  # of dates that the graph knows, before and after the stored histor
 
 def known_features(pipeline: Pipeline, series: Series, seconds: Tensor | None, phases: Tensor) -> Tensor:
     """[steps, features]. `phases` are the steps' positions in the `season` transform's cycle."""
-    features, parts = pipeline.features, []
+    features, columns = pipeline.features, []
     if seconds is not None:
-        parts += [_on_circle(seconds.double(), CYCLES[cycle]) for cycle in features.cycles]
-        parts += [_dates(features.calendar, series, seconds)] if features.calendar.columns else []
+        columns += [_on_circle(seconds.double(), CYCLES[cycle]) for cycle in features.cycles]
+        columns += [_dates(features.calendar, series, seconds)] if features.calendar.columns else []
     row = np.zeros((1, len(features.columns)), dtype=np.float32)
     features.fill_known(series, row)
     static = [index for index, (kind, _) in enumerate(features.columns) if kind in ("static", "missing")]
-    parts.append(torch.tensor(row[:, static]).expand(phases.shape[0], -1))
-    return torch.cat([*parts, _on_circle(phases, pipeline.period)] if features.phase else parts, dim=1)
+    columns.append(torch.tensor(row[:, static]).expand(phases.shape[0], -1))
+    return torch.cat([*columns, _on_circle(phases, pipeline.period)] if features.phase else columns, dim=1)
 
 
 def _on_circle(times: Tensor, period: float) -> Tensor:

@@ -62,8 +62,8 @@ class Distribution(ABC):
 
     def _nodes(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         levels, weights = _quadrature()
-        for part in np.array_split(np.arange(len(levels)), 8):
-            yield levels[part, None, None], weights[part, None, None], self.quantiles(levels[part])
+        for chunk in np.array_split(np.arange(len(levels)), 8):
+            yield levels[chunk, None, None], weights[chunk, None, None], self.quantiles(levels[chunk])
 
     def _full(self, y: np.ndarray) -> np.ndarray:
         return np.broadcast_to(y, np.broadcast_shapes(np.shape(y), self.shape))
@@ -100,12 +100,12 @@ class Joined(Distribution):
 
     def __init__(self, parts: Sequence[Distribution], axis: int) -> None:
         self.parts, self.axis = parts, axis
-        self.ends = np.cumsum([part.shape[axis] for part in parts])
+        self.ends = np.cumsum([member.shape[axis] for member in parts])
         self.shape = tuple(int(self.ends[-1]) if i == axis else n for i, n in enumerate(parts[0].shape))
 
     def _each(self, method: str, argument: np.ndarray) -> np.ndarray:
         pieces = np.split(self._full(argument), self.ends[:-1], axis=self.axis - 2)
-        results = [getattr(part, method)(piece) for part, piece in zip(self.parts, pieces, strict=True)]
+        results = [getattr(member, method)(piece) for member, piece in zip(self.parts, pieces, strict=True)]
         return np.concatenate(results, axis=self.axis - 2)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
@@ -121,17 +121,17 @@ class Joined(Distribution):
         return self._each("crps", y)
 
     def mean(self) -> np.ndarray:
-        return np.concatenate([part.mean() for part in self.parts], axis=self.axis)
+        return np.concatenate([member.mean() for member in self.parts], axis=self.axis)
 
     def part(self, rows: slice, steps: slice) -> Distribution:
         start, stop, _ = (rows, steps)[self.axis].indices(self.shape[self.axis])
-        kept = []
-        for part, end in zip(self.parts, self.ends, strict=True):
-            begin = end - part.shape[self.axis]
+        pieces = []
+        for member, end in zip(self.parts, self.ends, strict=True):
+            begin = end - member.shape[self.axis]
             if begin < stop and start < end:
-                own = slice(max(start - begin, 0), stop - begin)
-                kept.append(part.part(own, steps) if self.axis == 0 else part.part(rows, own))
-        return kept[0] if len(kept) == 1 else Joined(kept, self.axis)
+                overlap = slice(max(start - begin, 0), stop - begin)
+                pieces.append(member.part(overlap, steps) if self.axis == 0 else member.part(rows, overlap))
+        return pieces[0] if len(pieces) == 1 else Joined(pieces, self.axis)
 
 
 def pick(table: np.ndarray, index: np.ndarray) -> np.ndarray:

@@ -111,8 +111,8 @@ class GaussianMixture(Distribution):
 
     def icdf(self, level: np.ndarray) -> np.ndarray:
         # The mixture's quantile lies between its components' quantiles.
-        own = self.loc + self.scale * special.ndtri(level)[..., None]
-        low, high = own.min(-1), own.max(-1)
+        quantiles = self.loc + self.scale * special.ndtri(level)[..., None]
+        low, high = quantiles.min(-1), quantiles.max(-1)
         for _ in range(36):
             middle = (low + high) / 2
             short = self.cdf(middle) < level

@@ -85,9 +85,9 @@ class Backtest:
         return None
 
     def _common_origins(self, most: int | None) -> CommonOrigins:
-        own = int(np.bincount(self.origins.series).max())
+        per_series = int(np.bincount(self.origins.series).max())
         common = CommonOrigins(self.forecaster, self.panel, self.horizon, self.samples, self.seed)
-        return common.spread(self._first_origins(), min(own, most or own))
+        return common.spread(self._first_origins(), min(per_series, most or per_series))
 
     @property
     def _season(self) -> int:
@@ -97,7 +97,7 @@ class Backtest:
     @cached_property
     def by_series(self) -> pd.DataFrame:
         """Each scored series' `crps`, its own best `baseline` with `baseline_crps`, and the `verdict`."""
-        rivals = pd.DataFrame({name: one.series_crps for name, one in self.baselines.items()})
+        rivals = pd.DataFrame({name: rival.series_crps for name, rival in self.baselines.items()})
         table = pd.DataFrame({"unique_id": self.panel.ids, "crps": self.series_crps})
         table["baseline"], table["baseline_crps"] = rivals.fillna(np.inf).idxmin(axis=1), rivals.min(axis=1)
         table["verdict"] = list(map(_verdict, table["crps"], table["baseline_crps"], self.negligible))
@@ -117,7 +117,9 @@ class Backtest:
     @cached_property
     def negligible(self) -> np.ndarray:
         """For each series, a CRPS that counts as none. Models give a constant a token spread."""
-        ranges = [(np.fmin.reduce(one.values), np.fmax.reduce(one.values)) for one in self.panel.series]
+        ranges = [
+            (np.fmin.reduce(series.values), np.fmax.reduce(series.values)) for series in self.panel.series
+        ]
         return np.array([1e-6 * (abs(low) or 1.0) if low == high else 0.0 for low, high in ranges])
 
     @cached_property
@@ -175,11 +177,11 @@ class Backtest:
         if row not in self._examples and self.common:
             series = self.panel.series[self.origins.series[row]]
             back = (len(series) - int(self.origins.seen[row])) * self.level.steps
-            with warnings.catch_warnings(action="ignore", category=DataWarning):  # scoring gave them
+            with warnings.catch_warnings(action="ignore", category=DataWarning):  # already shown when scoring
                 self._examples[row] = self.common.forecast_of(self.level, back)[series.id]
         if row not in self._examples:
-            one = self.origins[row : row + 1]
-            chunks = self.forecaster.predict(self.panel, one, self.horizon, self.samples, self.seed)
+            origin = self.origins[row : row + 1]
+            chunks = self.forecaster.predict(self.panel, origin, self.horizon, self.samples, self.seed)
             self._examples[row] = Forecast(join(list(chunks)), [self.history_at(row)])
         return self._examples[row]
 
@@ -191,7 +193,7 @@ class Backtest:
     @cached_property
     def _mase_scale(self) -> np.ndarray:
         histories = self.panel.head(self._first_origins()).series
-        scales = np.array([mase_scale(one.values, self._season) for one in histories])
+        scales = np.array([mase_scale(history.values, self._season) for history in histories])
         return scales[self.origins.series, None]
 
     def _scores(self, axis: int | None) -> dict[str, np.ndarray]:
@@ -245,36 +247,43 @@ def run(
             f"There is nothing to score: no origin has observed values both before it and in the {horizon} "
             "steps after it. Give more data or lower the horizon."
         )
-    rng, parts, done = np.random.default_rng(seed), [], 0
+    rng, chunks, done = np.random.default_rng(seed), [], 0
     for prediction in forecaster.predict(panel, origins, horizon, samples, seed, paths=False):
         rows = prediction.distribution.shape[0]
         truth = origins[done : done + rows].truth(panel, horizon)
-        parts.append(Outcomes.of(prediction.distribution, truth, rng))
+        chunks.append(Outcomes.of(prediction.distribution, truth, rng))
         done += rows
         if advance:
             advance(rows)
-    return Backtest(forecaster, panel, origins, Outcomes.joined(parts), samples, seed)
+    return Backtest(forecaster, panel, origins, Outcomes.joined(chunks), samples, seed)
 
 
 def _run_level(common: CommonOrigins, level: Level) -> Backtest:
-    panel, rng, parts, kept = level.of_panel(common.panel), np.random.default_rng(common.seed), [], []
+    panel, rng, by_origin, forecasts = (
+        level.of_panel(common.panel),
+        np.random.default_rng(common.seed),
+        [],
+        [],
+    )
     horizon = common.horizon // level.steps
     seen = panel.lengths[:, None] - np.array(common.backs) // level.steps
     for number, back in enumerate(common.backs):
         with warnings.catch_warnings(action="ignore" if number else None, category=DataWarning):
             forecast = common.forecast_of(level, back)
         truth = Origins(np.arange(len(panel)), seen[:, number]).truth(panel, horizon)
-        parts.append(Outcomes.of(forecast.marginals, truth, rng))
-        kept.append(forecast if len(panel) == 1 else None)  # one total is small, and dear to make again
+        by_origin.append(Outcomes.of(forecast.marginals, truth, rng))
+        forecasts.append(forecast if len(panel) == 1 else None)  # a lone total is small, but slow to remake
     # A backtest's rows are sorted by series, and have something to forecast from and something to score.
     numbers = np.arange(seen.size).reshape(seen.T.shape).T.ravel()
-    origins, outcomes = Origins(numbers % len(panel), seen.ravel()), Outcomes.joined(parts)
+    origins, outcomes = Origins(numbers % len(panel), seen.ravel()), Outcomes.joined(by_origin)
     pairs = zip(origins.series, origins.seen, strict=True)
     usable = np.array([panel.series[index].has_value(0, n) for index, n in pairs])
     usable &= np.isfinite(outcomes.y[numbers]).any(1)
     if not usable.any():
         raise DataError("There is nothing to score: every total or block has a gap. Give more data.")
-    examples = {row: one for row, n in enumerate(numbers[usable]) if (one := kept[n // len(panel)])}
+    examples = {
+        row: example for row, n in enumerate(numbers[usable]) if (example := forecasts[n // len(panel)])
+    }
     scored = origins[usable], outcomes.select(numbers[usable]), common.samples, common.seed
     return Backtest(common.forecaster, panel, *scored, level, common, examples)
 
@@ -341,11 +350,11 @@ def backtest(
 def _earliest_fair(
     forecaster: Forecaster, panel: Panel, horizon: int, count: int
 ) -> tuple[np.ndarray, list[str]]:
-    """After the rows that the model learnt from, or else as late as leaves room for `count` origins.
+    """Each series' first origin: after the rows that the model learnt from, if `count` origins still fit.
 
-    The series for which that is within those rows are named too.
+    Otherwise it is as late as they do fit. Also returns the ids of the series scored on such rows.
     """
-    known = {name: one for p in forecaster.predictors for name, one in p.pipeline.known.items()}
+    known = {name: record for p in forecaster.predictors for name, record in p.pipeline.known.items()}
     lone = next(iter(known.values())) if len(known) == 1 and panel.lone else None
     first, overlapping = [], []
     for series in panel.series:
@@ -365,5 +374,5 @@ def _was_fitted_on(series: Series, forecaster: Forecaster) -> bool:
     """Whether its last values stand, exactly once, in a history that the forecaster keeps."""
     ending = series.values[-16:]
     return len(np.unique(ending)) > 4 and any(
-        one.values.tobytes().count(ending.tobytes()) == 1 for one in forecaster.history.series
+        history.values.tobytes().count(ending.tobytes()) == 1 for history in forecaster.history.series
     )

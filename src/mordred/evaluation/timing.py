@@ -53,10 +53,10 @@ def score_timing(
     None if most histories have no quasi-period, or no horizon holds an event. `mode` takes the true
     events from that EMD mode alone; the other settings are those of `Forecast.events`.
     """
-    sign, given = sign_of(kind), Overrides.parse(overrides)
+    sign, settings = sign_of(kind), Overrides.parse(overrides)
     rows = choose_rows(backtest)
     histories = {row: backtest.history_at(row) for row in rows}
-    rhythms = {row: rhythm_of(history, kind, given) for row, history in histories.items()}
+    rhythms = {row: rhythm_of(history, kind, settings) for row, history in histories.items()}
     periodic = [row for row in rows if rhythms[row].periodic]
     if 2 * len(periodic) < len(rows):
         return None

@@ -40,7 +40,7 @@ class Level:
             groups = aggregation.groups(series, columns, self.by).items()
             series = [aggregation.summed(name, [series[i] for i in rows], columns) for name, rows in groups]
         if self.steps > 1:
-            series = [aggregation.in_blocks(one, self.steps, "sum") for one in series]
+            series = [aggregation.in_blocks(member, self.steps, "sum") for member in series]
         return replace(panel, series=tuple(series))
 
 
@@ -66,26 +66,28 @@ class CommonOrigins:
         earliest = int(np.quantile(room, 0.1, method="lower")) if len(room) else 0
         blocks = Origins.spread(np.array([-(earliest // steps)]), np.array([-self.horizon // steps]), count)
         memory, backs = self.forecaster.least_memory, -steps * blocks.seen
-        kept = [
+        usable = [
             index
-            for index, one in enumerate(self.panel.series)
-            if all(n >= first[index] and one.has_value(n - memory, n) for n in len(one) - backs)
+            for index, series in enumerate(self.panel.series)
+            if all(n >= first[index] and series.has_value(n - memory, n) for n in len(series) - backs)
         ]
-        if not kept or not len(backs):
+        if not usable or not len(backs):
             raise DataError(
                 f"There is no origin with values before it and {self.horizon} steps after it that the series "
                 "share. Give more data or lower the horizon."
             )
-        if lacking := len(self.panel) - len(kept):
+        if lacking := len(self.panel) - len(usable):
             message = f"The scores leave out {lacking:,} series with no history at one of the common origins."
             warnings.warn(message, DataWarning, stacklevel=2)
-        return replace(self, panel=self.panel.select(kept), backs=tuple(backs.tolist()))
+        return replace(self, panel=self.panel.select(usable), backs=tuple(backs.tolist()))
 
     def forecast(self, back: int) -> tuple[Forecast, np.ndarray]:
         """The forecast from one origin, and what followed, [series, horizon]."""
         origins = Origins(np.arange(len(self.panel)), self.panel.lengths - back)
-        made = join(list(self.forecaster.predict(self.panel, origins, self.horizon, self.samples, self.seed)))
-        forecast = self.forecaster.as_forecast(made, self.panel.head(origins.seen))
+        prediction = join(
+            list(self.forecaster.predict(self.panel, origins, self.horizon, self.samples, self.seed))
+        )
+        forecast = self.forecaster.as_forecast(prediction, self.panel.head(origins.seen))
         truth = origins.truth(self.panel, self.horizon)
         self._energies[back] = energy_score(forecast.all_paths, truth) if np.isfinite(truth).any() else np.nan
         return forecast, truth

@@ -30,9 +30,9 @@ class Overrides:
     bandwidth: float | None = None
 
     @staticmethod
-    def parse(given: dict[str, Any]) -> Overrides:
+    def parse(settings: dict[str, Any]) -> Overrides:
         names = [field.name for field in fields(Overrides)]
-        plain = {name: x.item() if isinstance(x, np.generic) else x for name, x in given.items()}
+        plain = {name: x.item() if isinstance(x, np.generic) else x for name, x in settings.items()}
         for name, value in plain.items():
             if name not in names:
                 raise ConfigError(f"{name} is not a setting of events. {suggest(name, names)}")
@@ -61,27 +61,27 @@ def rhythm_of(history: Series, kind: str, overrides: Overrides | None = None) ->
 
 
 def read_rhythm(history: np.ndarray, overrides: Overrides | None = None) -> Rhythm:
-    given = overrides or Overrides()
+    settings = overrides or Overrides()
     values = fill_linearly(history[-HISTORY:])
     values = without_outliers(values) if len(values) else values
     level, values = float(np.abs(values).max(initial=0)), values - values[:1]
     size = float(np.abs(values).max(initial=0))
     if (flat := size <= 1e-14 * level) or len(values) < 4:
         # Models give a constant a little spread, so that its density is finite. That noise has no peaks.
-        period, height = given.period, _FLAT_HEIGHT * (level or 1.0) * flat
-        rule, jitter = PeakRule(period or 2, given.spacing or (period or 2) // 2, height), 0.0
+        period, height = settings.period, _FLAT_HEIGHT * (level or 1.0) * flat
+        rule, jitter = PeakRule(period or 2, settings.spacing or (period or 2) // 2, height), 0.0
     else:
         values = np.round(values / size, 9)
-        period = given.period or quasi_period(values)
+        period = settings.period or quasi_period(values)
         # Without a quasi-period, the prominent peaks still show a time scale.
         gaps = np.empty(0) if period else _prominent_gaps(values)
         cycle = period or (round(np.median(gaps)) if len(gaps) else 2)
-        rule, jitter = _measure(values, cycle, given.spacing or cycle // 2)
+        rule, jitter = _measure(values, cycle, settings.spacing or cycle // 2)
         rule = replace(rule, height=rule.height * size)
-    chosen = {name: x for name in ("height", "smoothing") if (x := getattr(given, name)) is not None}
+    chosen = {name: x for name in ("height", "smoothing") if (x := getattr(settings, name)) is not None}
     bandwidth = min(max(jitter / 2, rule.period / 40, 0.5), rule.period / 6)
     return Rhythm(
-        replace(rule, **chosen), bandwidth if given.bandwidth is None else given.bandwidth, bool(period)
+        replace(rule, **chosen), bandwidth if settings.bandwidth is None else settings.bandwidth, bool(period)
     )
 
 
@@ -96,12 +96,12 @@ def quasi_period(values: np.ndarray) -> int | None:
 def _prominent_gaps(values: np.ndarray) -> np.ndarray:
     from scipy.signal import find_peaks
 
-    peaks, found = find_peaks(values, prominence=0)
+    peaks, properties = find_peaks(values, prominence=0)
     if len(peaks) < 2:
         return np.empty(0)
     # Not the very tallest, which may be a glitch.
-    tall = np.sort(found["prominences"])[-1 - min(max(len(peaks) // 50, 1), 20)]
-    return np.diff(peaks[found["prominences"] >= 0.4 * tall])
+    tall = np.sort(properties["prominences"])[-1 - min(max(len(peaks) // 50, 1), 20)]
+    return np.diff(peaks[properties["prominences"] >= 0.4 * tall])
 
 
 def _regular_gap(values: np.ndarray) -> int | None:

@@ -144,8 +144,8 @@ def extremes(
     """paths: [series, samples, horizon]"""
     sign = sign_of(kind)
     marks = [
-        rhythm.rule.find_after(sign * history.values[-rhythm.rule.context :], sign * own)
-        for own, history, rhythm in zip(paths, histories, rhythms, strict=True)
+        rhythm.rule.find_after(sign * history.values[-rhythm.rule.context :], sign * samples)
+        for samples, history, rhythm in zip(paths, histories, rhythms, strict=True)
     ]
     bandwidths = np.array([rhythm.bandwidth for rhythm in rhythms])
     return Timing(kind, np.array(marks), tuple(histories), bandwidths, normalised)
@@ -164,10 +164,10 @@ def first_crossing(paths: np.ndarray, histories: Sequence[Series], above: Any, b
     return Timing(kind, marks, tuple(histories), np.zeros(len(paths)))
 
 
-def _threshold(name: str, given: Any, series: int) -> np.ndarray:
-    values = np.asarray(given, dtype=object)
+def _threshold(name: str, threshold: Any, series: int) -> np.ndarray:
+    values = np.asarray(threshold, dtype=object)
     numeric = all(isinstance(x, int | float | np.number) and not isinstance(x, bool) for x in values.flat)
     if not numeric or values.shape not in ((), (series,)) or not np.isfinite(values.astype(float)).all():
         each = f", or one for each of the {series} series" if series > 1 else ""
-        raise ConfigError(f"{name} must be a finite number{each}, not {given!r}.")
+        raise ConfigError(f"{name} must be a finite number{each}, not {threshold!r}.")
     return values.astype(np.float64).reshape(-1, 1, 1)

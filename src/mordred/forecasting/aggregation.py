@@ -35,7 +35,9 @@ class BlockClock(Clock):
     @property
     def seasons(self) -> tuple[int, ...]:
         return tuple(
-            one // self.size for one in self.steps.seasons if one > self.size and not one % self.size
+            season // self.size
+            for season in self.steps.seasons
+            if season > self.size and not season % self.size
         )
 
     def at(self, positions: np.ndarray) -> pd.Index:
@@ -56,17 +58,17 @@ def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict
         if name not in offered:
             hint = suggest(str(name), offered) if offered else "These series have neither."
             raise ConfigError(f"A total is by an id column or a static covariate, not by {name!r}. {hint}")
-    found: dict[tuple[str, ...], list[int]] = {}
-    for row, one in enumerate(series):
-        labels = _labels(one, id_columns)
+    by_labels: dict[tuple[str, ...], list[int]] = {}
+    for row, member in enumerate(series):
+        labels = _labels(member, id_columns)
         if not labels.keys() >= set(names):
             raise DataError(
-                f"The id {one.id!r} cannot be split into {', '.join(id_columns)}, as a part of it holds '/'. "
-                "Replace that character in the data."
+                f"The id {member.id!r} cannot be split into {', '.join(id_columns)}, as a part of it "
+                "holds '/'. Replace that character in the data."
             )
-        found.setdefault(tuple(_text(labels[name]) for name in names), []).append(row)
-    named = {"/".join(key) if names else TOTAL: rows for key, rows in found.items()}
-    if len(named) < len(found):
+        by_labels.setdefault(tuple(_text(labels[name]) for name in names), []).append(row)
+    named = {"/".join(key) if names else TOTAL: rows for key, rows in by_labels.items()}
+    if len(named) < len(by_labels):
         raise DataError(
             f"Joining {', '.join(names)} with '/' gives two totals one id. Replace it in the data."
         )
@@ -74,9 +76,9 @@ def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict
 
 
 def _labels(series: Series, id_columns: Sequence[str]) -> dict[str, str | float]:
-    parts = series.id.split("/") if len(id_columns) > 1 else [series.id]
-    whole = len(parts) == len(id_columns)
-    return series.static | (dict(zip(id_columns, parts, strict=True)) if whole else {})
+    labels = series.id.split("/") if len(id_columns) > 1 else [series.id]
+    whole = len(labels) == len(id_columns)
+    return series.static | (dict(zip(id_columns, labels, strict=True)) if whole else {})
 
 
 def _text(label: str | float) -> str:
@@ -92,12 +94,12 @@ def summed(name: str, members: Sequence[Series], id_columns: Sequence[str]) -> S
     length = max(map(len, members))
     total, observed, gaps = np.zeros((3, length))
     shared = _labels(members[0], id_columns)
-    for one in members:
-        own, filled = slice(length - len(one), None), carry_forward(one.values)
-        total[own] += np.nan_to_num(filled)
-        observed[own] += np.isfinite(one.values)
-        gaps[own] += np.isnan(one.values) & np.isfinite(filled)
-        labels = _labels(one, id_columns)
+    for member in members:
+        span, filled = slice(length - len(member), None), carry_forward(member.values)
+        total[span] += np.nan_to_num(filled)
+        observed[span] += np.isfinite(member.values)
+        gaps[span] += np.isnan(member.values) & np.isfinite(filled)
+        labels = _labels(member, id_columns)
         shared = {key: label for key, label in shared.items() if labels.get(key) == label}
     total[(gaps > observed) | (observed == 0)] = np.nan
     latest = members[int(ends(members).argmax())]
@@ -109,7 +111,9 @@ def ends(series: Sequence[Series]) -> np.ndarray:
     clock = series[0].clock
     if not clock.timed:
         return np.zeros(len(series))
-    return np.array([clock.steps_to(one.clock) for one in series], float) + [len(one) for one in series]
+    return np.array([clock.steps_to(member.clock) for member in series], float) + [
+        len(member) for member in series
+    ]
 
 
 def check_blocks(steps: int, how: str, horizon: int) -> None:

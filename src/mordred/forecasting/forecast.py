@@ -55,8 +55,8 @@ class Forecast:
             raise DataError(f"There is no series {series_id!r}. {suggest(series_id, self.ids)}")
         row = self.ids.index(str(series_id))
         sources = None if self.sources is None else self.sources[row : row + 1]
-        one = Prediction(self.marginals.row(row), self.all_paths[row : row + 1], sources)
-        return Forecast(one, self.histories[row : row + 1], self.id_columns)
+        prediction = Prediction(self.marginals.row(row), self.all_paths[row : row + 1], sources)
+        return Forecast(prediction, self.histories[row : row + 1], self.id_columns)
 
     @property
     def ids(self) -> list[str]:
@@ -142,7 +142,7 @@ class Forecast:
             quantiles: The levels, which give columns such as `q0.05`. The default is 0.05, 0.1, ..., 0.95.
         """
         levels = check_probabilities("A quantile's level", quantiles).ravel()
-        spans = [(one.clock, len(one)) for one in self.histories]  # which many series share
+        spans = [(history.clock, len(history)) for history in self.histories]  # often shared by many series
         shared = {(clock, seen): clock.at(seen + np.arange(self.horizon)) for clock, seen in set(spans)}
         times = [shared[span] for span in spans]
         columns = {
@@ -166,16 +166,17 @@ class Forecast:
                 "This checkpoint does not know how its series move together, so the total assumes that they "
                 "are independent, and may be far too narrow. Train it again on all the series."
             )
-        if any(np.ptp(aggregation.ends(own)) != 0 for own in members.values()):
+        if any(np.ptp(aggregation.ends(group)) != 0 for group in members.values()):
             _warn(
                 "The series end at different times, so each step of the total adds up different dates. "
                 "Give them one last date, with empty values where there are none."
             )
         paths = np.stack([self.all_paths[rows].sum(0) for rows in groups.values()])
-        histories = [aggregation.summed(name, own, self.id_columns) for name, own in members.items()]
-        shared = set.intersection(*(set(one.static) for one in histories))
+        histories = [aggregation.summed(name, group, self.id_columns) for name, group in members.items()]
+        shared = set.intersection(*(set(history.static) for history in histories))
         histories = [
-            replace(one, static={k: v for k, v in one.static.items() if k in shared}) for one in histories
+            replace(history, static={k: v for k, v in history.static.items() if k in shared})
+            for history in histories
         ]
         return Forecast(Prediction(Empirical(paths), paths), histories, (), self.joint)
 
@@ -192,7 +193,7 @@ class Forecast:
                 f"The last {left} of {self.horizon} steps make no whole block of {steps}, and are left out."
             )
         paths = aggregation.blocks(self.all_paths, steps, how)
-        histories = [aggregation.in_blocks(one, int(steps), how) for one in self.histories]
+        histories = [aggregation.in_blocks(history, int(steps), how) for history in self.histories]
         return Forecast(Prediction(Empirical(paths), paths), histories, self.id_columns, self.joint)
 
     def events(self, kind: str = "max", *, paper: bool = False, seed: int = 0, **overrides: Any) -> Timing:
@@ -206,8 +207,8 @@ class Forecast:
                 cycle's `period`, the least `spacing` of two peaks, the `smoothing` of the paths and the
                 `bandwidth` of the density. In the data's units: a peak's least `height`.
         """
-        given, paths = Overrides.parse(overrides), self.all_paths
-        rhythms = [rhythm_of(history, kind, given) for history in self.histories]
+        settings, paths = Overrides.parse(overrides), self.all_paths
+        rhythms = [rhythm_of(history, kind, settings) for history in self.histories]
         if paper:
             check_count("seed", seed, 0)
             levels = np.random.default_rng(seed).random((paths.shape[1], *self.marginals.shape))
@@ -247,17 +248,17 @@ class Forecast:
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         return values[0] if len(self.histories) == 1 else values
 
-    def _check_times(self, given: pd.DatetimeIndex) -> None:
-        own = self.times(0)
-        if not isinstance(own, pd.DatetimeIndex):
+    def _check_times(self, actual: pd.DatetimeIndex) -> None:
+        expected = self.times(0)
+        if not isinstance(expected, pd.DatetimeIndex):
             return
-        if (own.tz is None) != (given.tz is None):
-            own, given = own.tz_localize(None), given.tz_localize(None)
-        if (other := own != given).any():
-            step = int(other.argmax())
+        if (expected.tz is None) != (actual.tz is None):
+            expected, actual = expected.tz_localize(None), actual.tz_localize(None)
+        if (differs := expected != actual).any():
+            step = int(differs.argmax())
             raise DataError(
-                f"Step {step + 1} of the forecast is {own[step]}, and that of y is {given[step]}. Give the "
-                "values of the forecast's own times, or a plain array."
+                f"Step {step + 1} of the forecast is {expected[step]}, and that of y is {actual[step]}. "
+                "Give the values of the forecast's own times, or a plain array."
             )
 
     def aligned(self, y: Any) -> np.ndarray:
@@ -298,8 +299,8 @@ def events_table(forecast: Forecast, above: Any = None, below: Any = None) -> pd
         rhythms = {row: rhythm_of(histories[row], kind) for row in rows}
         rows = [row for row in rows if rhythms[row].periodic]
         if rows:
-            paths, own = [forecast.all_paths[row] for row in rows], [histories[row] for row in rows]
-            timings.append(extremes(paths, own, kind, [rhythms[row] for row in rows]))
+            paths, periodic = [forecast.all_paths[row] for row in rows], [histories[row] for row in rows]
+            timings.append(extremes(paths, periodic, kind, [rhythms[row] for row in rows]))
     if not timings:
         return pd.DataFrame(
             columns=["unique_id", "kind", "k", "probability", *map(quantile_column, TIME_LEVELS)]

@@ -118,9 +118,9 @@ class Forecaster:
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
         doubts = list(cautions.below_zero(prediction.distribution, panel, self.options.lower))
-        for predictor, part, _ in self._groups(panel, origins):
-            doubts += cautions.short_histories(predictor, part, self.history)
-            doubts += cautions.outside_range(predictor, part)
+        for predictor, group, _ in self._groups(panel, origins):
+            doubts += cautions.short_histories(predictor, group, self.history)
+            doubts += cautions.outside_range(predictor, group)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         return self.as_forecast(prediction, panel)
@@ -197,7 +197,7 @@ class Forecaster:
             "name": self.name,
             "options": asdict(self.options),
             "predictors": [predictor.get_state() for predictor in self.predictors],
-            "before_refit": self.before_refit and [one.get_state() for one in self.before_refit],
+            "before_refit": self.before_refit and [earlier.get_state() for earlier in self.before_refit],
             "history": self.history.get_state(),
             "validation": self.validation,
             "stopped": self.stopped,
@@ -228,13 +228,13 @@ class Forecaster:
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
     ) -> Iterator[Prediction]:
         """Chunks of rows, in the order of `origins`, which must be sorted by series."""
-        for predictor, part, own in self._groups(panel, origins):
-            ids = [part.series[index].id for index in own.series]
-            for made in predictor.predict(part, own, horizon, samples, seed, paths):
-                if self.dependence and paths and made.paths is not None:
-                    rows, ids = ids[: len(made.paths)], ids[len(made.paths) :]
-                    made.paths = self.dependence.apply(made.paths, rows, seed % 2**32)
-                yield made
+        for predictor, group, group_origins in self._groups(panel, origins):
+            ids = [group.series[index].id for index in group_origins.series]
+            for prediction in predictor.predict(group, group_origins, horizon, samples, seed, paths):
+                if self.dependence and paths and prediction.paths is not None:
+                    rows, ids = ids[: len(prediction.paths)], ids[len(prediction.paths) :]
+                    prediction.paths = self.dependence.apply(prediction.paths, rows, seed % 2**32)
+                yield prediction
 
     def _groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
         if not self.options.per_series or len(self.history) == 1:

@@ -51,9 +51,9 @@ class Options:
             object.__setattr__(self, "transform", _transforms(self.transform))
 
 
-def _transforms(given: object) -> tuple[str, ...]:
-    given = given.split("+") if isinstance(given, str) else given
-    names = list(given) if isinstance(given, Sequence) else [given]
+def _transforms(setting: object) -> tuple[str, ...]:
+    setting = setting.split("+") if isinstance(setting, str) else setting
+    names = list(setting) if isinstance(setting, Sequence) else [setting]
     names = [name for name in names if name not in (None, "none")]
     for name in names:
         check_choice("transform", name, [*TRANSFORMS, "none"])

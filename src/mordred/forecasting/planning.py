@@ -131,7 +131,7 @@ def check_future(panel: Panel, horizon: int) -> None:
 
 
 def plan(model: Model, panel: Panel, split: Split, options: Options, description: Description) -> Plan:
-    """Settle what the user left open, and set the model's capabilities. `panel` ends where validation ends."""
+    """Settle what the user left open, and set the model's capabilities. `panel` ends with validation."""
     model.capabilities, options = (
         model.capabilities_for(description),
         with_strategy(options, model, description),

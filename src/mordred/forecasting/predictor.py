@@ -74,7 +74,7 @@ class Predictor:
         ]
 
     def summary(self, horizon: int, per_series: bool) -> str:
-        """The plan and the remarks, as they follow the model's name. `per_series` says that it is one of several."""
+        """The plan and remarks to print after the model's name. `per_series`: each series has a model."""
         task, phrases = self.model.task, [self.model.task.strategy, f"horizon {horizon}"]
         if self.model.capabilities.scaled or self.model.neural:
             phrases.append(f"lookback {task.lookback}")

@@ -51,13 +51,13 @@ def score(
     odds = errors.clip(max=_LARGEST_ERROR) ** 2 * (_SOUND**-2 - _BROKEN**-2) / 2 - np.log(_BROKEN / _SOUND)
     windows = (origins.seen - seen[origins.series]) // steps
 
-    by_window = [odds[windows == one] for one in np.unique(windows)]
+    by_window = [odds[windows == window] for window in np.unique(windows)]
     evidence, alarmed = _accumulate(record.evidence, by_window, _ALARM)
     by_series, broken = dict(record.by_series), []
     stricter = _ALARM + 3 * np.log(len(panel))  # among many series, some will be unlucky
     for index in np.unique(origins.series) if len(panel) > 1 else ():
-        name, own = panel.series[index].id, odds[origins.series == index, None]
-        by_series[name], failed = _accumulate(by_series.get(name, 0.0), list(own), stricter)
+        name, series_odds = panel.series[index].id, odds[origins.series == index, None]
+        by_series[name], failed = _accumulate(by_series.get(name, 0.0), list(series_odds), stricter)
         broken += [name] * failed
 
     count, covered = int(np.isfinite(errors).sum()), int(inside.sum())
@@ -86,11 +86,13 @@ def _errors(predict: Predict, panel: Panel, origins: Origins, steps: int) -> tup
     """The size of each error, and whether the 90% interval held the value, as [origins, steps]."""
     # The last forecast may run past the data, where nothing is scored but covariates are still read.
     series = [
-        replace(one, future={name: _run_on(x, len(one), steps) for name, x in one.future.items()})
-        for one in panel.series
+        replace(member, future={name: _run_on(x, len(member), steps) for name, x in member.future.items()})
+        for member in panel.series
     ]
-    made = predict(replace(panel, series=tuple(series)), origins, steps)
-    low, median, high = np.concatenate([one.distribution.quantiles([0.05, 0.5, 0.95]) for one in made], 1)
+    chunks = predict(replace(panel, series=tuple(series)), origins, steps)
+    low, median, high = np.concatenate(
+        [chunk.distribution.quantiles([0.05, 0.5, 0.95]) for chunk in chunks], 1
+    )
     truth = origins.truth(panel, steps)
     rounding = 1e-6 * np.abs(median) + 1e-12
     # A median on a bound, as of rare sales, leaves one side of the interval no width.

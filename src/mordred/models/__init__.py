@@ -18,8 +18,8 @@ _BASES = {
 def _homes() -> dict[str, str]:
     """Each model's module is imported on first use: some need libraries that are slow to load."""
     targets = (str(configs.load("model", name).get("_target_")) for name in configs.options("model"))
-    found = {name: home for home, _, name in (target.rpartition(".") for target in targets)}
-    return _BASES | {name: home for name, home in found.items() if home.startswith("mordred.")}
+    homes = {name: home for home, _, name in (target.rpartition(".") for target in targets)}
+    return _BASES | {name: home for name, home in homes.items() if home.startswith("mordred.")}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Which models `auto` tries. `forecasting/ensembling.py` fits and weighs them, and an `Ensemble` holds them."""
+"""Which models `auto` tries. `forecasting/ensembling.py` fits and weighs them into an `Ensemble`."""
 
 from dataclasses import dataclass, replace
 from importlib.util import find_spec

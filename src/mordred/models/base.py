@@ -248,7 +248,7 @@ class Model:
         return suggested
 
     def capabilities_for(self, description: Description) -> Capabilities:
-        """For a model that reads a table and a signal differently. The plan sets `self.capabilities` to it."""
+        """Override this if they depend on the data. Planning stores the answer in `self.capabilities`."""
         return self.capabilities
 
     @property

@@ -24,14 +24,14 @@ def chain(
     paths = np.concatenate([first.paths, np.empty((len(origins), samples, horizon - length))], axis=-1)
     size = max(_ROWS // samples, 1)
     for start in range(0, len(origins), size):
-        own = paths[start : start + size].reshape(-1, horizon)
+        chunk = paths[start : start + size].reshape(-1, horizon)
         copies, seen = _copies(data, origins[start : start + size], samples, memory, horizon)
         for done in range(length, horizon, length):
-            copies.values[(copies.starts + seen)[:, None] + np.arange(done)] = own[:, :done]
-            later = Origins(np.arange(len(own)), seen + done)
+            copies.values[(copies.starts + seen)[:, None] + np.arange(done)] = chunk[:, :done]
+            later = Origins(np.arange(len(chunk)), seen + done)
             drawn = block(replace(copies, lengths=later.seen), later, min(length, horizon - done), 1).paths
             assert drawn is not None
-            own[:, done : done + length] = drawn[:, 0]
+            chunk[:, done : done + length] = drawn[:, 0]
     rest = Empirical(paths[..., length:], data.resolution[origins.series, None])
     return Prediction(Joined([first.distribution, rest], axis=1), paths)
 

@@ -85,8 +85,8 @@ class Chronos2(Model):
                 _input(data, origins[row : row + 1], history[row, -lengths[row] :], horizon) for row in batch
             ]
             with quietly():
-                made = pipeline.predict(inputs, horizon, batch_size=size * variates)
-            quantiles[batch] = [one[0].numpy().T for one in made]
+                forecasts = pipeline.predict(inputs, horizon, batch_size=size * variates)
+            quantiles[batch] = [forecast[0].numpy().T for forecast in forecasts]
         quantiles = centre[..., None] + scale[..., None] * quantiles
         return Prediction(Quantiles(pipeline.quantiles, quantiles, data.resolution[origins.series, None]))
 
@@ -129,9 +129,9 @@ def _locate(source: str, revision: str | None, download: bool = True) -> Path:
 
     import huggingface_hub as hub
 
-    found = [hub.try_to_load_from_cache(source, name, revision=revision) for name in _FILES]
-    if all(isinstance(one, str) for one in found):
-        return Path(str(found[0])).parent
+    cached = [hub.try_to_load_from_cache(source, name, revision=revision) for name in _FILES]
+    if all(isinstance(path, str) for path in cached):
+        return Path(str(cached[0])).parent
     if not download:
         raise ConfigError(
             f"The checkpoint names the model {source}, which is not on this machine. If you trust it, fetch "

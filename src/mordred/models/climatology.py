@@ -34,16 +34,18 @@ class Climatology(Model):
         }
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
-        parts: list[Distribution] = []
+        marginals: list[Distribution] = []
         for row, index in enumerate(origins.series):
             if data.is_new(index):
-                found = _histogram(data.history(origins[row : row + 1], self.memory), data.resolution[index])
+                histogram = _histogram(
+                    data.history(origins[row : row + 1], self.memory), data.resolution[index]
+                )
             else:
-                found = self.learnt[data.ids[index]]
-            counts = np.broadcast_to(found["counts"], (1, horizon, len(found["counts"])))
+                histogram = self.learnt[data.ids[index]]
+            counts = np.broadcast_to(histogram["counts"], (1, horizon, len(histogram["counts"])))
             unit = Binned(0.0, 1.0, counts)
-            parts.append(unit.affine(np.array([[found["low"]]]), np.array([[found["span"]]])))
-        return Prediction(Joined(parts, axis=0))
+            marginals.append(unit.affine(np.array([[histogram["low"]]]), np.array([[histogram["span"]]])))
+        return Prediction(Joined(marginals, axis=0))
 
 
 def _histogram(values: np.ndarray, resolution: float) -> dict[str, Any]:

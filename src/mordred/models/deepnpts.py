@@ -86,17 +86,17 @@ class DeepNPTS(TrainedModel):
         self.inputs = InputFit(shape, feature_sizes(data), data.cardinalities)
 
     def build(self) -> PastSampler:
-        own, length = self.settings, self.windows.lookback
+        settings, length = self.settings, self.windows.lookback
         return PastSampler(
             length,
-            own.hidden_size or length,
-            own.layers,
+            settings.hidden_size or length,
+            settings.layers,
             self.inputs.feature_sizes[0],
-            Categories(self.inputs.cardinalities, own.category_size),
-            own.dropout,
-            softmax=own.normalisation == "softmax",
-            standardise=own.input_scaling,
-            as_published=own.as_published,
+            Categories(self.inputs.cardinalities, settings.category_size),
+            settings.dropout,
+            softmax=settings.normalisation == "softmax",
+            standardise=settings.input_scaling,
+            as_published=settings.as_published,
         )
 
     def forward(self, batch: Batch, dropout: DropoutMasks | None = None) -> Tensor:

@@ -86,17 +86,17 @@ class Direct(TrainedModel):
         )
 
     def build(self) -> DirectNetwork:
-        found, own = self.inputs, self.settings
-        categories = Categories(found.cardinalities, own.category_size)
+        inputs, settings = self.inputs, self.settings
+        categories = Categories(inputs.cardinalities, settings.category_size)
         return DirectNetwork(
-            found.windows,
-            found.periods,
-            found.effects,
-            found.feature_sizes,
+            inputs.windows,
+            inputs.periods,
+            inputs.effects,
+            inputs.feature_sizes,
             categories,
-            own.hidden_size,
-            own.dropout,
-            found.widening,
+            settings.hidden_size,
+            settings.dropout,
+            inputs.widening,
         )
 
     def configure(self, source: DataModule) -> TrainingSettings:
@@ -123,7 +123,8 @@ class Direct(TrainedModel):
         size = max(8 * tables.BATCH_TARGETS // self.windows.steps, 1)
         chunks = [
             self.network.forecast(
-                {name: part[start : start + size] for name, part in batch.items()}, self.settings.mc_dropout
+                {name: tensor[start : start + size] for name, tensor in batch.items()},
+                self.settings.mc_dropout,
             )
             for start in range(0, len(batch["values"]), size)
         ]

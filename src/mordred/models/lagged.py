@@ -26,19 +26,21 @@ class LaggedModel(Model):
     def examples(self, data: Encoded, split: Split, most: int) -> tuple[np.ndarray, np.ndarray]:
         """Up to `most` windows of the training part, in random order, and the value after each."""
         lookback, rng = self.task.lookback, np.random.default_rng(self.task.seed)
-        parts = [data.series(index)[:end] for index, end in enumerate(split.train_end)]
-        targets = [np.flatnonzero(~np.isnan(part)) for part in parts]
+        histories = [data.series(index)[:end] for index, end in enumerate(split.train_end)]
+        targets = [np.flatnonzero(~np.isnan(history)) for history in histories]
         if not any(map(len, targets)):
             # Only differences can all be missing, and zero is no change.
             return np.zeros((2, lookback)), np.zeros(2)
-        origins = Origins(np.repeat(np.arange(len(parts)), list(map(len, targets))), np.concatenate(targets))
+        origins = Origins(
+            np.repeat(np.arange(len(histories)), list(map(len, targets))), np.concatenate(targets)
+        )
         if (origins.seen >= lookback).any():
             origins = origins[origins.seen >= lookback]
         origins = origins[rng.choice(len(origins), min(most, len(origins)), replace=False)]
         windows = data.window(origins, lookback, 1)
         present = (~np.isnan(windows)).mean(1)
         windows = _filled(windows[present >= min(0.75, np.median(present))])
-        windows = np.clip(windows, *robust_range(np.concatenate(parts)))
+        windows = np.clip(windows, *robust_range(np.concatenate(histories)))
         windows -= self._level(windows[:, :-1])[:, None]
         return windows[:, :-1], windows[:, -1]
 
@@ -57,7 +59,7 @@ class LaggedModel(Model):
         values[..., :past] = _filled(history)[:, None]
         mean, variance = np.empty((2, rows, past + horizon))
         # Drawn from the last step back, so that another row's gap does not shift a row's numbers.
-        shocks = np.stack([one.standard_normal((past + horizon - start, samples)) for one in generators])
+        shocks = np.stack([rng.standard_normal((past + horizon - start, samples)) for rng in generators])
         for now in range(start, past + horizon):
             windows = values[..., now - lookback : now].reshape(-1, lookback)
             level = self._level(windows)

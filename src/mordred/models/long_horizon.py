@@ -61,8 +61,10 @@ class NHiTS(_WindowScaled):
         hidden_size: int = 128
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own, steps = self.settings, self.task.horizon if self.task.strategy == "mimo" else 1
-        return HierarchicalInterpolation(inputs, length, steps, own.hidden_size, own.layers, self.dropout)
+        settings, steps = self.settings, self.task.horizon if self.task.strategy == "mimo" else 1
+        return HierarchicalInterpolation(
+            inputs, length, steps, settings.hidden_size, settings.layers, self.dropout
+        )
 
 
 class PatchTST(_WindowScaled):
@@ -92,7 +94,13 @@ class PatchTST(_WindowScaled):
                 )
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
+        settings = self.settings
         return PatchTransformer(
-            inputs, length, own.hidden_size, own.layers, own.attention_heads, own.patch, self.dropout
+            inputs,
+            length,
+            settings.hidden_size,
+            settings.layers,
+            settings.attention_heads,
+            settings.patch,
+            self.dropout,
         )

@@ -32,5 +32,7 @@ class LSTM(NeuralModel):
             check_choice("model.activation", self.activation, ACTIVATIONS)
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
-        return Stack(inputs, own.hidden_size, own.layers, self.dropout, own.activation, self.gated)
+        settings = self.settings
+        return Stack(
+            inputs, settings.hidden_size, settings.layers, self.dropout, settings.activation, self.gated
+        )

@@ -14,7 +14,7 @@ def one_stream(seed: int) -> np.random.Generator:
 
 
 def _to_format_2(content: State) -> State:
-    predictors, stopped = [_predictor(one) for one in content["predictors"]], content.get("stopped")
+    predictors, stopped = [_predictor(old) for old in content["predictors"]], content.get("stopped")
     return content | {
         "predictors": predictors,
         "before_refit": None,
@@ -23,9 +23,9 @@ def _to_format_2(content: State) -> State:
 
 
 def _training(old: State) -> State:
-    """The state of a stopped run. Format 1 had one callback where there are now three."""
+    """The state of a stopped run. Format 2 splits format 1's single callback into three."""
     stopping = {"wait_count": old["waited"], "best_weights": old["best"], "best_step": old["best_step"]}
-    parts = {
+    callbacks = {
         "MovingAverage": {"latest_update_step": old["steps"], "weights": old["average"]},
         "StopAtBest": stopping | {"best_score": old["best_loss"]},
         "LossCurves": {"curves": old["curves"], "losses": old["losses"]},
@@ -34,7 +34,7 @@ def _training(old: State) -> State:
         "steps": old["steps"],
         "batches": old["batches"],
         "optimizer": old["optimizer"]["state"],
-        "parts": parts,
+        "parts": callbacks,
     }
 
 
@@ -83,7 +83,7 @@ def _calibration(old: State) -> list[State]:
 
 def _ensemble(old: State) -> State:
     mixed = "members" in old
-    members = [_predictor(one | {"choice": None}) for one in (old["members"] if mixed else [old])]
+    members = [_predictor(member | {"choice": None}) for member in (old["members"] if mixed else [old])]
     shares, lead = old.get("shares", [1]), members[0]
     state = {
         "task": lead["model"]["state"]["task"],
@@ -98,7 +98,7 @@ def _ensemble(old: State) -> State:
         "period": 1.0,
         "standardise": False,
         "features": {},
-        "known": {name: one | {"scaler": {}} for name, one in known.items()},
+        "known": {name: record | {"scaler": {}} for name, record in known.items()},
     }
     return {
         "model": {"kind": "Auto", "settings": {}, "state": state},

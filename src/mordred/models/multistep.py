@@ -33,8 +33,10 @@ class FNN(NeuralModel):
             self.check_counts("layers")
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
-        return window_backbones.FeedForward(inputs, length, own.hidden_size, own.layers, self.dropout)
+        settings = self.settings
+        return window_backbones.FeedForward(
+            inputs, length, settings.hidden_size, settings.layers, self.dropout
+        )
 
 
 class RNN(LSTM):
@@ -73,16 +75,18 @@ class BiLSTM(NeuralModel):
             check_choice("model.activation", self.activation, ACTIVATIONS)
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
-        return window_backbones.Bidirectional(inputs, own.hidden_size, self.dropout, own.activation)
+        settings = self.settings
+        return window_backbones.Bidirectional(inputs, settings.hidden_size, self.dropout, settings.activation)
 
 
 class EDLSTM(BiLSTM):
     """An encoder-decoder whose decoder reads the encoder's summary, and not its own outputs."""
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
-        return window_backbones.RepeatedSummary(inputs, own.hidden_size, self.dropout, own.activation)
+        settings = self.settings
+        return window_backbones.RepeatedSummary(
+            inputs, settings.hidden_size, self.dropout, settings.activation
+        )
 
 
 class CNN(NeuralModel):
@@ -111,7 +115,13 @@ class CNN(NeuralModel):
             self.check_counts("filters", "kernel", "pool")
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        own = self.settings
+        settings = self.settings
         return window_backbones.Convolutional(
-            inputs, length, own.hidden_size, own.filters, own.kernel, own.pool, self.dropout
+            inputs,
+            length,
+            settings.hidden_size,
+            settings.filters,
+            settings.kernel,
+            settings.pool,
+            self.dropout,
         )

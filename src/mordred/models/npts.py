@@ -86,8 +86,8 @@ class NPTS(Model):
         draw = self._by_phase if self.settings.feature_weight is None else self._by_features
         copied, first_logits = draw(logits, data, origins, horizon, samples, seed)
         # A step may copy an earlier step of its own path. Each pass halves every such chain.
-        while (own := copied >= past).any():
-            copied = np.where(own, np.take_along_axis(copied, np.maximum(copied - past, 0), -1), copied)
+        while (chained := copied >= past).any():
+            copied = np.where(chained, np.take_along_axis(copied, np.maximum(copied - past, 0), -1), copied)
         paths = history[np.arange(len(origins))[:, None, None], copied]
 
         weights = np.exp(first_logits - first_logits.max(1, keepdims=True))
@@ -102,9 +102,9 @@ class NPTS(Model):
         generators, stream = data.generators(origins, seed), one_stream(seed)
 
         def exponential(cycles: int, phases: int) -> np.ndarray:
-            if self.learnt.get("one_stream"):  # as in format 1
+            if self.learnt.get("one_stream"):  # checkpoints of format 1 drew all rows from one generator
                 return stream.standard_exponential((samples, cycles, len(origins), phases))
-            return np.stack([one.standard_exponential((samples, cycles, phases)) for one in generators], 2)
+            return np.stack([rng.standard_exponential((samples, cycles, phases)) for rng in generators], 2)
 
         copied = _draw(logits, past, period, exponential)[..., :horizon]
         # A phase that was never observed draws from every phase.
@@ -128,11 +128,11 @@ class NPTS(Model):
             distance = np.minimum(turn, 1 - turn) + np.abs(features[:, :end] - features[:, end, None]).sum(-1)
             return logits[:, :end] - self.settings.feature_weight * distance
 
-        levels = np.stack([one.random((horizon, samples)) for one in data.generators(origins, seed)], -1)
+        levels = np.stack([rng.random((horizon, samples)) for rng in data.generators(origins, seed)], -1)
         copied = np.empty((len(origins), samples, horizon), dtype=np.int64)
         for step, level in enumerate(levels):
-            own = logits_at(past + step)
-            totals = np.exp(own - own.max(1, keepdims=True)).cumsum(1)[:, None]
+            step_logits = logits_at(past + step)
+            totals = np.exp(step_logits - step_logits.max(1, keepdims=True)).cumsum(1)[:, None]
             copied[..., step] = count_up_to(totals, level[..., None] * totals[..., -1])[..., 0].T
         return copied, logits_at(past)
 

@@ -62,14 +62,14 @@ class QuantileForest(LaggedModel):
         trees = [estimator.tree_ for estimator in forest.estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         # Leaves number the sorted targets from 1; other nodes hold 0.
-        kept, ordered = np.asarray(forest.forest_.y_train_leaves), np.r_[0.0, forest.forest_.y_train[0]]
+        leaves, ordered = np.asarray(forest.forest_.y_train_leaves), np.r_[0.0, forest.forest_.y_train[0]]
         children = [np.c_[t.children_left, t.children_right] + at for t, at in zip(trees, roots, strict=True)]
         self.learnt = {
             "roots": roots,
             "children": np.concatenate(children).astype(np.int32),
             "lag": np.concatenate([tree.feature for tree in trees]).astype(np.int32),  # negative at a leaf
             "threshold": np.concatenate([tree.threshold for tree in trees]),
-            "value": np.concatenate([ordered[kept[i, : t.node_count, 0, 0]] for i, t in enumerate(trees)]),
+            "value": np.concatenate([ordered[leaves[i, : t.node_count, 0, 0]] for i, t in enumerate(trees)]),
         }
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
@@ -78,8 +78,9 @@ class QuantileForest(LaggedModel):
 
         def step(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # Every tree gets its equal share of a row's paths.
-            nodes = np.concatenate([np.resize(one.permutation(roots), samples) for one in choosers])
-            if self.learnt.get("one_stream"):  # as in format 1, which also drew shocks from it
+            nodes = np.concatenate([np.resize(rng.permutation(roots), samples) for rng in choosers])
+            # Checkpoints of format 1 drew trees and shocks from one generator.
+            if self.learnt.get("one_stream"):
                 nodes = np.tile(np.resize(stream.permutation(roots), samples), len(origins))
                 stream.standard_normal(len(windows))
             return self._leaves(windows, nodes), np.zeros(len(windows))

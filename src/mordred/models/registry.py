@@ -60,9 +60,9 @@ def rebuild(entry: dict[str, Any]) -> Model:
             model_type = model_type or class_of(config)
     if model_type is None:
         raise CheckpointError(
-            f"The checkpoint holds a model of the unknown kind {subclasses.described(kind, module)}. If it is "
-            f"your own, import its class first, or point {configs.CONFIG_DIR_VARIABLE} at the folder with its "
-            "config."
+            f"The checkpoint holds a model of the unknown kind {subclasses.described(kind, module)}. "
+            f"If it is your own, import its class first, or point {configs.CONFIG_DIR_VARIABLE} at the "
+            "folder with its config."
         )
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of settings that have no effect
         model = model_type(**entry["settings"])

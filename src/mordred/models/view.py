@@ -50,7 +50,7 @@ class View:
             check_known_ahead(series, pipeline.features.future, int(seen) + horizon)
         cuts = zip(panel.series, skipped.tolist(), last.tolist(), strict=True)
         self.panel = replace(panel, series=tuple(series.cut(a, b) for series, a, b in cuts))
-        self.placements = [one.shifted(n) for one, n in zip(placements, skipped.tolist(), strict=True)]
+        self.placements = [place.shifted(n) for place, n in zip(placements, skipped.tolist(), strict=True)]
         self.origins = Origins(origins.series, origins.seen - skipped[origins.series])
         encoded = pipeline.encode(self.panel, self.placements, horizon)
         self.data = replace(encoded, source=panel, skipped=skipped)
@@ -76,7 +76,7 @@ class View:
     def inverse_transform(self, prediction: Prediction, origins: Origins) -> Prediction:
         """From the model's units to the user's."""
         placed = [self.placements[index] for index in origins.series]
-        scalers = [one.scaler for one in placed]
+        scalers = [placement.scaler for placement in placed]
         scale = np.array([[scaler.scale] for scaler in scalers])
         centre = np.array([[scaler.centre] for scaler in scalers])
         if (scale != 1).any() or centre.any():
@@ -153,5 +153,5 @@ def _accumulated(changes: Prediction, start: np.ndarray, resolution: np.ndarray)
     assert changes.paths is not None
     paths = start[:, None] + changes.paths.cumsum(axis=-1)
     first = changes.distribution.first_step().affine(start, np.ones_like(start))
-    parts: list[Distribution] = [first, Empirical(paths[..., 1:], resolution)]
-    return Prediction(Joined(parts, axis=1) if paths.shape[-1] > 1 else first, paths, changes.sources)
+    pieces: list[Distribution] = [first, Empirical(paths[..., 1:], resolution)]
+    return Prediction(Joined(pieces, axis=1) if paths.shape[-1] > 1 else first, paths, changes.sources)

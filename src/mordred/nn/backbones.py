@@ -120,12 +120,15 @@ class Stack(RecurrentBackbone):
         rows, history, states = tokens.shape[0] * samples, tokens[:, :-1], []
         masks = [layer.masks(rows, dropout) for layer in self.layers]
         # Without masks, all samples of a window read its history alike.
-        if any(own.inputs is not None for own in masks):
+        if any(layer_masks.inputs is not None for layer_masks in masks):
             history, samples = for_each_sample(history, samples), 1
-        for layer, own in zip(self.layers, masks, strict=True):
-            history, (hidden, cell) = layer(history, None, own)
+        for layer, layer_masks in zip(self.layers, masks, strict=True):
+            history, (hidden, cell) = layer(history, None, layer_masks)
             states.append((for_each_sample(hidden, samples), for_each_sample(cell, samples)))
-        return _named(states), [*(mask for own in masks for mask in own), self._output_mask(rows, dropout)]
+        return _named(states), [
+            *(mask for layer_masks in masks for mask in layer_masks),
+            self._output_mask(rows, dropout),
+        ]
 
 
 class EncoderDecoder(RecurrentBackbone):

@@ -102,15 +102,17 @@ class Cycle(nn.Module):
 
         `values` are 0 where they were not seen.
         """
-        length, sums = self.length, [pad(one.cumsum(1), (1, 0)) for one in (values, seen)]
-        total, count = (one[:, length:] - one[:, :-length] for one in sums)
+        length, sums = self.length, [pad(tensor.cumsum(1), (1, 0)) for tensor in (values, seen)]
+        total, count = (running[:, length:] - running[:, :-length] for running in sums)
         means, trust = total / count.clamp(min=1), (count / length).square().square()
         # The newest half cycle has no centred average, so the last one goes on at its slope.
         earlier = max(means.shape[1] - 1 - length, 0)
         slope = (means[:, -1] - means[:, earlier]) / length * (count[:, earlier] > 0.93 * length)
         trend = means.index_select(1, self.starts) + slope[:, None] * self.overhang
         both = (values - trend, seen * trust.index_select(1, self.starts))
-        departures, weights = (one.index_select(1, self.laps).reshape(-1, *self.inside.shape) for one in both)
+        departures, weights = (
+            tensor.index_select(1, self.laps).reshape(-1, *self.inside.shape) for tensor in both
+        )
         return departures, weights * self.inside
 
     def profile(self, values: Tensor, seen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -123,22 +125,22 @@ class Cycle(nn.Module):
         departures, weights = self.folded(values, seen)
         usual = weights * self.lap_weights[0]
         weights = _without_oddities(departures, usual)
-        own = weights * departures
-        total, weight = own.sum(1, keepdim=True), weights.sum(1, keepdim=True) + 1e-3
-        mean, others = total / weight, (total - own) / (weight - weights)
+        terms = weights * departures
+        total, weight = terms.sum(1, keepdim=True), weights.sum(1, keepdim=True) + 1e-3
+        mean, others = total / weight, (total - terms) / (weight - weights)
 
-        def kept(target: Tensor, guess: Tensor) -> Tensor:
+        def shrinkage(target: Tensor, guess: Tensor) -> Tensor:
             weighted = weights * guess
-            fit, size = ((weighted * one).sum((1, 2), keepdim=True) for one in (target, guess))
+            fit, size = ((weighted * factor).sum((1, 2), keepdim=True) for factor in (target, guess))
             return (fit / (size + _TINY)).clamp(0, 1)
 
         if self.length < _SMOOTHED_FROM:
-            smooth = rough = kept(departures, others)
+            smooth = rough = shrinkage(departures, others)
             profile = smooth * mean
         else:
             smooth_mean, smooth_others = self._smoothed(mean), self._smoothed(others)
-            smooth = kept(departures, smooth_others)
-            rough = kept(departures - smooth * smooth_others, others - smooth_others)
+            smooth = shrinkage(departures, smooth_others)
+            rough = shrinkage(departures - smooth * smooth_others, others - smooth_others)
             profile = smooth * smooth_mean + rough * (mean - smooth_mean)
         errors = (usual * (departures - profile).abs()).sum(1) / (usual.sum(1) + 1e-3)
         errors = (errors / (errors.mean(1, keepdim=True) + 1e-6)).clamp(max=4) - 1
@@ -146,7 +148,7 @@ class Cycle(nn.Module):
 
     def residuals(self, values: Tensor, seen: Tensor) -> list[Tensor]:
         """What recent laps still depart by at each coming step's phase, each [windows, steps]."""
-        departures, weights = (part[:, :_RESIDUAL_LAPS] for part in self.folded(values, seen))
+        departures, weights = (tensor[:, :_RESIDUAL_LAPS] for tensor in self.folded(values, seen))
         decays = self.lap_weights[1:, :_RESIDUAL_LAPS, 0]
         means = decays @ (weights * departures) / (decays @ weights + 1e-3)
         return list(means[..., self.future_phases].unbind(1))
@@ -175,7 +177,7 @@ class Decomposition(nn.Module):
         super().__init__()
         self.lookback, self.steps = lookback, steps
         self.season = season = round(periods[0]) if periods else 1
-        self.cycles: Sequence[Cycle] = nn.ModuleList(Cycle(one, lookback, steps) for one in periods)  # type: ignore[assignment]
+        self.cycles: Sequence[Cycle] = nn.ModuleList(Cycle(period, lookback, steps) for period in periods)  # type: ignore[assignment]
         # A year back is 364 days, which falls on the same weekday.
         self.lags = [min(round(period / season) * season, lookback - 1) for period in periods]
         longest = math.log10(max(lookback / 3, 8))
@@ -210,7 +212,7 @@ class Decomposition(nn.Module):
             corrections += cycle.residuals(rest, seen) + self._repeats(plain, seen, lag, base - effect)
         trends = slopes[:, None] * self.damped_steps
         others = (levels - level)[:, None].expand(-1, self.steps, -1)
-        stacked = torch.cat([*(one[..., None] for one in corrections), others, trends], dim=-1)
+        stacked = torch.cat([*(correction[..., None] for correction in corrections), others, trends], dim=-1)
 
         scale, spread, changes = self._sizes(plain, rest, seen, levels[:, -1:])
         summary += [changes, seen.mean(1, keepdim=True), asinh((levels - level) / scale)]
@@ -262,7 +264,9 @@ class Decomposition(nn.Module):
         weights = (self.memories * self.ages**powers).flatten(0, 1)
         count, ages, squares = linear(seen, weights).split(_MEMORIES, dim=1)
         total, products, _ = linear(values, weights).split(_MEMORIES, dim=1)
-        levels, age, square, product = (one / (count + _TINY) for one in (total, ages, squares, products))
+        levels, age, square, product = (
+            moment / (count + _TINY) for moment in (total, ages, squares, products)
+        )
         return levels, ((age * levels - product) / ((square - age**2).clamp(min=0) + 0.1))[:, _TRENDS]
 
     def _repeats(self, values: Tensor, seen: Tensor, lag: int, base: Tensor) -> list[Tensor]:

@@ -63,7 +63,7 @@ class DirectNetwork(nn.Module):
         self.past_count = min(max(shape.steps, 4), _MOST_PAST)
 
         example = self.read(empty_batch(shape, feature_sizes, max(categories.used, default=0) + 1))
-        recent, summary, by_step = (part.shape[-1] for part in example[1:])
+        recent, summary, by_step = (tensor.shape[-1] for tensor in example[1:])
         self.corrections = example.components.corrections.shape[-1]
         self.window_layers = nn.ModuleList(
             [nn.Linear(recent + summary, 2 * size), nn.Linear(2 * size, 2 * size)]

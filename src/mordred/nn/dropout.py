@@ -27,8 +27,8 @@ class DropoutMasks:
         if not self.active or not rate:
             return None
         # Drawn on the host, so that a seed means the same on every device.
-        kept = torch.rand(rows, size, generator=self.generator, device="cpu") >= rate
-        return (kept / (1 - rate)).to(device)
+        survives = torch.rand(rows, size, generator=self.generator, device="cpu") >= rate
+        return (survives / (1 - rate)).to(device)
 
 
 class RecordedMasks(DropoutMasks):

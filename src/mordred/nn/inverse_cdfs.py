@@ -42,9 +42,9 @@ def poisson_quantile(rate: Tensor, level: Tensor) -> Tensor:
     guess = rate + rate.sqrt() * normal + (normal**2 - 1) / 6
     count = (guess.round() - _CANDIDATES // 2 - 1).clamp(min=0)
     cdf = gammaincc(count + 1, rate)
-    chance, found = (count * rate.log() - rate - (count + 1).lgamma()).exp(), count
+    chance, quantile = (count * rate.log() - rate - (count + 1).lgamma()).exp(), count
     for _ in range(_CANDIDATES):
-        found, count = found + (cdf < level), count + 1
+        quantile, count = quantile + (cdf < level), count + 1
         chance = chance * rate / count
         cdf = cdf + chance
-    return found
+    return quantile

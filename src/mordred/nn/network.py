@@ -26,8 +26,12 @@ class Categories(nn.Module):
             nn.init.normal_(weight, std=0.1)
 
     def forward(self, codes: Tensor) -> Tensor:
-        parts = [table(codes[:, index]) for index, table in zip(self.used, self.tables, strict=True)]
-        return torch.cat(parts, dim=1) if parts else torch.zeros(codes.shape[0], 0, device=codes.device)
+        embeddings = [table(codes[:, index]) for index, table in zip(self.used, self.tables, strict=True)]
+        return (
+            torch.cat(embeddings, dim=1)
+            if embeddings
+            else torch.zeros(codes.shape[0], 0, device=codes.device)
+        )
 
 
 class StepOutput(NamedTuple):
@@ -76,8 +80,8 @@ class Network(nn.Module):
         places = torch.tensor([shape.reach + 1 - lag for lag in lags], dtype=torch.long)
         self.register_buffer("lag_places", places, persistent=False)  # among the latest reach + 1 values
         self.fed_size = head.input_size + 1 + (anchors is not None)
-        own = self.fed_size + 2 * len(lags)
-        self.backbone = make_backbone(own + sum(feature_sizes) + categories.size + self.scale_features)
+        value_size = self.fed_size + 2 * len(lags)
+        self.backbone = make_backbone(value_size + sum(feature_sizes) + categories.size + self.scale_features)
         if not hasattr(self.backbone, "size"):
             raise ConfigError(
                 f"{type(self.backbone).__name__} must set self.size, the number of its features."
@@ -94,17 +98,17 @@ class Network(nn.Module):
         return slice(shift + (self.shape.lookback - 1) % self.shape.stride, shift + count, self.shape.stride)
 
     def tokens(self, batch: Batch, count: int) -> Tensor:
-        """Of the first `count` steps, [windows, tokens, inputs]."""
+        """The backbone's inputs for the first `count` steps, [windows, tokens, inputs]."""
         values, missing = batch["values"][..., None], ~batch["observed"][..., None]
-        own = self._read(count, self.shape.reach)
-        parts = [self.head.embed(values[:, own, 0]), missing[:, own]]
+        current = self._read(count, self.shape.reach)
+        columns = [self.head.embed(values[:, current, 0]), missing[:, current]]
         if self.anchors is not None:
-            changes = values[:, own].diff(dim=1, prepend=values[:, own][:, :1])
-            parts.append(changes / self.anchors[self.shape.stride - 1, 1])
+            changes = values[:, current].diff(dim=1, prepend=values[:, current][:, :1])
+            columns.append(changes / self.anchors[self.shape.stride - 1, 1])
         for lag in self.lags:
             span = self._read(count, self.shape.reach + 1 - lag)
-            parts += [values[:, span], missing[:, span]]
-        return torch.cat([*parts, self.features(batch, count)[:, self._read(count)]], dim=-1)
+            columns += [values[:, span], missing[:, span]]
+        return torch.cat([*columns, self.features(batch, count)[:, self._read(count)]], dim=-1)
 
     def features(self, batch: Batch, count: int) -> Tensor:
         past = nn.functional.pad(batch["past"], (0, 0, 0, max(count - self.shape.lookback, 0)))
@@ -166,7 +170,7 @@ class Network(nn.Module):
             "missing": ~batch["observed"][:, recent],
             "scale": batch["scale"],
         }
-        state |= {name: for_each_sample(part, samples) for name, part in shared.items()}
+        state |= {name: for_each_sample(tensor, samples) for name, tensor in shared.items()}
         return state, masks, features.transpose(0, 1)
 
     def step(
@@ -187,11 +191,11 @@ class Network(nn.Module):
 
     def token(self, state: State, features: Tensor, samples: int) -> Tensor:
         """The next token, laid out as in `tokens`."""
-        parts = [state["fed"]]
+        columns = [state["fed"]]
         if self.lags:
             lagged = [state[name].index_select(1, self.lag_places).float() for name in ("values", "missing")]
-            parts.append(torch.stack(lagged, dim=-1).flatten(1))
-        return torch.cat([*parts, for_each_sample(features, samples)], dim=1)
+            columns.append(torch.stack(lagged, dim=-1).flatten(1))
+        return torch.cat([*columns, for_each_sample(features, samples)], dim=1)
 
     def emit(self, state: State, hidden: Tensor, uniforms: Tensor, feedback: str) -> tuple[State, StepOutput]:
         """Draw a stride's values from the backbone's features, and feed the last of them back."""
@@ -216,8 +220,8 @@ class Network(nn.Module):
         """As `forward`, but the network reads its own soft outputs in place of the truth."""
         state, masks, features = self.start(batch, 1, dropout)
         medians, raws = torch.full_like(batch["scale"], 0.5), []
-        for own in features:
-            state, output = self.step(state, own, medians, masks, "soft")
+        for step_features in features:
+            state, output = self.step(state, step_features, medians, masks, "soft")
             raws.append(output.raw)
         return torch.cat(raws, dim=1)[:, : batch["values"].shape[1] - self.shape.back]
 

@@ -57,7 +57,7 @@ class PastSampler(nn.Module):
         self.kernel = nn.Parameter(torch.zeros(known)) if known and not as_published else None
         if as_published:
             # The authors' start. Their learning rate is too low to grow torch's smaller weights.
-            for layer in (one for one in self.modules() if isinstance(one, nn.Linear)):
+            for layer in (module for module in self.modules() if isinstance(module, nn.Linear)):
                 bound = 1.0 if layer is self.output else 0.07
                 nn.init.uniform_(layer.weight, -bound, bound)
                 if layer.bias is not None:

@@ -108,13 +108,13 @@ class HierarchicalInterpolation(Backbone):
 
     def unroll(self, tokens: Tensor, steps: int, dropout: DropoutMasks) -> Tensor:
         # The newest step comes first, so that a pool's remainder is the oldest.
-        rest, parts = self.projection(tokens).transpose(1, 2).flip(-1), []
+        rest, forecasts = self.projection(tokens).transpose(1, 2).flip(-1), []
         for index, rate in enumerate(self.rates):
             hidden = self.blocks[index](nn.functional.max_pool1d(rest, rate, ceil_mode=True), dropout)
-            parts.append(_interpolated(self.forecasts[index](hidden), self.size, self.steps))
+            forecasts.append(_interpolated(self.forecasts[index](hidden), self.size, self.steps))
             if index < len(self.backcasts):
                 rest = rest - _interpolated(self.backcasts[index](hidden), self._CHANNELS, rest.shape[-1])
-        return torch.stack(parts).sum(0).transpose(1, 2)[:, :steps]
+        return torch.stack(forecasts).sum(0).transpose(1, 2)[:, :steps]
 
 
 def _interpolated(knots: Tensor, channels: int, length: int) -> Tensor:

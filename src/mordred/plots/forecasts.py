@@ -35,8 +35,8 @@ def fan_chart(forecast: Forecast, truth: Any = None, *, history: int | None = No
     check_count("paths", paths, 0)
     figure, panels = _stacked(forecast)
     rows = zip(panels, _rows(forecast, truth), forecast.all_paths, strict=False)
-    for axes, (series, distribution, actual), own in rows:
-        draw_fan(axes, series, distribution.quantiles(FAN_LEVELS)[:, 0], actual, history, own[:paths])
+    for axes, (series, distribution, actual), samples in rows:
+        draw_fan(axes, series, distribution.quantiles(FAN_LEVELS)[:, 0], actual, history, samples[:paths])
     canvas.add_legend(figure, 5 if not paths else 3)
     return figure
 
@@ -131,7 +131,7 @@ def draw_density(
     margin = max(0.05 * (high - low), 1e-11 * abs(high)) or 1.0
     levels = np.linspace(low - margin, high + margin, _CELLS + 1)
     below = np.concatenate(
-        [distribution.cdf(part[:, None, None])[:, 0] for part in np.array_split(levels, 8)]
+        [distribution.cdf(chunk[:, None, None])[:, 0] for chunk in np.array_split(levels, 8)]
     )
     mass = gaussian_filter1d(np.maximum(np.diff(below, axis=0), 0), 1.2, axis=0, mode="constant")
     shares = mass / np.maximum(mass.max(0), 1e-300)

@@ -44,15 +44,15 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
     curves = [(backtest, "model", canvas.BLUE, "-")]
     curves += [
-        (one, name.replace("_", " "), *_BASELINE_STYLES[name]) for name, one in backtest.baselines.items()
+        (rival, name.replace("_", " "), *_BASELINE_STYLES[name]) for name, rival in backtest.baselines.items()
     ]
-    for one, label, colour, dashes in curves:
-        values = _by_step(one, metric)
+    for scored, label, colour, dashes in curves:
+        values = _by_step(scored, metric)
         seen = np.isfinite(values)
         with np.errstate(invalid="ignore"):
             means = np.add.reduceat(np.where(seen, values, 0), starts) / np.add.reduceat(seen * 1, starts)
         steps = (starts + 1 + np.minimum(starts + size, backtest.horizon)) / 2
-        width, marker = 2.0 if one is backtest else 1.3, "o" if len(steps) <= 12 else ""
+        width, marker = 2.0 if scored is backtest else 1.3, "o" if len(steps) <= 12 else ""
         axes.plot(steps, means, color=colour, linestyle=dashes, lw=width, marker=marker, ms=4, label=label)
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
@@ -96,11 +96,11 @@ def crossing_reliability(backtest: Backtest, origins: int | None = None) -> Figu
         raise DataError("There is no crossing to check: the histories are constant, or the outcomes missing.")
     groups = np.unique(np.digitize(chances, _CHANCE_EDGES), return_inverse=True)[1]
     counts = np.bincount(groups)
-    given, seen = np.bincount(groups, chances) / counts, np.bincount(groups, happened) / counts
+    stated, seen = np.bincount(groups, chances) / counts, np.bincount(groups, happened) / counts
     figure, axes = _diagonal_chart("chance of crossing a threshold", "it was crossed")
-    axes.plot(given, seen, color=canvas.GREEN, linewidth=1.6)
+    axes.plot(stated, seen, color=canvas.GREEN, linewidth=1.6)
     areas, label = 12 + 110 * counts / counts.max(), f"{len(chances):,} events; a larger dot holds more"
-    axes.scatter(given, seen, areas, color=canvas.GREEN, clip_on=False, zorder=3, label=label)
+    axes.scatter(stated, seen, areas, color=canvas.GREEN, clip_on=False, zorder=3, label=label)
     canvas.add_legend(figure)
     return figure
 
@@ -190,10 +190,10 @@ def backtest_chart(backtest: Backtest, series_id: str | None = None) -> Figure:
     name = next(iter(tested)) if series_id is None else str(series_id)
     if name not in tested:
         raise DataError(f"The backtest has no series {name!r}. {suggest(name, tested)}")
-    series, own = backtest.panel.series[tested[name]], np.flatnonzero(origins.series == tested[name])
-    end = int(origins.seen[own[-1]]) + horizon
-    rows = [own[-1]]
-    for row in own[::-1]:
+    series, series_rows = backtest.panel.series[tested[name]], np.flatnonzero(origins.series == tested[name])
+    end = int(origins.seen[series_rows[-1]]) + horizon
+    rows = [series_rows[-1]]
+    for row in series_rows[::-1]:
         if end - max(4 * horizon, 100) <= origins.seen[row] <= origins.seen[rows[-1]] - horizon:
             rows.append(row)
     start = max(int(origins.seen[rows[-1]]) - max(horizon // 2, 10), 0)

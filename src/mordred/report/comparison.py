@@ -136,7 +136,7 @@ def comparison_page(comparison: Comparison) -> str:
 def _all_scores(comparison: Comparison, standing: Standing) -> Table:
     contenders = [row.contender for row in standing.rows]
     columns = {
-        metric: [_estimate(one.mean(metric), t_margin(one.values(metric))) for one in contenders]
+        metric: [_estimate(entrant.mean(metric), t_margin(entrant.values(metric))) for entrant in contenders]
         for metric in comparison.metrics
     }
     return _table("", standing, {name: cells for name, cells in columns.items() if set(cells) != {_NONE}})

@@ -56,13 +56,13 @@ def shortfall(backtest: Backtest) -> str | None:
 
 
 def _margin(backtest: Backtest) -> str:
-    own, other = backtest.metrics["crps"], backtest.baselines[backtest.best_baseline].metrics["crps"]
+    crps, best = backtest.metrics["crps"], backtest.baselines[backtest.best_baseline].metrics["crps"]
     rival = f"that of the best simple baseline, {BASELINES[backtest.best_baseline]}"
     if backtest.verdict == "level":
         return f"matches {rival}"
-    if own < other:
-        return f"is {percent(1 - own / other)} below {rival}"
-    return f"is {percent(own / other - 1)} above {rival}" if own < 10 * other else f"is many times {rival}"
+    if crps < best:
+        return f"is {percent(1 - crps / best)} below {rival}"
+    return f"is {percent(crps / best - 1)} above {rival}" if crps < 10 * best else f"is many times {rival}"
 
 
 def intervals(backtest: Backtest) -> Finding:
@@ -122,9 +122,9 @@ def choose_examples(backtest: Backtest) -> list[Example]:
     series = backtest.origins.series
     if len(np.unique(series)) > 1:
         rows = np.flatnonzero(np.diff(series, append=-1))
-        own, other = backtest.series_crps, backtest.baselines[backtest.best_baseline].series_crps
+        crps, rival = backtest.series_crps, backtest.baselines[backtest.best_baseline].series_crps
         with np.errstate(divide="ignore", invalid="ignore"):
-            errors = np.where(np.abs(own - other) <= backtest.negligible, 1.0, own / other)[series[rows]]
+            errors = np.where(np.abs(crps - rival) <= backtest.negligible, 1.0, crps / rival)[series[rows]]
     else:
         rows, errors = np.arange(len(series)), crps_by_origin(backtest)
     order = np.argsort(errors, kind="stable")

@@ -66,7 +66,7 @@ def _futures(forecast: Forecast, backtest: Backtest, examples: list[Example]) ->
     ids = forecast.ids
     if len(ids) == 1:
         return {"": forecast}
-    ranks = {backtest.history_at(one.row).id: one.rank for one in examples}
+    ranks = {backtest.history_at(example.row).id: example.rank for example in examples}
     if len(ranks) == 1 or not set(ranks) <= set(ids):
         return {f"Series {name}. ": forecast[name] for name in ids[:3]}
     return {f"{rank} series: {name}. ": forecast[name] for name, rank in ranks.items()}
@@ -82,7 +82,7 @@ def _lead(backtest: Backtest, forecast: Forecast | None) -> str:
         return f"A test of the {name} model on {subject}: {past}, each {span(backtest.horizon, clock)} ahead."
     first = forecast.histories[0]
     start, end = moment(first.clock, len(first)), moment(first.clock, len(first) + forecast.horizon - 1)
-    aligned = len({one.clock.shifted(len(one)) for one in forecast.histories}) == 1
+    aligned = len({history.clock.shifted(len(history)) for history in forecast.histories}) == 1
     dates = "" if not aligned else f", for {start}" if forecast.horizon == 1 else f", from {start} to {end}"
     return (
         f"A forecast of {subject}, {span(forecast.horizon, clock)} ahead{dates}, by the {name} model. "

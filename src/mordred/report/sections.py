@@ -60,7 +60,9 @@ def future(forecasts: dict[str, Forecast]) -> Section:
         [time, *(number(x, row[2] - row[1]) for x in row)] for time, row in zip(times, values, strict=True)
     ]
     section.parts.append(Table(["When", "Median", "Low (5%)", "High (95%)"], rows))
-    others = [picture(_narrow(plots.fan_chart(one)), label) for label, one in list(forecasts.items())[1:]]
+    others = [
+        picture(_narrow(plots.fan_chart(forecast)), label) for label, forecast in list(forecasts.items())[1:]
+    ]
     section.parts.extend([others] if others else [])
     return section
 
@@ -197,7 +199,7 @@ def each_series(backtest: Backtest) -> Section:
 
 
 def calibration(backtest: Backtest) -> Section:
-    adjusted = any(one.adjustment(Widening) for one in backtest.forecaster.predictors)
+    adjusted = any(predictor.adjustment(Widening) for predictor in backtest.forecaster.predictors)
     origin = (
         "were recalibrated on the validation data" if adjusted else "are the model's own, not recalibrated"
     )

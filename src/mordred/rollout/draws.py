@@ -14,7 +14,7 @@ Generators = Sequence[np.random.Generator]  # one for each origin
 
 def on_device(generators: Generators, device: torch.device) -> list[torch.Generator]:
     """A generator of the device for each of NumPy's, seeded from it."""
-    return [torch.Generator(device).manual_seed(int(one.integers(2**63))) for one in generators]
+    return [torch.Generator(device).manual_seed(int(rng.integers(2**63))) for rng in generators]
 
 
 def _argsort(uniforms: Tensor) -> Tensor:
@@ -33,8 +33,8 @@ class Draws:
     def independent(self, *shape: int) -> Tensor:
         """Uniform numbers, [origins, *shape]."""
         numbers = torch.empty(len(self.generators), *shape, dtype=torch.float32, device=self.device)
-        for own, generator in zip(numbers, self.generators, strict=True):
-            own.uniform_(generator=generator)
+        for row, generator in zip(numbers, self.generators, strict=True):
+            row.uniform_(generator=generator)
         return numbers
 
     def stratified(self, steps: int) -> Tensor:

@@ -39,26 +39,26 @@ def run(
         generators: One for each origin.
         row_bytes: The working memory that `roll` needs for one sample of one origin.
     """
-    device, parts = batch["values"].device, []
+    device, chunks = batch["values"].device, []
     origins_at_once, samples_at_once = chunk_shape(samples, row_bytes, device)
     for first in range(0, len(generators), origins_at_once):
         chosen = slice(first, first + origins_at_once)
         windows = {name: tensor[chosen] for name, tensor in batch.items()}
-        own = on_device(generators[chosen], device)
+        device_generators = on_device(generators[chosen], device)
         paths, summary = [], None
         for done in range(0, samples, samples_at_once):
             count = min(samples_at_once, samples - done)
-            made = roll(windows, Draws(own, count, device))
-            paths.append(made.paths.cpu())
-            if made.summary is not None:
-                share = made.summary.mul_(count / samples).cpu()
+            rollout = roll(windows, Draws(device_generators, count, device))
+            paths.append(rollout.paths.cpu())
+            if rollout.summary is not None:
+                share = rollout.summary.mul_(count / samples).cpu()
                 summary = share if summary is None else summary.add_(share)
-        parts.append(Rollout(torch.cat(paths, dim=1), summary, made.raw.cpu()))
-    summaries = [part.summary for part in parts if part.summary is not None]
+        chunks.append(Rollout(torch.cat(paths, dim=1), summary, rollout.raw.cpu()))
+    summaries = [chunk.summary for chunk in chunks if chunk.summary is not None]
     return Rollout(
-        torch.cat([part.paths for part in parts]),
+        torch.cat([chunk.paths for chunk in chunks]),
         torch.cat(summaries) if summaries else None,
-        torch.cat([part.raw for part in parts]),
+        torch.cat([chunk.raw for chunk in chunks]),
     )
 
 

@@ -26,17 +26,17 @@ def scan(
         capture: Whether `step` is known to read nothing on the host.
     """
     steps, device = len(inputs[0]), inputs[0].device
-    state = {name: part.clone(memory_format=torch.contiguous_format) for name, part in state.items()}
+    state = {name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in state.items()}
     now, stacked = torch.zeros(1, dtype=torch.long, device=device), Tensors()
 
     def advance() -> None:
-        after, outputs = step(state, *(part.index_select(0, now)[0] for part in inputs))
+        after, outputs = step(state, *(tensor.index_select(0, now)[0] for tensor in inputs))
         for name, output in outputs.items():
             if name not in stacked:
                 stacked[name] = output.new_empty(steps, *output.shape)
             stacked[name].index_copy_(0, now, output[None])
-        for name, part in after.items():
-            state[name].copy_(part)
+        for name, tensor in after.items():
+            state[name].copy_(tensor)
         now.add_(1)
 
     repeat(advance, steps, device, capture)
@@ -50,14 +50,14 @@ def repeat(work: Callable[[], None], count: int, device: torch.device, capture: 
             work()
         return
     with cuda.device(device):
-        own, side, graph = cuda.current_stream(), cuda.Stream(), cuda.CUDAGraph()
+        main, side, graph = cuda.current_stream(), cuda.Stream(), cuda.CUDAGraph()
         # The first step sets up cuBLAS and cuDNN for the stream, which a capture may not do.
-        side.wait_stream(own)
+        side.wait_stream(main)
         with cuda.stream(side):
             work()
         with _CAPTURING, cuda.graph(graph, stream=side, capture_error_mode="thread_local"):
             work()  # recorded, not run
-        own.wait_stream(side)
+        main.wait_stream(side)
         for _ in range(count - 1):
             graph.replay()
-        own.synchronize()  # the graph's memory is freed with it
+        main.synchronize()  # the graph's memory is freed with it

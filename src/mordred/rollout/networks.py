@@ -54,7 +54,7 @@ def step_by_step(network: Network, feedback: str, dropping: bool, batch: Batch, 
         return state, _by_origin(output, draws.samples)
 
     stacked = scan(step, state, (features, draws.stratified(len(features))), _is_built_in(network))
-    whole = {name: part.transpose(0, 1).flatten(1, 2) for name, part in stacked.items()}
+    whole = {name: tensor.transpose(0, 1).flatten(1, 2) for name, tensor in stacked.items()}
     return _rollout(whole, _steps(network, batch))
 
 
@@ -62,20 +62,20 @@ def in_one_pass(network: Network, feedback: str, dropping: bool, batch: Batch, d
     """MIMO: all outputs are there at once, and nothing is fed back."""
     if dropping:
         batch = {name: for_each_sample(tensor, draws.samples) for name, tensor in batch.items()}
-    outputs, parts = network(batch, KeyedMasks(draws, dropping)), []
+    outputs, chunks = network(batch, KeyedMasks(draws, dropping)), []
     uniforms = draws.stratified(outputs.shape[1]).flatten(1).T
     for raw, levels in zip(outputs.split(_DRAWN_AT_ONCE, 1), uniforms.split(_DRAWN_AT_ONCE, 1), strict=True):
         raw = raw if dropping else for_each_sample(raw, draws.samples)
-        made = network.head.emit(raw.flatten(0, 1), levels.flatten(), feedback)
-        probabilities = None if made.summary is None else made.summary.unflatten(0, levels.shape)
-        parts.append(_by_origin(StepOutput(made.draw.view_as(levels), probabilities, raw), draws.samples))
-    whole = {name: torch.cat([part[name] for part in parts], 1) for name in parts[0]}
+        emitted = network.head.emit(raw.flatten(0, 1), levels.flatten(), feedback)
+        probabilities = None if emitted.summary is None else emitted.summary.unflatten(0, levels.shape)
+        chunks.append(_by_origin(StepOutput(emitted.draw.view_as(levels), probabilities, raw), draws.samples))
+    whole = {name: torch.cat([chunk[name] for chunk in chunks], 1) for name in chunks[0]}
     return _rollout(whole, outputs.shape[1])
 
 
 def _is_built_in(network: Network) -> bool:
     """A user's head or backbone may read values on the host, or draw from torch's global generator."""
-    return all(type(part).__module__.startswith(("mordred.", "torch.")) for part in network.modules())
+    return all(type(module).__module__.startswith(("mordred.", "torch.")) for module in network.modules())
 
 
 def _steps(network: Network, batch: Batch) -> int:
@@ -83,19 +83,19 @@ def _steps(network: Network, batch: Batch) -> int:
 
 
 def _by_origin(output: StepOutput, samples: int) -> Tensors:
-    """What is kept of a step, each [origins, stride, ...]."""
-    kept = {
+    """The outputs of a step that a rollout stores, each [origins, stride, ...]."""
+    tensors = {
         "paths": output.draws.unflatten(0, (-1, samples)).transpose(1, 2),
         "raw": output.raw[::samples].clone(),
     }
     if output.probabilities is None:
-        return kept
-    return kept | {"summary": output.probabilities.unflatten(0, (-1, samples)).mean(1)}
+        return tensors
+    return tensors | {"summary": output.probabilities.unflatten(0, (-1, samples)).mean(1)}
 
 
-def _rollout(kept: Tensors, steps: int) -> Rollout:
-    kept = {name: part[:, :steps] for name, part in kept.items()}
-    return Rollout(kept["paths"].transpose(1, 2), kept.get("summary"), kept["raw"])
+def _rollout(tensors: Tensors, steps: int) -> Rollout:
+    tensors = {name: tensor[:, :steps] for name, tensor in tensors.items()}
+    return Rollout(tensors["paths"].transpose(1, 2), tensors.get("summary"), tensors["raw"])
 
 
 def _row_bytes(network: Network, steps: int, samples: int, dropping: bool) -> int:

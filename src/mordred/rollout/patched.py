@@ -67,16 +67,21 @@ def in_blocks(
 def roll_block(
     network: PatchedNetwork, batch: Batch, masks: list[Mask], uniforms: Tensor, mean: bool, scan: Scan
 ) -> Tensor:
-    """Up to one trained horizon, [windows × samples, steps]. uniforms: [patches, strides, windows, samples]."""
+    """Paths of up to one trained horizon, [windows × samples, steps].
+
+    `uniforms` is [patches, strides, windows, samples].
+    """
     reading, samples = network.read(batch), uniforms.shape[-1]
     state = network.encode(reading, ReplayedMasks(masks[:2]), samples)
     draws, components = network.roll(reading, state, masks[2:], uniforms, mean, scan), reading.components
-    reference, scale = (for_each_sample(part, samples) for part in (components.reference, components.scale))
+    reference, scale = (
+        for_each_sample(tensor, samples) for tensor in (components.reference, components.scale)
+    )
     return reference[:, : draws.shape[1]] + scale * draws
 
 
 def advanced(batch: Batch, paths: Tensor, lookback: int) -> Batch:
-    """The windows that end where `paths` do. Past covariates are not known ahead, so they stay as they were."""
+    """The windows that end where `paths` do. Past covariates are unknown ahead, so their last value stays."""
     steps = paths.shape[1]
     latest = batch["past"][:, -1:].expand(-1, steps, -1)
     return batch | {
@@ -117,7 +122,7 @@ def _numbered(tensors: Tensors) -> loop.Tensors:
 
 
 def histogram(paths: Tensor, bins: Bins) -> Tensor:
-    """The smoothed share of [..., samples] in each bin, [..., bins]. The end bins take what lies past them."""
+    """The smoothed share of [..., samples] in each bin, [..., bins]. The end bins take the overflow."""
     index = ((paths - bins.low) / bins.width).clamp(0, bins.count - 1).long()
     shares = paths.new_zeros(*paths.shape[:-1], bins.count)
     return smoothed(shares.scatter_add(-1, index, torch.ones_like(paths) / paths.shape[-1]), _SMOOTHING)

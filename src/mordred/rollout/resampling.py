@@ -63,8 +63,8 @@ class Resampling:
         """The chance that this step copies each value of its window, [origins, samples, length]."""
         network, length = self.network, self.network.length
         old, new = self.history[:, step:], self.drawn[..., max(step - length, 0) : step]
-        weight, kept = network.values.weight, old.shape[1]
-        total = (old @ weight[:, :kept].T)[:, None] + new @ weight[:, kept:].T
+        weight, old_count = network.values.weight, old.shape[1]
+        total = (old @ weight[:, :old_count].T)[:, None] + new @ weight[:, old_count:].T
         if network.standardise:
             mean = (old.sum(1)[:, None] + new.sum(2))[..., None] / length
             squares = (old.square().sum(1)[:, None] + new.square().sum(2))[..., None] / length
@@ -72,7 +72,7 @@ class Resampling:
             total *= ((squares - mean.square()).clamp(min=0) + LEAST_VARIANCE).rsqrt()
         if step % _BLOCK == 0:
             self.block = self._shared(step)
-        first, offsets = (part[:, step % _BLOCK, None] for part in self.block)
+        first, offsets = (tensor[:, step % _BLOCK, None] for tensor in self.block)
         features = total.add_(first).flatten(0, 1)
         for weight, bias in self.layers:
             features = nn.functional.linear(features.relu_().to(weight.dtype), weight, bias)
@@ -85,7 +85,7 @@ class Resampling:
         known = self.batch["known"][:, span].unfold(1, length, 1).transpose(2, 3).flatten(0, 1)
         usable = self.usable[:, span].unfold(1, length, 1).flatten(0, 1)
         codes = self.batch["categories"].repeat_interleave(count, dim=0)
-        return [part.unflatten(0, (-1, count)) for part in self.network.shared(known, codes, usable)]
+        return [tensor.unflatten(0, (-1, count)) for tensor in self.network.shared(known, codes, usable)]
 
     def draw(self, step: int, probabilities: Tensor, uniforms: Tensor) -> None:
         """uniforms: [origins, samples]. A copy of an earlier draw inherits that draw's position."""

@@ -16,8 +16,8 @@ class Diverged(ArithmeticError):
 
 
 def _assign(module: torch.nn.Module, weights: list[Tensor]) -> None:
-    for weight, given in zip(module.parameters(), weights, strict=True):
-        weight.data.copy_(given)
+    for weight, source in zip(module.parameters(), weights, strict=True):
+        weight.data.copy_(source)
 
 
 class MovingAverage(callbacks.WeightAveraging):
@@ -31,17 +31,17 @@ class MovingAverage(callbacks.WeightAveraging):
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         copy = self._average_model.module.to(pl_module.device)  # made before the module reached its device
-        self._average, self._weights = ([w.data for w in one.parameters()] for one in (copy, pl_module))
+        self._average, self._weights = ([w.data for w in module.parameters()] for module in (copy, pl_module))
         stored = pl_module.state_dict()
         # Running statistics, as of a batch norm, are copied and not averaged.
-        self._statistics = [(kept, stored[name]) for name, kept in copy.named_buffers() if name in stored]
+        self._statistics = [(buffer, stored[name]) for name, buffer in copy.named_buffers() if name in stored]
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any, **__: Any) -> None:
         """torch's own update walks through both modules at each step, and waits for the device."""
         if (steps := trainer.global_step) > self._latest_update_step:
             torch._foreach_lerp_(self._average, self._weights, 1 - min(self.decay, steps / (steps + 9)))
-            for kept, current in self._statistics:
-                kept.copy_(current)
+            for buffer, current in self._statistics:
+                buffer.copy_(current)
             self._latest_update_step = steps
 
     def state_dict(self) -> dict[str, Any]:
@@ -82,8 +82,8 @@ class StopAtBest(callbacks.EarlyStopping):
             _assign(pl_module, self.best_weights)
 
     def state_dict(self) -> dict[str, Any]:
-        own = {"best_weights": self.best_weights, "best_step": self.best_step, "previous": self.previous}
-        return super().state_dict() | own
+        best = {"best_weights": self.best_weights, "best_step": self.best_step, "previous": self.previous}
+        return super().state_dict() | best
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         super().load_state_dict(self.state_dict() | state_dict)

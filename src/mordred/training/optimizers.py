@@ -62,7 +62,7 @@ class Muon(torch.optim.Adam):
         layers = [layer for layer in network.modules() if isinstance(layer, RecurrentLayer)]
         self.matrices = [weight for layer in layers for weight in (layer.input_weight, layer.state_weight)]
         self.matrices += [
-            weight for part in network.modules() for weight in getattr(part, "hidden_matrices", ())
+            weight for module in network.modules() for weight in getattr(module, "hidden_matrices", ())
         ]
         on_cpu = all(weight.is_cpu for weight in self.matrices)
         self.dtype = torch.bfloat16 if on_cpu and has_bfloat16() else torch.float32

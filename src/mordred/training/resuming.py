@@ -38,9 +38,9 @@ class Resumable(Callback):
             # The rate and the choice of kernels follow this run's settings.
             optimizer = trainer.optimizers[0]
             optimizer.load_state_dict(optimizer.state_dict() | {"state": state["optimizer"]})
-            for name, part in _stateful(trainer).items():
+            for name, component in _stateful(trainer).items():
                 if name in state["parts"]:
-                    part.load_state_dict(state["parts"][name])
+                    component.load_state_dict(state["parts"][name])
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int
@@ -55,17 +55,17 @@ class Resumable(Callback):
             raise Stopped
 
     def _state(self, trainer: Trainer) -> dict[str, Any]:
-        parts = {name: part.state_dict() for name, part in _stateful(trainer).items()}
+        states = {name: component.state_dict() for name, component in _stateful(trainer).items()}
         return {
             "steps": trainer.global_step,
             "batches": self.source.batches_done - 1,
             "optimizer": trainer.optimizers[0].state_dict()["state"],
-            "parts": {name: state for name, state in parts.items() if state and _storable(state)},
+            "parts": {name: state for name, state in states.items() if state and _storable(state)},
         }
 
 
 def _stateful(trainer: Trainer) -> dict[str, Any]:
-    callbacks = {one.state_key: one for one in trainer.callbacks}  # type: ignore[attr-defined]
+    callbacks = {callback.state_key: callback for callback in trainer.callbacks}  # type: ignore[attr-defined]
     return callbacks | {"precision": trainer.precision_plugin}
 
 

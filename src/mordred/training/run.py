@@ -44,12 +44,12 @@ def train(
 
     curves = LossCurves()
     stopping = settings.patience and StopAtBest(settings.patience, settings.min_delta, settings.rises_only)
-    averaged = any(isinstance(one, WeightAveraging) for one in options["callbacks"])
+    averaged = any(isinstance(callback, WeightAveraging) for callback in options["callbacks"])
     averaging = settings.averaging and not averaged and MovingAverage(settings.averaging)
     wanted = [curves, stopping, averaging, control.progress and ProgressBar(), Resumable(source, control)]
 
     with quiet_lightning(), without_tf32():
-        trainer = build_trainer(options, [one for one in wanted if isinstance(one, Callback)])
+        trainer = build_trainer(options, [callback for callback in wanted if isinstance(callback, Callback)])
         _set_lengths(trainer, source, limits, settings.steps)
         try:
             _fit(trainer, module, source)

@@ -56,9 +56,9 @@ class TrainingSettings(Settings):
         check_choice("model.schedule", self.schedule, ["one_cycle", "constant"])
 
     def unused(self) -> dict[str, str]:
-        found = super().unused()
+        reasons = super().unused()
         if self.optimizer != "sgd":
-            found["momentum"] = f"with optimizer={self.optimizer}"
+            reasons["momentum"] = f"with optimizer={self.optimizer}"
         if self.patience is None:
-            found["min_delta"] = found["rises_only"] = "with patience=null"
-        return found
+            reasons["min_delta"] = reasons["rises_only"] = "with patience=null"
+        return reasons

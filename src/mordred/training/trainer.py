@@ -56,14 +56,14 @@ def check_trainer_options(options: dict[str, Any]) -> None:
 
 
 def given_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that are set, checked and as plain values. `callbacks` is always a list."""
+    """The options that are set, checked and as plain values. `callbacks` is always a list."""
     check_trainer_options(options)
-    given = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items() if v is not None}
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items() if v is not None}
     for name, kind in (("callbacks", Callback), ("logger", Logger)):
-        for one in _listed(given.get(name)):
-            if not isinstance(one, kind) and (name, one) != ("logger", True):
-                raise ConfigError(f"trainer.{name} takes Lightning's {kind.__name__} objects, not {one!r}.")
-    return given | {"callbacks": _listed(given.get("callbacks"))}
+        for entry in _listed(plain.get(name)):
+            if not isinstance(entry, kind) and (name, entry) != ("logger", True):
+                raise ConfigError(f"trainer.{name} takes Lightning's {kind.__name__} objects, not {entry!r}.")
+    return plain | {"callbacks": _listed(plain.get("callbacks"))}
 
 
 def build_trainer(options: dict[str, Any], callbacks: Sequence[Callback] = ()) -> Trainer:
@@ -71,7 +71,7 @@ def build_trainer(options: dict[str, Any], callbacks: Sequence[Callback] = ()) -
     options = _DEFAULTS | given_options(options)
     options["callbacks"] = [*callbacks, *options["callbacks"]]
     for switch, kind in (("enable_checkpointing", Checkpoint), ("enable_progress_bar", ProgressBar)):
-        options.setdefault(switch, any(isinstance(one, kind) for one in options["callbacks"]))
+        options.setdefault(switch, any(isinstance(callback, kind) for callback in options["callbacks"]))
     if options.get("accelerator", "auto") == "auto":
         options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if isinstance(options.get("max_time"), int | float):

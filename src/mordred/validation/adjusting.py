@@ -61,6 +61,7 @@ def rebuild(entry: dict[str, Any]) -> Adjustment:
     if kind is None:
         raise CheckpointError(
             "The checkpoint holds an adjustment of the unknown kind "
-            f"{subclasses.described(entry['kind'], entry.get('module'))}. If it is your own, import its class first."
+            f"{subclasses.described(entry['kind'], entry.get('module'))}. "
+            "If it is your own, import its class first."
         )
     return kind(**entry["state"])

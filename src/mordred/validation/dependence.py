@@ -57,13 +57,13 @@ class Dependence:
             held_out: Tables from `held_out_errors`.
         """
         loadings = _factors(past_errors(panel, seen, task, covariates))
-        own = _mean_correlation(loadings)
-        wanted = float(np.clip(own, *_correlation_bounds(panel, held_out)))
-        if wanted > own:
-            share = (wanted - own) / (1 - own)
+        historical = _mean_correlation(loadings)
+        wanted = float(np.clip(historical, *_correlation_bounds(panel, held_out)))
+        if wanted > historical:
+            share = (wanted - historical) / (1 - historical)
             loadings = np.c_[loadings * np.sqrt(1 - share), np.full(len(panel), np.sqrt(share))]
-        elif wanted < own:
-            loadings = loadings * np.sqrt(wanted / own)
+        elif wanted < historical:
+            loadings = loadings * np.sqrt(wanted / historical)
         rhythm = bool(task.seasons) and not task.fixed_seasons and not panel.series[0].clock.timed
         return Dependence(panel.ids, loadings.astype(np.float32), rhythm)
 
@@ -96,8 +96,8 @@ class Dependence:
             loadings = np.array([self._rows.get(name, self._typical) for name in ids[rows]], np.float64)
             shocks = loadings @ factors
             for row, name, common in zip(shocks, ids[rows], np.square(loadings).sum(1), strict=True):
-                own = np.random.default_rng([seed, 1, zlib.crc32(name.encode(errors="replace"))])
-                row += np.sqrt(max(1 - common, 0)) * own.standard_normal(len(row))
+                series_rng = np.random.default_rng([seed, 1, zlib.crc32(name.encode(errors="replace"))])
+                row += np.sqrt(max(1 - common, 0)) * series_rng.standard_normal(len(row))
             by_step = np.ascontiguousarray(paths[rows].transpose(0, 2, 1), np.float64)
             reordered[rows] = reorder(by_step, shocks.reshape(by_step.shape)).transpose(0, 2, 1)
         return reordered
@@ -119,8 +119,8 @@ def held_out_errors(windows: Windows, marginals: Distribution) -> pd.DataFrame:
 def _factors(errors: np.ndarray) -> np.ndarray:
     """Loadings for the correlations of [series, times] errors, shrunk as far as chance explains them."""
     seen = np.isfinite(errors)
-    kept = seen.sum(0) >= max(2, 0.3 * seen.sum(0).max())
-    errors, seen = np.nan_to_num(errors[:, kept]), seen[:, kept]
+    shared_times = seen.sum(0) >= max(2, 0.3 * seen.sum(0).max())
+    errors, seen = np.nan_to_num(errors[:, shared_times]), seen[:, shared_times]
     known = errors.any(1)
     if known.sum() < 2:
         return np.zeros((len(errors), 0))
@@ -211,7 +211,7 @@ def _matched(paths: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     for row, unit in enumerate(_unit(paths)):
         blocks = -(-paths.shape[-1] // _BLOCK)
         for first in range(blocks):
-            own = slice(first, None, blocks)
-            order = optimize.linear_sum_assignment(shocks[row, :, own].T @ unit[:, own], maximize=True)[1]
-            matched[row, :, own] = paths[row, :, own][:, order]
+            block = slice(first, None, blocks)
+            order = optimize.linear_sum_assignment(shocks[row, :, block].T @ unit[:, block], maximize=True)[1]
+            matched[row, :, block] = paths[row, :, block][:, order]
     return matched

@@ -42,8 +42,8 @@ def past_errors(panel: Panel, seen: np.ndarray, task: Task, covariates: Sequence
     errors, size = np.empty((len(panel), len(times)), np.float32), max(_CHUNK // length, 1)
     for first in range(0, len(panel), size):
         rows = slice(first, first + size)
-        parts = zip(panel.series[rows], seen[rows], ends[rows], strict=True)
-        columns = np.stack([_columns(one, covariates, n, end - length, end) for one, n, end in parts])
+        spans = zip(panel.series[rows], seen[rows], ends[rows], strict=True)
+        columns = np.stack([_columns(series, covariates, n, end - length, end) for series, n, end in spans])
         errors[rows] = _errors(columns[..., 0], columns[..., 1:], task, times)
     return errors
 
@@ -52,8 +52,8 @@ def _columns(series: Series, covariates: Sequence[str], seen: int, start: int, s
     """The values and the covariates from `start` to `stop`, [steps, 1 + covariates]."""
     table, first = np.full((stop - start, 1 + len(covariates)), np.nan), max(start, 0)
     for index, column in enumerate([series.values, *(series.future[name] for name in covariates)]):
-        part = column[first : min(seen, stop)]
-        table[first - start : first - start + len(part), index] = part
+        readable = column[first : min(seen, stop)]
+        table[first - start : first - start + len(readable), index] = readable
     return table
 
 
@@ -61,20 +61,20 @@ def _errors(values: np.ndarray, covariates: np.ndarray, task: Task, times: np.nd
     """Each series is regressed on its recent levels. The times take turns at a near, middle and far lead."""
     positive = ~(values <= 0).any(1)
     values[positive] = np.log(values[positive])
-    season = max((one for one in task.seasons if 3 * one <= values.shape[1]), default=1)
+    season = max((period for period in task.seasons if 3 * period <= values.shape[1]), default=1)
     targets = _standardised(values) if season == 1 else _without_season(_standardised(values), season)
     levels = np.stack([_running_mean(targets, decay) for decay in (0.01, 0.7, 0.95)], axis=-1)
     errors, known = np.full(values.shape, np.nan), np.nan_to_num(_standardised(covariates))
     for turn, share in enumerate((1 / 6, 1 / 2, 5 / 6)):
-        lead, own = int(share * min(task.horizon, values.shape[1] // 3)) + 1, times[turn::3]
+        lead, lead_times = int(share * min(task.horizon, values.shape[1] // 3)) + 1, times[turn::3]
         target = targets[:, lead:, None]
         inputs = np.concatenate([np.ones_like(target), levels[:, :-lead], known[:, lead:]], axis=-1)
         usable = np.isfinite(target) & np.isfinite(inputs).all(-1, keepdims=True)
         inputs, target = np.where(usable, inputs, 0), np.where(usable, target, 0)
         left = target - inputs @ ridge(inputs.mT @ inputs, inputs.mT @ target, 1e-3)
         usable &= usable.sum(1, keepdims=True) >= _LEAST_ERRORS + covariates.shape[-1]
-        own = own[own >= lead]
-        errors[:, own] = _standardised(np.where(usable, left, np.nan)[..., 0])[:, own - lead]
+        lead_times = lead_times[lead_times >= lead]
+        errors[:, lead_times] = _standardised(np.where(usable, left, np.nan)[..., 0])[:, lead_times - lead]
     return errors[:, times].clip(-_OUTLIER, _OUTLIER)
 
 
@@ -85,8 +85,8 @@ def _running_mean(values: np.ndarray, decay: float) -> np.ndarray:
 
 
 def _without_season(values: np.ndarray, season: int) -> np.ndarray:
-    """Less each phase's mean departure from the average of the last cycle."""
-    sums, counts = (np.cumsum(part, axis=1) for part in (np.nan_to_num(values), np.isfinite(values)))
+    """The values less each phase's mean departure from the average of the last cycle."""
+    sums, counts = (np.cumsum(terms, axis=1) for terms in (np.nan_to_num(values), np.isfinite(values)))
     counts = counts[:, season:] - counts[:, :-season]
     level = (sums[:, season:] - sums[:, :-season]) / np.where(counts > season / 2, counts, np.nan)
     padding = (0, 0), (0, -values.shape[1] % season)

@@ -101,7 +101,7 @@ def compare(
     contenders = [contender for contest in contests for contender in contest.contenders]
     if runs:
         check_choice("metric", metric, metrics)
-    if runs and against is not None and not any(answers_to(one, against) for one in contenders):
+    if runs and against is not None and not any(answers_to(contender, against) for contender in contenders):
         check_choice("against", against, sorted({contender.label for contender in contenders}))
     standings = [standing_of(contest, metric, against) for contest in contests]
     ranking = rank_overall(standings)

@@ -49,11 +49,11 @@ def group_runs(runs: list[Run]) -> tuple[list[Contest], list[Problem]]:
     grouped: dict[Task, dict[str, dict[int, Run]]] = defaultdict(lambda: defaultdict(dict))
     repeats = []
     for run in runs:
-        kept = grouped[run.task][labels[run]].setdefault(run.seed, run)
-        if kept is not run:
+        first = grouped[run.task][labels[run]].setdefault(run.seed, run)
+        if first is not run:
             job = f"model={run.model} dataset={run.dataset} seed={run.seed}"
             repeats.append(
-                Problem(run.folder, "repeat", f"The same job as {kept.folder}, which counts.", job)
+                Problem(run.folder, "repeat", f"The same job as {first.folder}, which counts.", job)
             )
 
     datasets = {task: min(run.dataset for run in runs if run.task == task) for task in grouped}

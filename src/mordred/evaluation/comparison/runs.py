@@ -63,10 +63,10 @@ def read_runs(folders: Iterable[str | os.PathLike[str]]) -> tuple[list[Run], lis
         if not root.is_dir():
             raise DataError(f"{root} is not a folder. Name run folders, or folders that hold them.")
     visited: set[Path] = set()
-    found = {folder for root in roots for folder in _marked_folders(root, visited)}
-    parents = {parent for folder in found for parent in folder.parents}
+    marked = {folder for root in roots for folder in _marked_folders(root, visited)}
+    parents = {parent for folder in marked for parent in folder.parents}
     runs, problems = [], []
-    for folder in sorted(found):
+    for folder in sorted(marked):
         try:
             if (folder / "metrics.json").exists():
                 runs.append(_run(folder))
@@ -114,7 +114,7 @@ def _run(folder: Path) -> Run:
         task=task,
         seed=int(about["seed"]),
         scores=_scores(record, task),
-        baselines={name: _scores(one, task) for name, one in (record.get("baselines") or {}).items()},
+        baselines={name: _scores(scores, task) for name, scores in (record.get("baselines") or {}).items()},
     )
 
 
@@ -132,8 +132,8 @@ def _scores(record: dict[str, Any], task: Task) -> Scores:
         return np.where(np.isfinite(array), array, np.nan)
 
     def arrays(key: str, count: int) -> dict[str, np.ndarray]:
-        given = {name: values for name, values in (record.get(key) or {}).items() if values is not None}
-        return {name: numbers(f"{key}.{name}", values, count) for name, values in given.items()}
+        recorded = {name: values for name, values in (record.get(key) or {}).items() if values is not None}
+        return {name: numbers(f"{key}.{name}", values, count) for name, values in recorded.items()}
 
     overall = {name: float(numbers(name, [value], 1)[0]) for name, value in record["scores"].items()}
     return Scores(overall, arrays("by_step", task.horizon), arrays("by_origin", sum(map(len, task.origins))))

@@ -71,18 +71,25 @@ def standing_of(contest: Contest, metric: str, against: str | None) -> Standing:
     p_values = _p_values(contest, metric, opponent, all_pairs=opponent is not reference or not against)
 
     rows = [
-        Row(one, means[i], statistics.t_margin(one.values(metric)), ranks[i], reductions[i], p_values[i])
-        for i, one in enumerate(contenders)
+        Row(
+            entrant,
+            means[i],
+            statistics.t_margin(entrant.values(metric)),
+            ranks[i],
+            reductions[i],
+            p_values[i],
+        )
+        for i, entrant in enumerate(contenders)
     ]
     order = np.lexsort((losses, ranks, baselines))
     return Standing(contest, tuple(rows[index] for index in order), reference, opponent)
 
 
 def _find(contest: Contest, name: str, chosen: bool) -> Contender | None:
-    matches = [one for one in contest.contenders if one.label == name]
-    matches = matches or [one for one in contest.contenders if answers_to(one, name)]
+    matches = [contender for contender in contest.contenders if contender.label == name]
+    matches = matches or [contender for contender in contest.contenders if answers_to(contender, name)]
     if len(matches) > 1 and chosen:
-        choices = ", ".join(repr(one.label) for one in matches)
+        choices = ", ".join(repr(contender.label) for contender in matches)
         raise ConfigError(
             f"against={name} fits several contenders in {contest.name}. Name one of: {choices}."
         )
@@ -91,12 +98,12 @@ def _find(contest: Contest, name: str, chosen: bool) -> Contender | None:
 
 def _p_values(contest: Contest, metric: str, opponent: Contender | None, all_pairs: bool) -> np.ndarray:
     p_values = np.full(len(contest.contenders), np.nan)
-    theirs = opponent.by_origin(metric) if opponent else None
+    opponent_scores = opponent.by_origin(metric) if opponent else None
     for index, contender in enumerate(contest.contenders):
-        own = contender.by_origin(metric)
-        if contender is not opponent and own is not None and theirs is not None:
+        scores = contender.by_origin(metric)
+        if contender is not opponent and scores is not None and opponent_scores is not None:
             p_values[index] = statistics.diebold_mariano(
-                own - theirs, contest.task.origins, contest.task.horizon
+                scores - opponent_scores, contest.task.origins, contest.task.horizon
             )
     tests = int(np.isfinite(p_values).sum())
     # An opponent that was picked for its score could have been anyone, so every pair counts as a test.
@@ -125,7 +132,9 @@ def rank_overall(standings: list[Standing]) -> Ranking | None:
     first = table == table.min(axis=1, keepdims=True)
     means, wins = table.mean(axis=0), (first / first.sum(axis=1, keepdims=True)).sum(axis=0)
     order = np.argsort(means, kind="stable")
-    everyone = {row.contender.label for one in standings for row in one.rows if not row.contender.baseline}
+    everyone = {
+        row.contender.label for standing in standings for row in standing.rows if not row.contender.baseline
+    }
     return Ranking(
         tasks=tuple(tasks),
         mean_ranks={labels[index]: float(means[index]) for index in order},

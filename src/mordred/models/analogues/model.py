@@ -21,7 +21,7 @@ _ORIGINS, _HORIZONS = 24, 8  # that the sources are judged on
 
 
 class Analogues(Model):
-    """Mixes rescaled stretches of a signal's long past, long regressions and learnt dynamics. It has no network."""
+    """Mixes rescaled stretches of a signal's past, long regressions and learnt dynamics, with no network."""
 
     capabilities = Capabilities(scaled=True, window_scaling=True)
 
@@ -37,7 +37,7 @@ class Analogues(Model):
         return tuple(name for name in suggested if name != "difference")
 
     def learn(self, data: Encoded, split: Split) -> None:
-        """Weigh the sources on the latest horizons. They are not trained, so training rows can judge them too."""
+        """Weigh the sources on the latest horizons. None is trained, so training rows can judge them too."""
         if split.final:
             return
         steps, ends = self.task.horizon, split.validation_end
@@ -70,7 +70,7 @@ class Analogues(Model):
         return mixture.mixed(base, forecasts, data.generators(origins, seed, "sources"))
 
     def _histogram(self, data: Encoded, origins: Origins, steps: int, samples: int, seed: int) -> Prediction:
-        """The recent values' histogram, which sets the bins and the tails. Its paths are random stretches of them."""
+        """The recent values' histogram, which sets the bins and tails, with random stretches as paths."""
         count = min(max(_RECENT, _RECENT_HORIZONS * self.task.horizon), self.memory, int(origins.seen.max()))
         masses, paths = np.empty((len(origins), 1, _BINS)), np.empty((len(origins), samples, steps))
         low, span = np.empty((2, len(origins), 1))

@@ -61,8 +61,8 @@ class Past:
         if len(self.values) < 3:
             return np.full((1, horizon), self.values[-1] + self.level)
         lengths = dict.fromkeys(min(length, len(self.values) // 3) for length in search.lengths)
-        found = [self._sequels(search, length, self.waited + horizon) for length in lengths]
-        return np.concatenate(found)[:, self.waited :] + self.level
+        by_length = [self._sequels(search, length, self.waited + horizon) for length in lengths]
+        return np.concatenate(by_length)[:, self.waited :] + self.level
 
     def _sequels(self, search: Search, length: int, steps: int) -> np.ndarray:
         weights = np.exp(_DECAY * np.arange(length) / length)
@@ -87,7 +87,7 @@ class Past:
             sequels += self._correction(best, distances, weights, steps)
         else:
             sequels = means[-1] + scales[best, None] * (sequels - means[best, None])
-        return np.concatenate([sequels[: len(best) // part] for part in (1, 2, 4, 8)])
+        return np.concatenate([sequels[: len(best) // divisor] for divisor in (1, 2, 4, 8)])
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The centred values, interpolated."""
@@ -139,9 +139,9 @@ def _nearest(distances: np.ndarray, count: int) -> np.ndarray:
     """The least distances that are not each other's neighbours in time."""
     most = min(count * (2 * _APART + 1), int(np.isfinite(distances).sum()))
     candidates = np.argpartition(distances, most - 1)[:most]
-    free, found = np.ones(len(distances), dtype=bool), []
+    free, nearest = np.ones(len(distances), dtype=bool), []
     for index in candidates[np.argsort(distances[candidates], kind="stable")].tolist():
         if free[index]:
-            found.append(index)
+            nearest.append(index)
             free[max(index - _APART, 0) : index + _APART + 1] = False
-    return np.array(found[:count])
+    return np.array(nearest[:count])

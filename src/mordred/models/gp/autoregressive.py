@@ -67,11 +67,11 @@ class AutoregressiveGP(LearnsFromNoise, LaggedModel):
             return windows[chosen], targets[chosen]
 
         regression.optimise(batch, self.settings.steps, {"inducing_points": _INDUCING_RATE * size})
-        found = lag_parameters(kernel) | {"noise": regression.likelihood.noise.item()}
+        parameters = lag_parameters(kernel) | {"noise": regression.likelihood.noise.item()}
         inducing = None if inducing is None else regression.kernel.inducing_points.detach().numpy()
         spare = _MARGIN * np.ptp(targets)
         limits = [float(targets.min() - spare), float(targets.max() + spare), float(targets.var())]
-        self.learnt = condition(found, windows, targets, inducing) | {"limits": limits}
+        self.learnt = condition(parameters, windows, targets, inducing) | {"limits": limits}
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         history, generators = data.history(origins, self.memory), data.generators(origins, seed)

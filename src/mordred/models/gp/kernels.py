@@ -64,13 +64,15 @@ def over_lags(lookback: int, size: float, name: str = "matern", bias: bool = Fal
 
 
 def lag_parameters(kernel: kernels.Kernel) -> dict[str, Any]:
-    """Those of a kernel from `over_lags`, as `posterior.condition` takes them."""
+    """The parameters of a kernel from `over_lags`, as `posterior.condition` takes them."""
     main, *bias = getattr(kernel, "kernels", [kernel])
     shape = main.base_kernel
-    found = shape.shape() if isinstance(shape, OverLags) else {"lengthscales": shape.lengthscale[0]}
-    found |= {"signal": main.outputscale} | ({"bias": bias[0].constant} if bias else {})
-    plain = {key: value.detach().numpy() for key, value in found.items() if key != "kernel"}
-    return found | {key: value if key == "lengthscales" else value.item() for key, value in plain.items()}
+    parameters = shape.shape() if isinstance(shape, OverLags) else {"lengthscales": shape.lengthscale[0]}
+    parameters |= {"signal": main.outputscale} | ({"bias": bias[0].constant} if bias else {})
+    plain = {key: value.detach().numpy() for key, value in parameters.items() if key != "kernel"}
+    return parameters | {
+        key: value if key == "lengthscales" else value.item() for key, value in plain.items()
+    }
 
 
 def _bias(first: float) -> kernels.Kernel:
@@ -98,10 +100,10 @@ def parameters(kernel: kernels.Kernel) -> dict[str, np.ndarray]:
     return {name: parameter.detach().numpy().copy() for name, parameter in kernel.named_parameters()}
 
 
-def covariances(name: str, found: dict[str, np.ndarray], count: int) -> np.ndarray:
+def covariances(name: str, fitted: dict[str, np.ndarray], count: int) -> np.ndarray:
     """The covariance at each lag below `count`, which is all there is to a stationary kernel."""
     kernel, lags = over_time(name, 1.0, 1.0), torch.arange(count, dtype=torch.float64)[:, None]
     with torch.no_grad():
         for key, parameter in kernel.named_parameters():
-            parameter.copy_(torch.tensor(found[key]))
+            parameter.copy_(torch.tensor(fitted[key]))
         return kernel(lags, torch.zeros_like(lags), diag=True).numpy()

@@ -24,7 +24,7 @@ def fit_mixtures(
     blocks = np.array_split((values - centre) / spread, min(-(-values.size // _BLOCK_VALUES), len(values)))
     weights, loc, scale = np.concatenate([_fit(block, components, iterations) for block in blocks], axis=1)
     return GaussianMixture(
-        *(part.reshape(rows, steps, -1) for part in (weights, centre + spread * loc, spread * scale))
+        *(array.reshape(rows, steps, -1) for array in (weights, centre + spread * loc, spread * scale))
     )
 
 

@@ -13,23 +13,23 @@ _JITTER = 1e-9
 def condition(
     kernel: dict[str, Any], inputs: np.ndarray, targets: np.ndarray, inducing: np.ndarray | None
 ) -> dict[str, Any]:
-    """Exact without inducing points.
+    """The posterior given the targets. It is exact if there are no inducing points.
 
     `kernel` has the "lengthscales", the "signal" variance and the "noise" variance, and perhaps a "bias".
     It is Matérn 5/2 unless it has the keys of `correlation`.
     """
-    found = {**kernel, "centres": inputs if inducing is None else inducing}
-    signal, noise, identity = kernel["signal"], kernel["noise"], np.eye(len(found["centres"]))
+    prior = {**kernel, "centres": inputs if inducing is None else inducing}
+    signal, noise, identity = kernel["signal"], kernel["noise"], np.eye(len(prior["centres"]))
     diagonal = max(noise, _JITTER * signal) if inducing is None else _JITTER * signal
-    factor = linalg.cholesky(_covariance(found, found["centres"]) + diagonal * identity, lower=True)
+    factor = linalg.cholesky(_covariance(prior, prior["centres"]) + diagonal * identity, lower=True)
     whiten = linalg.solve_triangular(factor, identity, lower=True).T
     if inducing is None:
-        return {**found, "weights": whiten @ (targets @ whiten), "explained": whiten}
-    features = _covariance(found, inputs) @ whiten
+        return {**prior, "weights": whiten @ (targets @ whiten), "explained": whiten}
+    features = _covariance(prior, inputs) @ whiten
     strengths, directions = linalg.eigh(features.T @ features)
     strengths, basis = np.maximum(strengths, 0), whiten @ directions
     weights = basis @ (targets @ features @ directions / (strengths + noise))
-    return {**found, "weights": weights, "explained": basis * np.sqrt(strengths / (strengths + noise))}
+    return {**prior, "weights": weights, "explained": basis * np.sqrt(strengths / (strengths + noise))}
 
 
 def predictive(posterior: dict[str, Any], inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +45,7 @@ def predictive(posterior: dict[str, Any], inputs: np.ndarray) -> tuple[np.ndarra
 
 
 def correlation(shape: dict[str, Any], left: Any, right: Any, library: Any = np) -> Any:
-    """Between the rows of two arrays of `library`, which is NumPy or torch.
+    """The correlation between the rows of two arrays of `library`, which is NumPy or torch.
 
     `shape` names the "kernel", and has its "lengthscales", "period" and the rational quadratic's "power".
     """
@@ -57,7 +57,7 @@ def correlation(shape: dict[str, Any], left: Any, right: Any, library: Any = np)
     def wound(values: Any) -> Any:
         """Each value goes round a circle whose length is the period."""
         turns = library.cos(values / radius), library.sin(values / radius)
-        return library.hstack([one * (radius / scales) for one in turns])
+        return library.hstack([turn * (radius / scales) for turn in turns])
 
     if name == "rbf":
         return library.exp(-squared(left / scales, right / scales) / 2)
@@ -71,10 +71,10 @@ def correlation(shape: dict[str, Any], left: Any, right: Any, library: Any = np)
 
 def _covariance(posterior: dict[str, Any], inputs: np.ndarray) -> np.ndarray:
     if "kernel" in posterior:
-        found = posterior["signal"] * correlation(posterior, inputs, posterior["centres"])
+        covariance = posterior["signal"] * correlation(posterior, inputs, posterior["centres"])
     else:
-        found = _matern(posterior, inputs)
-    return found + posterior["bias"] if "bias" in posterior else found
+        covariance = _matern(posterior, inputs)
+    return covariance + posterior["bias"] if "bias" in posterior else covariance
 
 
 def _matern(posterior: dict[str, Any], inputs: np.ndarray) -> np.ndarray:

@@ -58,31 +58,33 @@ class TemporalGP(Model):
         chosen = self.settings.kernel or (self.learnt.get("kernel") if split.final else None)
         if chosen and chosen not in possible:
             raise UnsupportedError(f"model.kernel={chosen} needs a season, and none was found. Set season.")
-        parts = [data.series(index)[:end] for index, end in enumerate(split.train_end)]
-        parts = [without_outliers(part) for part in parts if len(observed(part)) > 1] or [np.zeros(2)]
-        self.kernels = [self._fit(name, parts) for name in ([chosen] if chosen else possible)]
+        histories = [data.series(index)[:end] for index, end in enumerate(split.train_end)]
+        histories = [without_outliers(history) for history in histories if len(observed(history)) > 1] or [
+            np.zeros(2)
+        ]
+        self.kernels = [self._fit(name, histories) for name in ([chosen] if chosen else possible)]
         self.learnt = dict(self.kernels[0])
 
     def variants(self) -> list[dict[str, Any]]:
         return list(self.kernels)
 
-    def _fit(self, name: str, parts: list[np.ndarray]) -> dict[str, Any]:
+    def _fit(self, name: str, histories: list[np.ndarray]) -> dict[str, Any]:
         from mordred.models.gp import kernels
         from mordred.models.gp.training import Regression
 
         rng, points = np.random.default_rng(self.task.seed), self.settings.points
-        times = [np.flatnonzero(~np.isnan(part)) for part in parts]
+        times = [np.flatnonzero(~np.isnan(history)) for history in histories]
         sizes = np.array([len(seen) for seen in times])
 
         def batch() -> tuple[np.ndarray, np.ndarray]:
             """Values from one stretch of one series: a run for the short lags, and a scatter for the long."""
-            index = rng.choice(len(parts), p=sizes / sizes.sum())
+            index = rng.choice(len(histories), p=sizes / sizes.sum())
             stretch = times[index][rng.integers(max(sizes[index] - self.memory, 0) + 1) :][: self.memory]
             run = max(len(stretch) - points // 2, 0)
             chosen = np.r_[rng.permutation(stretch[:run])[: points // 2], stretch[run:]]
-            return (chosen - stretch[0])[:, None].astype(np.float64), parts[index][chosen]
+            return (chosen - stretch[0])[:, None].astype(np.float64), histories[index][chosen]
 
-        recent = np.nan_to_num(parts[sizes.argmax()][-10 * self.memory :])
+        recent = np.nan_to_num(histories[sizes.argmax()][-10 * self.memory :])
         period, change = refined_period(recent, self.task.season), max(float(np.diff(recent).std()), 1e-2)
         regression = Regression(kernels.over_time(name, period, 2 / change), 0.1 * change**2)
         # The likelihood is sharp in the period: a step may move the phase by a fiftieth of a turn at most.

@@ -55,7 +55,7 @@ class Regression(gpytorch.models.ExactGP):
         with quietly(), torch.enable_grad(), gpytorch.settings.fast_computations(False, False, False):
             self.train()
             for _ in range(steps):
-                inputs, targets = (torch.tensor(part) for part in batch())
+                inputs, targets = (torch.tensor(array) for array in batch())
                 self.set_train_data(inputs, targets, strict=False)
                 optimiser.zero_grad()
                 with gpytorch.settings.cholesky_max_tries(8):

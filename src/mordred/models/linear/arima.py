@@ -47,18 +47,18 @@ class ARIMA(StateSpaceModel):
             nmodels=self.settings.trials,
             approximation=len(values) > 150 or season > 12,  # the rule of R's auto.arima
         )
-        found = search.fit(values).model_
-        parts, coefficients = found["model"], found["coef"]
-        lags = -np.convolve(np.r_[1, -parts["phi"]], np.r_[1, -parts["delta"]])[1:]
-        size = max(len(lags), len(parts["theta"]), 1)
-        lags, errors = (np.pad(part, (0, size - len(part))) for part in (lags, parts["theta"]))
+        fit = search.fit(values).model_
+        polynomials, coefficients = fit["model"], fit["coef"]
+        lags = -np.convolve(np.r_[1, -polynomials["phi"]], np.r_[1, -polynomials["delta"]])[1:]
+        size = max(len(lags), len(polynomials["theta"]), 1)
+        lags, errors = (np.pad(terms, (0, size - len(terms))) for terms in (lags, polynomials["theta"]))
         transition = np.eye(size, k=1)
         transition[:, 0] = lags
         return system(
             transition,
             lags + errors,
             np.eye(size)[0],
-            np.sqrt(found["sigma2"]),
+            np.sqrt(fit["sigma2"]),
             offset=coefficients.get("intercept", 0.0),
             drift=coefficients.get("drift", 0.0),
             fixed_season=fixed_season,

@@ -98,10 +98,12 @@ class LinearModel(Model):
             rows, floor = np.flatnonzero(origins.series == index), data.resolution[index]
             histories = list(data.history(origins[rows], min(self.memory, int(origins.seen[rows].max()))))
             if data.is_new(index):
-                found = [self._forecast(self._fit_whole(h, floor), [h], horizon, floor)[0] for h in histories]
+                projections = [
+                    self._forecast(self._fit_whole(h, floor), [h], horizon, floor)[0] for h in histories
+                ]
             else:
-                found = self._forecast(self.learnt[data.ids[index]], histories, horizon, floor)
-            for row, projection in zip(rows, found, strict=True):
+                projections = self._forecast(self.learnt[data.ids[index]], histories, horizon, floor)
+            for row, projection in zip(rows, projections, strict=True):
                 loc[row], scale[row] = projection.marginals()
                 paths[row] = projection.paths(samples, generators[row])
         return Prediction(Gaussian(loc, scale), paths)
@@ -131,8 +133,8 @@ class LinearModel(Model):
             return fits[0]
         losses = []
         for fitted in fits:
-            found = self._forecast(fitted, [values[:start] for start in starts], truth.shape[1], floor)
-            loc, scale = np.stack([projection.marginals() for projection in found], axis=1)
+            projections = self._forecast(fitted, [values[:start] for start in starts], truth.shape[1], floor)
+            loc, scale = np.stack([projection.marginals() for projection in projections], axis=1)
             losses.append(np.nanmean(Gaussian(loc, scale).crps(truth)))
         return fits[int(np.argmin(losses))]
 
@@ -152,15 +154,15 @@ class LinearModel(Model):
         least = self.least_history(fitted) if "sigma" in fitted else np.inf
         enough = [values for values, _ in prepared if len(values) >= least]
         means, response = self.project(fitted, enough, steps) if enough else (np.empty(0), np.empty(0))
-        projected, found = iter(means), []
+        projected, projections = iter(means), []
         for values, waited in prepared:
             if len(values) >= least:
                 mean, effect = next(projected), max(fitted["sigma"], floor) * response
             else:
                 spread = max(fitted["step"], _typical_step(values), floor)
                 mean, effect = np.full(steps, values[-1]), np.full(steps, spread)
-            found.append(Projection(mean[: waited + horizon], effect[: waited + horizon], waited))
-        return found
+            projections.append(Projection(mean[: waited + horizon], effect[: waited + horizon], waited))
+        return projections
 
 
 def _typical_step(values: np.ndarray) -> float:

@@ -19,9 +19,9 @@ class ETS(StateSpaceModel):
 def smoothing(values: np.ndarray, season: int = 1, fixed_season: float = 1) -> Fitted:
     from scipy import linalg
 
-    found = optional("statsforecast.models").AutoETS(season, model="AZZ").fit(values).model_
-    alpha, beta, gamma, phi = found["par"][:4]
-    _, trend, seasonal, damped = (letter != "N" for letter in found["components"])
+    fit = optional("statsforecast.models").AutoETS(season, model="AZZ").fit(values).model_
+    alpha, beta, gamma, phi = fit["par"][:4]
+    _, trend, seasonal, damped = (letter != "N" for letter in fit["components"])
     transition, gain, readout = np.ones((1, 1)), np.array([alpha]), np.ones(1)
     if trend:
         phi = phi if damped else 1.0
@@ -31,4 +31,4 @@ def smoothing(values: np.ndarray, season: int = 1, fixed_season: float = 1) -> F
         places = np.eye(season)
         transition = linalg.block_diag(transition, np.roll(places, 1, axis=0))
         gain, readout = np.r_[gain, gamma * places[0]], np.r_[readout, places[-1]]
-    return system(transition, gain, readout, np.sqrt(found["sigma2"]), fixed_season=fixed_season)
+    return system(transition, gain, readout, np.sqrt(fit["sigma2"]), fixed_season=fixed_season)

@@ -33,9 +33,9 @@ def linear_paths(forecasts: Forecasts, values: np.ndarray, horizon: int, block: 
     level = values.mean()
     earliest = max(count // 3, count - steps - max(3 * steps, 2000 // block))
     known = np.append(np.linspace(earliest, count - steps, _ORIGINS).astype(np.int64), count)
-    made = level + forecasts(values.reshape(count, block).mean(1) - level, known, steps)
+    block_means = level + forecasts(values.reshape(count, block).mean(1) - level, known, steps)
     middles, ahead = np.append(-1, block * np.arange(steps) + (block - 1) / 2), np.arange(horizon)
-    rows = np.column_stack([values[block * known - 1], made])
+    rows = np.column_stack([values[block * known - 1], block_means])
     points = np.array([np.interp(ahead, middles, row) for row in rows])
     errors = values[block * known[:-1, None] + ahead] - points[:-1]
     paths = points[-1] + np.concatenate([errors, -errors])

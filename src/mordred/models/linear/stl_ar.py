@@ -34,10 +34,10 @@ class STLAR(AR):
         return {**super().estimate(rest, (choice, False)), "seasons": seasons}
 
     def project(self, fitted: Fitted, pasts: list[np.ndarray], steps: int) -> tuple[np.ndarray, np.ndarray]:
-        parts = [_seasonal(past, fitted["seasons"], steps) for past in pasts]
-        rests = [past - part[:-steps] for past, part in zip(pasts, parts, strict=True)]
+        cycles = [_seasonal(past, fitted["seasons"], steps) for past in pasts]
+        rests = [past - cycle[:-steps] for past, cycle in zip(pasts, cycles, strict=True)]
         means, response = super().project(fitted, rests, steps)
-        return means + np.array([part[-steps:] for part in parts]), response
+        return means + np.array([cycle[-steps:] for cycle in cycles]), response
 
 
 def _seasonal(values: np.ndarray, seasons: list[int], steps: int) -> np.ndarray:

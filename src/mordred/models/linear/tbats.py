@@ -34,5 +34,5 @@ class TBATS(StateSpaceModel):
             # ARMA errors are most of the cost, so only the best form of trend is tried with them.
             form = fits[0]["description"] | {"use_arma_errors": True}
             fits.append(search(seasons, **form).fit(values).model_)
-        found = min(fits, key=lambda fit: fit["aic"])
-        return system(found["F"], found["g"][:, 0], found["w_transpose"][0], np.sqrt(found["sigma2"]))
+        best = min(fits, key=lambda fit: fit["aic"])
+        return system(best["F"], best["g"][:, 0], best["w_transpose"][0], np.sqrt(best["sigma2"]))

@@ -64,9 +64,9 @@ def _winsorised(data: Encoded, split: Split) -> Encoded:
     """A copy with each training part's outliers pulled in. Overlapping windows would repeat them."""
     copy = replace(data, values=data.values.copy())
     for index, end in enumerate(split.train_end):
-        part = copy.series(index)[:end]
-        if np.isfinite(part).any():
-            part[:] = without_outliers(part)
+        values = copy.series(index)[:end]
+        if np.isfinite(values).any():
+            values[:] = without_outliers(values)
     return copy
 
 
@@ -135,15 +135,15 @@ def noise_level(values: np.ndarray) -> float:
 
 def regressions(values: np.ndarray, steps: int) -> list[list[float]]:
     """For each of the next steps, the slope and the error of its regression on the last value."""
-    recent, found = values[-_SAMPLE_VALUES:], []
+    recent, fits = values[-_SAMPLE_VALUES:], []
     recent = without_outliers(recent) if len(observed(recent)) else recent
     for step in range(1, steps + 1):
         pairs = np.stack([recent[:-step], recent[step:]])
         before, after = pairs[:, np.isfinite(pairs).all(0)]
         slope = float(np.clip(before @ after / (before @ before + 1e-12), -1, 1))
         error = float(np.sqrt(np.mean((after - slope * before) ** 2))) if len(after) else 1.0
-        found.append([slope, max(error, 0.01)])
-    return found
+        fits.append([slope, max(error, 0.01)])
+    return fits
 
 
 def _check_counts(data: Encoded) -> None:

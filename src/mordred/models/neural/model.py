@@ -93,8 +93,13 @@ class NeuralModel(TrainedModel):
 
     @property
     def _teaches_at_once(self) -> bool:
-        own = self.settings
-        return self.recurrent and own.teacher_forcing and own.embedding_lag == 1 and not self._embedding_span
+        settings = self.settings
+        return (
+            self.recurrent
+            and settings.teacher_forcing
+            and settings.embedding_lag == 1
+            and not self._embedding_span
+        )
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         chosen = self._embedding_span or horizon * (self.settings.context_horizons or 0)
@@ -158,18 +163,18 @@ class NeuralModel(TrainedModel):
         return self.inputs.noisy
 
     def build(self) -> Network:
-        found, shape, lag = self.inputs, self.windows, self.settings.embedding_lag
+        layout, shape, lag = self.inputs, self.windows, self.settings.embedding_lag
 
         def backbone(inputs: int) -> Backbone:
             inner = self.make_backbone(inputs, (shape.lookback - 1) // (lag * shape.stride) + 1)
             return DelayEmbedded(inner, lag) if lag > 1 or self.settings.embedding_dimension else inner
 
-        categories = Categories(found.cardinalities, self.settings.category_size)
-        sizes, mimo = found.feature_sizes, self.task.strategy == "mimo"
+        categories = Categories(layout.cardinalities, self.settings.category_size)
+        sizes, mimo = layout.feature_sizes, self.task.strategy == "mimo"
         low = self.default_bfloat16 if self.settings.bfloat16 is None else self.settings.bfloat16
-        anchors = None if found.anchors is None else torch.tensor(found.anchors)
+        anchors = None if layout.anchors is None else torch.tensor(layout.anchors)
         network = Network(
-            backbone, self.make_head(), shape, found.lags, sizes, categories, mimo, low, anchors
+            backbone, self.make_head(), shape, layout.lags, sizes, categories, mimo, low, anchors
         )
         compile_layers(network)
         return network
@@ -232,31 +237,31 @@ class NeuralModel(TrainedModel):
         sampled = feedback == "sample" and not self.network.mimo and not point and steps > 1
         if not (sampled or self._stochastic):
             # Every sample would follow the same course, so one is enough where it has an exact form.
-            one = roll_out(
+            single = roll_out(
                 self.network, batch, 1, generators, feedback, False, stepping(self.network, batch, 1)
             )
             if point:
-                return self._around(one.paths.double().numpy(), resolution)
-            exact = head.distribution(one.raw) if one.summary is None else head.pooled(one.summary)
+                return self._around(single.paths.double().numpy(), resolution)
+            exact = head.distribution(single.raw) if single.summary is None else head.pooled(single.summary)
             if exact is not None:
                 return Prediction(exact)
         twin = stepping(self.network, batch, samples)
-        result = roll_out(self.network, batch, samples, generators, feedback, self._stochastic, twin)
-        paths = result.paths.double().numpy()
+        rollout = roll_out(self.network, batch, samples, generators, feedback, self._stochastic, twin)
+        paths = rollout.paths.double().numpy()
         if point:
             return self._around(paths, resolution)
         joint = paths if sampled or not self.network.mimo else None
-        if result.summary is not None:
-            return Prediction(head.pooled(result.summary), joint)
-        first = None if self._stochastic else head.distribution(result.raw[:, :1])
+        if rollout.summary is not None:
+            return Prediction(head.pooled(rollout.summary), joint)
+        first = None if self._stochastic else head.distribution(rollout.raw[:, :1])
         if first is None:
             return Prediction(Empirical(paths, resolution), joint)
         return Prediction(Joined([first, Empirical(paths[..., 1:], resolution)], axis=1), joint)
 
     def _around(self, paths: np.ndarray, resolution: np.ndarray) -> Prediction:
         """A Gaussian about point forecasts, as wide as their dropout spread."""
-        mean, own = paths.mean(axis=1), paths.std(axis=1)
-        return Prediction(Gaussian(mean, np.maximum(own, resolution)), paths if self._stochastic else None)
+        mean, spread = paths.mean(axis=1), paths.std(axis=1)
+        return Prediction(Gaussian(mean, np.maximum(spread, resolution)), paths if self._stochastic else None)
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         prediction = super().predict(data, origins, horizon, samples, seed)

@@ -205,15 +205,15 @@ class TrainedModel(Model, LightningModule):
         self._planned_steps = self.configure(source).steps
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        own, trainer, name = self.settings, self.trainer, self.settings.optimizer
+        settings, trainer, name = self.settings, self.trainer, self.settings.optimizer
         if name == "auto":
             name = self.default_optimizer
         rate = self.peak_rate * (self.refit_share if self._continuing else 1)
-        optimizer = make_optimizer(name, self, rate, own.momentum, fused=trainer.precision == "32-true")
+        optimizer = make_optimizer(name, self, rate, settings.momentum, fused=trainer.precision == "32-true")
         planned = trainer.estimated_stepping_batches
         if 0 < planned < math.inf:
             self._planned_steps = int(planned)
-        schedule = make_schedule(own.schedule, optimizer, self._planned_steps, trainer.global_step)
+        schedule = make_schedule(settings.schedule, optimizer, self._planned_steps, trainer.global_step)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def configure_gradient_clipping(
@@ -229,13 +229,15 @@ class TrainedModel(Model, LightningModule):
         return (self.losses(batch, dropout) * observed).sum() / count.clamp(min=1), count
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        own, trainer = self.settings, self.trainer
+        settings, trainer = self.settings, self.trainer
         fading = trainer.global_step / min(0.4 * self._planned_steps + 1, 200)
         self.early = 0.0 if self._continuing else max(1 - fading, 0.0)
         with seeded(self._source.batch_seed(self.global_rank), self.device):
-            loss, _ = self.batch_loss(batch, DropoutMasks(shared_state=getattr(own, "shared_masks", False)))
-        if own.l2:
-            loss = loss + own.l2 * sum(w.square().sum() for w in self.parameters() if w.dim() > 1)
+            loss, _ = self.batch_loss(
+                batch, DropoutMasks(shared_state=getattr(settings, "shared_masks", False))
+            )
+        if settings.l2:
+            loss = loss + settings.l2 * sum(w.square().sum() for w in self.parameters() if w.dim() > 1)
         # Logging costs a small network a tenth of its step, so without a logger it is done once an epoch.
         if trainer.loggers or trainer.is_last_batch:
             self.log("train_loss", loss, batch_size=len(batch["values"]))
@@ -257,11 +259,15 @@ class TrainedModel(Model, LightningModule):
         loc, scale = (batch[name].cpu().double().numpy() for name in ("loc", "scale"))
         generators = np.random.default_rng([self.task.seed, index]).spawn(len(loc))
         with self._forecasting(self.task.seed):
-            made = self.roll(batch, self.task.samples, generators, np.zeros_like(loc)).affine(loc, scale)
-        if made.paths is None:  # the copula that joins the steps belongs to `mordred.fit`
-            levels = autoregressive_levels(0.0, self.task.samples, made.distribution.shape[1], generators)
-            made.paths = paths_at(made.distribution, levels)
-        return made
+            prediction = self.roll(batch, self.task.samples, generators, np.zeros_like(loc)).affine(
+                loc, scale
+            )
+        if prediction.paths is None:  # the copula that joins the steps belongs to `mordred.fit`
+            levels = autoregressive_levels(
+                0.0, self.task.samples, prediction.distribution.shape[1], generators
+            )
+            prediction.paths = paths_at(prediction.distribution, levels)
+        return prediction
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         model = registry.describe(self)

@@ -1,4 +1,4 @@
-"""The encoder-decoder of the MOrdReD paper, which reads one value a step. Its presets and `seq2seq` use it."""
+"""The MOrdReD paper's encoder-decoder, which reads one value a step. Its presets and `seq2seq` use it."""
 
 from dataclasses import dataclass
 from typing import Any

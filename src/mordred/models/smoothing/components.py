@@ -51,8 +51,8 @@ def seasonal_profile(values: np.ndarray, season: int) -> tuple[np.ndarray, np.nd
     noise = 1.5 * moving_average(scatter.sum(1) / (laps * (laps - 1)), 5)
     power = np.abs(spectrum) ** 2
     # Judged alone, a strong harmonic survives; judged with its neighbours, many weak ones do.
-    kept = (_signal_share(power, noise) + _signal_share(moving_average(power, 7), noise)) / 2
-    return np.fft.irfft(np.pad(spectrum * kept, ((0, 0), (1, 0))), season), 2 * kept.sum(1)
+    shrinkage = (_signal_share(power, noise) + _signal_share(moving_average(power, 7), noise)) / 2
+    return np.fft.irfft(np.pad(spectrum * shrinkage, ((0, 0), (1, 0))), season), 2 * shrinkage.sum(1)
 
 
 def _signal_share(power: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -74,19 +74,19 @@ def _is_intermittent(values: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray
     """Many zeros, at times that no season explains."""
     zero = np.where(np.isnan(values), np.nan, values == 0)
     share = np.nanmean(zero, 1)
-    found = share > 0.3
+    intermittent = share > 0.3
     for season in seasons:
         changes = np.abs(zero[:, season:] - zero[:, :-season])
-        found &= np.nansum(changes, 1) >= 0.8 * share * (1 - share) * np.isfinite(changes).sum(1)
-    return found
+        intermittent &= np.nansum(changes, 1) >= 0.8 * share * (1 - share) * np.isfinite(changes).sum(1)
+    return intermittent
 
 
 def _recent_quantiles(values: np.ndarray) -> np.ndarray:
     """[rows, levels]: quantiles of the values, with the latest counting most."""
     seen = np.isfinite(values)
     age = seen[:, ::-1].cumsum(1)[:, ::-1]
-    found = [_weighted_quantiles(values, seen * 0.5 ** (age / half), LEVELS) for half in (4, 8, 16)]
-    return np.median(found, axis=0)
+    quantiles = [_weighted_quantiles(values, seen * 0.5 ** (age / half), LEVELS) for half in (4, 8, 16)]
+    return np.median(quantiles, axis=0)
 
 
 @cache
@@ -150,7 +150,7 @@ def _smooth(
     (rows, count), leads, start = values.shape, frame.leads, _decompose(values, regressors, frame)
     grid, kinds = _grid(len(start.profiles), count > _LONG)
     short, long, *_ = (
-        np.ascontiguousarray(one / start.usual) for one in (*start.profiles, *np.zeros((2, rows, 1)))
+        np.ascontiguousarray(profile / start.usual) for profile in (*start.profiles, *np.zeros((2, rows, 1)))
     )
     forecasts = np.empty((rows, len(grid), frame.horizon))
     errors = np.zeros((rows, len(grid), len(leads), count), np.float32)
@@ -199,7 +199,7 @@ def _recency(values: np.ndarray, leads: np.ndarray, half_life: float) -> tuple[n
 def _spread(size: np.ndarray, spent: np.ndarray, count: int, frame: Frame) -> np.ndarray:
     """The mean error at each step, from that at each lead. It never grows faster than the step does."""
     leads, steps = frame.leads, np.arange(1, frame.horizon + 1)
-    between = np.array([np.interp(np.log(steps), np.log(leads), one) for one in np.eye(len(leads))])
+    between = np.array([np.interp(np.log(steps), np.log(leads), basis) for basis in np.eye(len(leads))])
     growth = np.full((len(size), 1), 0.5)
     if len(leads) > 1:
         growth = np.clip(np.log(size[:, -1:] / size[:, :1]) / np.log(leads[-1]), 0.1, 0.8)
@@ -216,9 +216,9 @@ def _shape(misses: np.ndarray, recency: np.ndarray, count: np.ndarray) -> np.nda
     """[rows, levels]: the quantiles of an error of mean size 1: Student's t, until the errors are many."""
     sizes = misses / ((_winsorised(misses, recency) * recency).sum(2, keepdims=True) + 1e-6)
     flat = (len(misses), -1)
-    found = _weighted_quantiles(sizes.reshape(flat), recency.reshape(flat), np.abs(2 * LEVELS - 1))
+    empirical = _weighted_quantiles(sizes.reshape(flat), recency.reshape(flat), np.abs(2 * LEVELS - 1))
     trust = count / (count + 50)
-    return trust * np.sign(LEVELS - 0.5) * found + (1 - trust) * special.stdtrit(5, LEVELS)
+    return trust * np.sign(LEVELS - 0.5) * empirical + (1 - trust) * special.stdtrit(5, LEVELS)
 
 
 def _weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -233,7 +233,8 @@ def _by_phase(misses: np.ndarray, recency: np.ndarray, laps: np.ndarray, season:
     """[rows, phases]: how much larger than usual the errors are at each phase, as by day and by night."""
     misses = misses / ((misses * recency).sum(2, keepdims=True) + 1e-6)
     total, weight = (
-        np.pad(one.sum(1), ((0, 0), (0, -one.shape[2] % season))).reshape(len(one), -1, season).sum(1) + 1e-12
-        for one in (misses * recency, recency)
+        np.pad(terms.sum(1), ((0, 0), (0, -terms.shape[2] % season))).reshape(len(terms), -1, season).sum(1)
+        + 1e-12
+        for terms in (misses * recency, recency)
     )
     return 1 + laps / (laps + 10) * (total / weight - 1)

@@ -38,14 +38,14 @@ class Booster:
         first = lightgbm.Dataset(tables[0], np.zeros(len(tables[0])), **shared).construct()
         self.sets = [first]
         self.sets += [
-            lightgbm.Dataset(one, np.zeros(len(one)), reference=first, **shared).construct()
-            for one in tables[1:]
+            lightgbm.Dataset(table, np.zeros(len(table)), reference=first, **shared).construct()
+            for table in tables[1:]
         ]
 
     def grow(self, labels: Sequence[np.ndarray], rounds: int, **parameters: Any) -> tuple[str, int]:
         """The trees, and how many rounds were worth growing."""
-        for dataset, own in zip(self.sets, labels, strict=True):
-            dataset.set_label(own)
+        for dataset, targets in zip(self.sets, labels, strict=True):
+            dataset.set_label(targets)
         stopping = [lightgbm.early_stopping(_PATIENCE, verbose=False)] * (len(self.sets) > 1)
         grown = lightgbm.train(
             self.parameters | parameters, self.sets[0], rounds, self.sets[1:], callbacks=list(stopping)

@@ -40,22 +40,25 @@ def draw_examples(
     rng = np.random.default_rng(seed % 2**32)
     origins = _draw_origins(starts, ends, lags, min(rows // 3, max(_HISTORY_VALUES // lags.memory, 500)), rng)
     count = min(lags.horizon, max(rows // max(len(origins), 1), 1))
-    inputs, parts = [], []
+    inputs, outcomes = [], []
     for chunk in chunks(data, origins, lags):
         past = Histories(data, chunk, lags, logged)
         # One step from each of `count` equal parts of the horizon.
         steps = 1 + ((np.arange(count) + rng.random((len(chunk), 1))) * lags.horizon / count).astype(np.int64)
         truth = np.take_along_axis(data.window(chunk, 0, lags.horizon, ends), steps - 1, 1)
-        target, kept = past.transform(truth), np.isfinite(truth) & past.varies[:, None]
+        target, usable = past.transform(truth), np.isfinite(truth) & past.varies[:, None]
         stretch = past.scale * (1 if past.unit is None else np.hypot(truth, past.unit))
         place = (data.starts[chunk.series] + chunk.seen)[:, None] + steps
-        inputs.append(read_inputs(past, steps, kept))
-        parts.append(
-            [np.broadcast_to(one, kept.shape)[kept] for one in (target, past.zero_share, stretch, place)]
+        inputs.append(read_inputs(past, steps, usable))
+        outcomes.append(
+            [
+                np.broadcast_to(column, usable.shape)[usable]
+                for column in (target, past.zero_share, stretch, place)
+            ]
         )
-    if not sum(len(one.steps) for one in inputs):
+    if not sum(len(table.steps) for table in inputs):
         return None
-    target, zero_share, stretch, place = (np.concatenate(one) for one in zip(*parts, strict=True))
+    target, zero_share, stretch, place = (np.concatenate(column) for column in zip(*outcomes, strict=True))
     joined = Inputs.join(inputs)
     target = np.clip(target, joined.base - LIMIT, joined.base + LIMIT)
     return Examples(joined, target, zero_share, stretch, len(np.unique(place)))

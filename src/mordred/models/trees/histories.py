@@ -64,7 +64,7 @@ class Histories:
         self.centre = mean_of(filled[:, -self.season :])
         self.varies = self.scale[:, 0] > 1e-14 * np.abs(self.centre[:, 0])
         self._divisor = np.where(self.varies[:, None], self.scale, np.inf)
-        self.values, self.filled = ((one - self.centre) / self._divisor for one in (values, filled))
+        self.values, self.filled = ((array - self.centre) / self._divisor for array in (values, filled))
         self.effect = effect / self._divisor
 
     def _warp(self, values: np.ndarray) -> np.ndarray:

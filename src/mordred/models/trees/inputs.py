@@ -27,42 +27,44 @@ class Inputs:
     others: np.ndarray  # columns for the trees alone; the static categories are last
 
     @staticmethod
-    def join(parts: Sequence[Inputs]) -> Inputs:
+    def join(chunks: Sequence[Inputs]) -> Inputs:
         names = ("steps", "base", "linear", "others")
-        arrays = (np.concatenate([vars(one)[name] for one in parts]) for name in names)
-        return Inputs(parts[0].horizon, parts[0].season, parts[0].kinds, *arrays)
+        arrays = (np.concatenate([vars(chunk)[name] for chunk in chunks]) for name in names)
+        return Inputs(chunks[0].horizon, chunks[0].season, chunks[0].kinds, *arrays)
 
 
-def read_inputs(past: Histories, steps: np.ndarray, kept: np.ndarray) -> Inputs:
-    """The rows of `steps`, [origins, any], that `kept` marks."""
+def read_inputs(past: Histories, steps: np.ndarray, usable: np.ndarray) -> Inputs:
+    """The rows of `steps`, [origins, any], that `usable` marks."""
     seasons = [_Laps(past, steps, season) for season in past.lags.seasons]
     first, *longer = seasons
     cycle = first.mean * (past.season > 1)
     # A regular season swings by hundreds of times its error, so the other columns are differences.
     linear = {
-        "cycle": [(one.mean - cycle) * one.observed for one in longer],
+        "cycle": [(laps.mean - cycle) * laps.observed for laps in longer],
         "level": [
             *_levels(past),
-            *(column for one in seasons for column in one.levels()),
-            *(column for one in longer for column in one.without_the_latest()),
+            *(column for laps in seasons for column in laps.levels()),
+            *(column for laps in longer for column in laps.without_the_latest()),
         ],
         "other": [
             first.mean,
             past.filled[:, -1:],
-            *(column for one in seasons for column in one.columns()),
-            *(column for one in longer for column in first.news(one.season)),
+            *(column for laps in seasons for column in laps.columns()),
+            *(column for laps in longer for column in first.news(laps.season)),
             *_covariates(past, steps, seasons),
         ],
     }
-    others = [steps, *_descriptions(past), *(one.scatter() for one in seasons), *_as_given(past, steps)]
+    others = [steps, *_descriptions(past), *(laps.scatter() for laps in seasons), *_as_given(past, steps)]
     return Inputs(
         horizon=past.lags.horizon,
         season=past.season,
         kinds=tuple(kind for kind, columns in linear.items() for _ in columns),
-        steps=steps[kept],
-        base=(cycle + _at(past.effect, past.lags.memory + steps - 1))[kept],
-        linear=np.clip(_table([one for own in linear.values() for one in own], kept), -LIMIT, LIMIT),
-        others=_table(others, kept),
+        steps=steps[usable],
+        base=(cycle + _at(past.effect, past.lags.memory + steps - 1))[usable],
+        linear=np.clip(
+            _table([column for group in linear.values() for column in group], usable), -LIMIT, LIMIT
+        ),
+        others=_table(others, usable),
     )
 
 
@@ -93,7 +95,7 @@ class _Laps:
         """Other guesses at the cycle, less the mean; and how the latest values differ from the laps'."""
         past, apart, last = self.past, np.nan_to_num(self.apart), self.past.lags.memory - 1
         beside = (_at(past.values, self.place - 1) + _at(past.filled, np.minimum(self.place + 1, last))) / 2
-        found = [
+        columns = [
             apart[..., 0],
             apart[..., 1],
             apart[..., :3].mean(-1),
@@ -104,8 +106,8 @@ class _Laps:
         for width in sorted({1, max(past.season // 4, 2)}) if past.season > 1 else ():
             then = np.where(whole, past.level(self.back, width) - self.level + self.absent, np.nan)
             change = past.level(0 * self.back[:, :1, :1], width) - then
-            found += [np.nan_to_num(change[..., 0]), _over_laps(change)]
-        return found
+            columns += [np.nan_to_num(change[..., 0]), _over_laps(change)]
+        return columns
 
     def news(self, longer: int) -> Columns:
         """How the last laps differed from their like in a longer season: yesterday from earlier Mondays."""
@@ -120,8 +122,8 @@ class _Laps:
         past, now = self.past, 0 * self.back[:, :1, :1]
         then = self.level - past.level(self.back, self.season) + self.absent
         usual = median(_at(past.values, self.place).reshape(-1, self.back.shape[-1])).reshape(self.mean.shape)
-        found = [_over_laps(then + past.level(now, self.season)), usual - self.mean]
-        return [column * self.observed for column in found]
+        columns = [_over_laps(then + past.level(now, self.season)), usual - self.mean]
+        return [column * self.observed for column in columns]
 
     def scatter(self) -> np.ndarray:
         return _over_laps(np.abs(self.apart))
@@ -156,7 +158,7 @@ def _descriptions(past: Histories) -> Columns:
 def _covariates(past: Histories, steps: np.ndarray, seasons: list[_Laps]) -> Columns:
     """Each covariate less its mean in the history: at the step, at the origin, and in earlier laps."""
     data, memory = past.data, past.lags.memory
-    target, found = memory + steps - 1, []
+    target, columns = memory + steps - 1, []
 
     def centred(column: np.ndarray) -> np.ndarray:
         return column - mean_of(np.where(past.positions[:, :memory] >= 0, column[:, :memory], np.nan))
@@ -166,16 +168,16 @@ def _covariates(past: Histories, steps: np.ndarray, seasons: list[_Laps]) -> Col
 
     for index in (index for index, column in enumerate(data.columns) if column == ("cycle", "year")):
         wave = data.known[:, index]
-        found.append(wave[_at(past.rows, target)] - wave[past.rows[:, [memory - 1 - past.season // 2]]])
+        columns.append(wave[_at(past.rows, target)] - wave[past.rows[:, [memory - 1 - past.season // 2]]])
     for cause in map(centred, [*past.causes, past.effect] if past.causes else []):
-        found += [_at(cause, target), *latest(cause, past.season)]
+        columns += [_at(cause, target), *latest(cause, past.season)]
         for laps in seasons if past.season > 1 else ():
             then = _at(cause, laps.place)
-            found += [then[..., 0], then.mean(-1)]
+            columns += [then[..., 0], then.mean(-1)]
     for index in range(0, data.past.shape[1], 2):  # each is followed by its missing flag
         cause = centred(data.past[past.rows[:, :memory], index])
-        found += [*latest(cause, max(past.season, 4)), _at(cause, target - past.lags.horizon)]
-    return found
+        columns += [*latest(cause, max(past.season, 4)), _at(cause, target - past.lags.horizon)]
+    return columns
 
 
 def _as_given(past: Histories, steps: np.ndarray) -> Columns:
@@ -195,8 +197,8 @@ def _at(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, places.reshape(len(places), -1), 1).reshape(places.shape)
 
 
-def _table(columns: Columns, kept: np.ndarray) -> np.ndarray:
-    table = np.empty((len(columns), *kept.shape), dtype=np.float32)
+def _table(columns: Columns, usable: np.ndarray) -> np.ndarray:
+    table = np.empty((len(columns), *usable.shape), dtype=np.float32)
     for index, column in enumerate(columns):
         table[index] = column
-    return table[:, kept].T
+    return table[:, usable].T

@@ -79,10 +79,10 @@ class BoostedTrees(Model):
         if training is None:  # nothing has ever changed
             return
         validation = draw(rows // 4, ends, split.validation_end)
-        parts = [training] if validation is None else [training, validation]
-        self._fit_ridge(parts)
-        errors = self._fit_trees(parts, data.categories.shape[1] - 1)
-        self._fit_shapes(parts, errors)
+        splits = [training] if validation is None else [training, validation]
+        self._fit_ridge(splits)
+        errors = self._fit_trees(splits, data.categories.shape[1] - 1)
+        self._fit_shapes(splits, errors)
 
     def _first_origins(self, ends: np.ndarray) -> np.ndarray:
         """An earlier history is too short to have a scale."""
@@ -101,21 +101,24 @@ class BoostedTrees(Model):
             losses.append(np.log(np.abs(errors).mean() + 1e-9) + np.log(sample.stretch).mean())
         return bool(losses[1] < losses[0])
 
-    def _fit_ridge(self, parts: list[Examples]) -> None:
-        penalties = _PENALTIES if len(parts) > 1 else [self.learnt.get("penalty", _PENALTIES[-1])]
-        found = fit_ridge(parts[0], penalties)
-        losses = [np.abs(parts[-1].target - apply_ridge(one, parts[-1].inputs)).mean() for one in found]
+    def _fit_ridge(self, splits: list[Examples]) -> None:
+        penalties = _PENALTIES if len(splits) > 1 else [self.learnt.get("penalty", _PENALTIES[-1])]
+        solutions = fit_ridge(splits[0], penalties)
+        losses = [
+            np.abs(splits[-1].target - apply_ridge(weights, splits[-1].inputs)).mean()
+            for weights in solutions
+        ]
         best = int(np.argmin(losses))
-        self.learnt |= {"penalty": penalties[best], "ridge": found[best]}
+        self.learnt |= {"penalty": penalties[best], "ridge": solutions[best]}
 
-    def _fit_trees(self, parts: list[Examples], categories: int) -> list[np.ndarray]:
-        """Returns each part's errors, over the size that was predicted for them."""
+    def _fit_trees(self, splits: list[Examples], categories: int) -> list[np.ndarray]:
+        """Returns the errors on each split (training, then any validation), over their predicted size."""
         from mordred.models.trees.boosting import Booster, apply_trees
 
-        lines, tables = zip(*(self._regress(part.inputs) for part in parts), strict=True)
-        errors = [part.target - line for part, line in zip(parts, lines, strict=True)]
-        booster, values = Booster(tables, categories, self.task.seed), parts[0].distinct
-        leaf = max(20, round(5 * len(parts[0]) / values))  # a value is the target of many rows
+        lines, tables = zip(*(self._regress(split.inputs) for split in splits), strict=True)
+        errors = [split.target - line for split, line in zip(splits, lines, strict=True)]
+        booster, values = Booster(tables, categories, self.task.seed), splits[0].distinct
+        leaf = max(20, round(5 * len(splits[0]) / values))  # a value is the target of many rows
         most = [min(rounds, 1 + values // 20) for rounds in (self.settings.rounds, _SPREAD_ROUNDS)]
         rounds = self.learnt.get("rounds", most)
         floor = 0.02 * np.abs(errors[0]).mean() + 1e-6
@@ -139,32 +142,32 @@ class BoostedTrees(Model):
         self.learnt |= {"trees": trees, "spread": spread, "rounds": [grown, spread_grown]}
         return [error / apply_trees(spread, table) for error, table in zip(errors, tables, strict=True)]
 
-    def _fit_shapes(self, parts: list[Examples], errors: list[np.ndarray]) -> None:
+    def _fit_shapes(self, splits: list[Examples], errors: list[np.ndarray]) -> None:
         """Training errors are many, and give the shape. They are too small, and validation says how much."""
-        training = parts[0]
+        training = splits[0]
         inflation = 1 + 30 / training.distinct
-        if len(parts) > 1:
-            inside, outside = (np.quantile(np.abs(one), 0.75) + 1e-3 for one in errors)
-            windows = parts[1].distinct / self.task.horizon
+        if len(splits) > 1:
+            inside, outside = (np.quantile(np.abs(error), 0.75) + 1e-3 for error in errors)
+            windows = splits[1].distinct / self.task.horizon
             self.learnt["inflation"] = max((windows * outside / inside + 5 * inflation) / (windows + 5), 1.0)
         groups, shapes = np.digitize(training.zero_share, _ZERO_SHARES), []
         for group in range(len(_ZERO_SHARES) + 1):
-            own = errors[0][groups == group]
-            shapes.append(np.quantile(own if len(own) > 500 else errors[0], LEVELS))
+            in_group = errors[0][groups == group]
+            shapes.append(np.quantile(in_group if len(in_group) > 500 else errors[0], LEVELS))
         self.learnt["shapes"] = np.array(shapes) * self.learnt.get("inflation", inflation)
 
     def _regress(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
         """The regression's forecast, and the trees' columns."""
         line = apply_ridge(self.learnt["ridge"], inputs)
-        own = np.array([line, line - inputs.base], np.float32)
-        return line, np.column_stack([*own, inputs.linear, inputs.others])
+        guesses = np.array([line, line - inputs.base], np.float32)
+        return line, np.column_stack([*guesses, inputs.linear, inputs.others])
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
-        parts = [
-            self._quantiles(Histories(data, one, self.lags, self.learnt["logged"]), horizon)
-            for one in chunks(data, origins, self.lags)
+        quantiles = [
+            self._quantiles(Histories(data, chunk, self.lags, self.learnt["logged"]), horizon)
+            for chunk in chunks(data, origins, self.lags)
         ]
-        return Prediction(Quantiles(LEVELS, np.concatenate(parts), data.resolution[origins.series, None]))
+        return Prediction(Quantiles(LEVELS, np.concatenate(quantiles), data.resolution[origins.series, None]))
 
     def _quantiles(self, past: Histories, horizon: int) -> np.ndarray:
         from mordred.models.trees.boosting import apply_trees

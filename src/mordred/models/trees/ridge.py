@@ -40,7 +40,7 @@ def fit_ridge(examples: Examples, penalties: Sequence[float]) -> list[np.ndarray
         gram = (weighted.T @ weighted).astype(np.float64)
         moments = (weighted.T @ (root * target).astype(np.float32)).astype(np.float64)
         energy = np.diag(gram)[: len(gram) // 3] + 1e-4 * gram[0, 0]
-        diagonals = [np.tile(energy * _restraint(examples, one), 3) for one in penalties]
+        diagonals = [np.tile(energy * _restraint(examples, penalty), 3) for penalty in penalties]
         solutions = [ridge(gram, moments, diagonal) for diagonal in diagonals]
         errors = target - design @ solutions[len(solutions) // 2].astype(np.float32)
     return solutions

@@ -46,7 +46,7 @@ class QuantileHead(Head):
     def draw(self, raw: Tensor, uniform: Tensor) -> Tensor:
         values = self.quantiles(raw)
         rises, covered = values.diff(), ((uniform[..., None] - self.levels[:-1]) / self.levels.diff())
-        below, above = ((one / LEVELS[0]).clamp(1e-7, 1).log() for one in (uniform, 1 - uniform))
+        below, above = ((chance / LEVELS[0]).clamp(1e-7, 1).log() for chance in (uniform, 1 - uniform))
         tails = self.tail * (rises[..., 0] * below - rises[..., -1] * above)
         return values[..., 0] + (covered.clamp(0, 1) * rises).sum(-1) + tails
 

@@ -32,7 +32,7 @@ class Adjustment:
         """The adjustment that these forecasts call for, or None to leave them as they are.
 
         Args:
-            held_out: The forecasts of the validation part, as `prediction` and `marginals`, and their `truth`.
+            held_out: The validation forecasts, as `prediction` and `marginals`, and their `truth`.
         """
         raise NotImplementedError
 

@@ -30,7 +30,7 @@ class Newcomers(Adjustment):
         pairs = zip(windows.origins.series, windows.origins.seen, strict=True)
         pasts = [windows.panel.series[index].values[:seen] for index, seen in pairs]
         recent = [past[np.isfinite(past)][-100:] for past in pasts]
-        last, levels = np.array([(one[-1], np.abs(one).mean()) for one in recent]).T
+        last, levels = np.array([(values[-1], np.abs(values).mean()) for values in recent]).T
         changes = np.abs(held_out.truth - last[:, None])[levels > 0] / levels[levels > 0, None]
         spread = [np.quantile(step[np.isfinite(step)], 0.68) for step in changes.T if np.isfinite(step).any()]
         if not any(spread):
@@ -50,14 +50,14 @@ class Newcomers(Adjustment):
             return prediction
         spread = self.spread[np.minimum(np.arange(old.shape[1]), len(self.spread) - 1)]
         paths = None if prediction.paths is None else prediction.paths.copy()
-        parts: list[Distribution] = [old.row(row) for row in range(old.shape[0])]
+        marginals: list[Distribution] = [old.row(row) for row in range(old.shape[0])]
         generators = request.generators("newcomers")
         for row in rows:
-            low, median, high = parts[row].quantiles(_ONE_DEVIATION)
+            low, median, high = marginals[row].quantiles(_ONE_DEVIATION)
             deviation = np.maximum(spread * (abs(median[0, 0]) or self.level), (high - low) / 2)
             if (deviation > (high - low) / 2).any():
-                parts[row] = Gaussian(median, np.maximum(deviation, 1e-3 * deviation.max()))
+                marginals[row] = Gaussian(median, np.maximum(deviation, 1e-3 * deviation.max()))
                 if paths is not None:
                     walks = generators[row].standard_normal(paths.shape[1:]).cumsum(1)
                     paths[row] = median + deviation * walks / np.sqrt(np.arange(1, old.shape[1] + 1))
-        return Prediction(Joined(parts, axis=0), paths, prediction.sources)
+        return Prediction(Joined(marginals, axis=0), paths, prediction.sources)
