@@ -1,10 +1,12 @@
 """What a user's own classes do to fits and checkpoints, whatever else has been imported."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 import torch
+from commands import ROOT
 from signals import quick, wave
 
 import mordred
@@ -121,3 +123,11 @@ def test_a_head_that_is_defined_late_has_its_settings(tmp_path):
 
 def test_the_protocol_stays_small():
     assert len([name for name in dir(Model) if not name.startswith("_")]) <= 22
+
+
+def test_the_manuals_model_follows_a_drift(tmp_path):
+    code, *_ = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    exec(code, defined := {"__name__": "__main__"})
+    walk = np.cumsum(2 + 0.1 * np.random.default_rng(0).normal(size=200))
+    mordred.fit(walk, defined["Drift"](context=20), 5).save(tmp_path / "model.ckpt")
+    np.testing.assert_allclose(mordred.load(tmp_path).forecast().median, walk[-1] + 2 * np.arange(1, 6), atol=0.4)

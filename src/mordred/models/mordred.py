@@ -58,7 +58,7 @@ class _Recipe:
 _TABLE = _Recipe("adam", 0.005)
 _RECORDING = _Recipe("muon", 0.015)
 # A noiseless law repays precision long after noise would be overfitted, and only a rollout can follow it.
-_NOISELESS = _Recipe("muon", 0.015, dropout=0.003, steps=2000, rollout_weight=5, rollout_share=0.95)
+_NOISELESS = _Recipe("muon", 0.015, dropout=0.003, steps=2500, rollout_weight=5, rollout_share=0.95)
 _STEPWISE_RATE, _STEPWISE_BATCH = 0.01, 16
 _CHANNELS_MUST_WIN_BY = 0.01
 _PRIOR_WINDOWS = 2  # held-out horizons that count as much as the recipe's share of the rollout
@@ -105,7 +105,7 @@ class Mordred(StepwiseModel):
             optimizer: `adam`, `nadam`, `sgd`, `muon`, or `auto`: Muon on a signal and Adam on a table. With `patch=0`, it is Muon only if the data is nearly free of noise.
             learning_rate: The highest rate of the schedule. None takes 0.015 on a signal, 0.005 on a table, and 0.01 with `patch=0`.
             steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes 900
-                on a signal, 2000 on a noiseless one, up to 500 on a table, and 3000 with `patch=0`.
+                on a signal, 2500 on a noiseless one, up to 500 on a table, and 3000 with `patch=0`.
             batch_size: Windows in a batch. None takes 24 on a signal, and on a table fewer for a longer horizon.
         """
 

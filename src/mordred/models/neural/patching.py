@@ -26,7 +26,8 @@ SIGNAL_LOOKBACK = 768
 _PATCHES = 20  # in a horizon; an LSTM learns what to carry over this many steps, and not over a thousand
 _SIGNAL_HISTORY, _TABLE_HISTORY = 20, 8  # the encoder's steps
 _LEAST_HISTORY_PATCH, _MOST_TABLE_VALUES = 8, 96
-_RECENT = 12  # strides
+# Strides that a draw reads directly. A noiseless law needs few, and more would only let it memorise.
+_RECENT, _RECENT_NOISELESS = 12, 6
 _LEAST_ROLLED = 16  # steps of a signal that training rolls out, so that a longer forecast needs few blocks
 _SAMPLE_VALUES = 200_000
 _TARGETS = 64  # steps of a long horizon that a training window is scored on
@@ -81,7 +82,13 @@ def fit_signal(
     shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
     scaled = task.window_scaling or not signals.is_deterministic(values, shape.stride)
     fit = PatchFit(
-        _patching(shape, patch, max(patch, _LEAST_HISTORY_PATCH), _SIGNAL_HISTORY),
+        _patching(
+            shape,
+            patch,
+            max(patch, _LEAST_HISTORY_PATCH),
+            _SIGNAL_HISTORY,
+            _RECENT if scaled else _RECENT_NOISELESS,
+        ),
         signals.fit_base(data, split, shape, scaled, level_only=not linear),
         scarcity=float(split.train_end.sum() / shape.stride) ** -0.5,
     )
@@ -95,9 +102,11 @@ def _shape(task: Task, steps: int, patch: int | None) -> tuple[WindowShape, int]
     return WindowShape(max(task.lookback, 2), patch * math.ceil(steps / patch), stride=stride), patch
 
 
-def _patching(shape: WindowShape, patch: int, history_patch: int, history_steps: int) -> Patching:
+def _patching(
+    shape: WindowShape, patch: int, history_patch: int, history_steps: int, recent: int = _RECENT
+) -> Patching:
     history_patch = min(history_patch, shape.lookback)
-    recent = min(_RECENT, (shape.lookback - 1) // shape.stride + 1)
+    recent = min(recent, (shape.lookback - 1) // shape.stride + 1)
     return Patching(patch, history_patch, min(history_steps, shape.lookback // history_patch), recent)
 
 

@@ -21,6 +21,7 @@ _TRIAL_WINDOWS, _FINAL_WINDOWS, _SCORED_WINDOWS = 2000, 6000, 300
 _WINDOWS_AT_ONCE = 1000
 _FITTED_SHARE = 0.8  # of the training part; the rest judges the continuations
 _WORST_RATIO = 1.25  # a continuation with more error than this times the best one's only distracts
+_CHAOTIC = 0.3  # of the level's error. With more, a noiseless signal is not linear, and they only cost time.
 _POWER = 8  # a continuation's share is its error to minus this power
 _QUIET, _QUIET_OVER_A_STRIDE = 0.05, 0.25  # noise levels
 _DRIFTING = 0.3  # the correlation of a stretch's level, or its swing, with the next one's
@@ -83,6 +84,8 @@ def fit_base(data: Encoded, split: Split, shape: WindowShape, scaled: bool, leve
     # The end may be a pause or a fit of noise. What is fitted to each window can be judged on all the rest too.
     throughout = Split(np.minimum(shape.lookback, earlier).clip(min=1), ends)
     errors |= _relative_errors(base, data, throughout, shape, [n for n in forecasts if n != "regression"])
+    if not scaled and min(errors.values()) > _CHAOTIC:
+        errors = {"level": 1.0}
     ratios = {name: value / min(errors.values()) for name, value in errors.items()}
     merits = {
         name: ratio**-_POWER for name, ratio in ratios.items() if ratio < _WORST_RATIO or name == "level"
