@@ -37,6 +37,7 @@ output_dir: null
 overwrite: false
 threads: null
 progress: true
+report: true
 objective: crps
 
 # Set by experiments.

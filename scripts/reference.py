@@ -108,7 +108,7 @@ def page() -> str:
     order = sorted(classes, key=lambda kind: kind.__name__.lower())
     return _TEXT.format(
         reading=arguments(mordred.read, "source"),
-        fitting=arguments(mordred.fit, "data", "model", "trainer", "progress", "validation"),
+        fitting=arguments(mordred.fit, "data", "model", "trainer", "progress", "validation", "adjustments"),
         training=settings(training),
         network=settings({k: row for k, row in rows_of(NeuralModel.Settings).items() if k not in training}),
         models="\n\n".join(section(kind, classes[kind]) for kind in order),

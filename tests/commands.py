@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-QUICK = ["horizon=6", "lookback=12", "samples=20", "origins=4", "progress=false"]
+QUICK = ["horizon=6", "lookback=12", "samples=20", "origins=4", "progress=false", "report=false"]
 
 
 def start(*arguments, cwd, **environment):

@@ -154,7 +154,7 @@ def test_a_special_day_is_left_to_the_members_that_know_it():
     first = forecaster.predictors[0]
     ignorant = mordred.fit(data, "climatology", 14, calibrate=False).predictors[0]
     forecaster.predictors = [
-        replace(first, members=(first.members[0], ignorant), weights=np.array([[0.3], [0.7]]))
+        replace(first, members=(first.members[0], ignorant), weights=np.array([0.3, 0.7]))
     ]
     frame = forecaster.forecast().to_frame()
     np.testing.assert_allclose(frame["q0.5"], np.where(frame["ds"].dt.day == 1, 50, 200), atol=15)

@@ -68,10 +68,10 @@ def test_missing_targets_do_not_reach_the_loss():
     source, module = forecaster.datamodule(values), forecaster.module
     source.configure(module.windows, 200, None)
     batch = source.training_batch(0)
-    before = module._mean_loss(batch, DropoutMasks(active=False))[0]
+    before = module.batch_loss(batch, DropoutMasks(active=False))[0]
     assert not batch["observed"][:, -6:].all()
     batch["values"][:, -6:][~batch["observed"][:, -6:]] = 50.0
-    assert module._mean_loss(batch, DropoutMasks(active=False))[0] == before
+    assert module.batch_loss(batch, DropoutMasks(active=False))[0] == before
 
 
 def test_one_model_for_each_series_equals_separate_fits(tmp_path):

@@ -114,7 +114,9 @@ def test_earlier_origins_overrule_one_lucky_validation_window():
     losses = np.ones((1, 3, 10)) * np.array([2.0, 0.9, 1.0])[:, None]
     earlier = np.ones((14, 2, 10)) * np.array([1.5, 1.0])[:, None]
     assert weigh(losses, 1, earlier[:0])[:, 0].argmax() == 1
-    assert weigh(losses, 1, earlier)[2].min() > 0.8
+    # 1 + 14 / 2 horizons earn a trust of 8 / 11. The rest goes by inverse losses, whoever leads, so the best
+    # source gets less than 8 / 11 + 3 / 11 × 0.45 = 0.85, and at least that with a sharp share of 0.95.
+    assert 0.95 * 8 / 11 + 3 / 11 * 0.44 < weigh(losses, 1, earlier)[2].min() < 0.85
 
 
 def test_sharpening_mixes_in_the_median_of_three_draws():

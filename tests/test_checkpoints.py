@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from lightning.pytorch import Trainer
-from signals import quick, small, table, wave
+from signals import quick, small, stepwise, table, wave
 
 import mordred
 from mordred.models import registry
@@ -101,7 +101,7 @@ def test_lightnings_own_loading_and_training(saved, tmp_path):
     torch.testing.assert_close(loaded.state_dict(), mordred.load(saved).module.state_dict())
     assert loaded.hparams["hidden_size"] == 24
 
-    module, source = small(), mordred.DataModule(wave(900), horizon=6, lookback=24, test=0.1)
+    module, source = stepwise(), mordred.DataModule(wave(900), horizon=6, lookback=24, test=0.1)
     trainer = Trainer(
         max_epochs=3, default_root_dir=tmp_path, enable_progress_bar=False, enable_model_summary=False
     )
@@ -114,12 +114,14 @@ def test_lightnings_own_loading_and_training(saved, tmp_path):
         mordred.load(trainer.checkpoint_callback.best_model_path)
 
 
-def test_fine_tuning_starts_from_the_weights(saved):
-    same = mordred.fit(wave(600), init_from=saved, trainer={"max_steps": 0}, samples=20)
+def test_fine_tuning_starts_from_the_weights(saved, tmp_path):
+    same = mordred.fit(wave(600), init_from=saved, trainer={"max_steps": 0}, samples=20, refit=False)
     np.testing.assert_array_equal(same.forecast().paths, mordred.load(saved).forecast().paths)
     elsewhere = 500 + 40 * wave(400, seed=4)
-    tuned = mordred.fit(elsewhere, init_from=saved, trainer={"max_steps": 2})
-    assert tuned.validation["crps"] < quick(elsewhere, small(), steps=2).validation["crps"] / 2
+    # With no base forecast, all that it knows of a wave is in its weights.
+    quick(wave(600), stepwise(), steps=80, refit=False).save(tmp_path / "model.ckpt")
+    tuned = mordred.fit(elsewhere, init_from=tmp_path, trainer={"max_steps": 2})
+    assert tuned.validation["crps"] < quick(elsewhere, stepwise(), steps=2).validation["crps"] / 2
     with pytest.raises(mordred.ConfigError, match=r"keeps the checkpoint's model.hidden_size, 24"):
         mordred.fit(wave(), small(hidden_size=8), init_from=saved)
 

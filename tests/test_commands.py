@@ -179,7 +179,7 @@ def test_names_stay_text():
         "dataset.id=shop",
         "model=naive",
     ]
-    assert main([*command, *QUICK, "output_dir=run ${y}"]) == 0
+    assert main([*command, *QUICK, "report=true", "output_dir=run ${y}"]) == 0
     folder = Path("run ${y}")
     assert OmegaConf.load(folder / "config.yaml").dataset.target == target
     assert folders.read_config(folder)["dataset"]["target"] == target
@@ -234,11 +234,11 @@ def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch
 @pytest.mark.parametrize("stop_at", [7, 33], ids=["training", "refit"])
 def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
     from mordred.cli import job, single
-    from mordred.models import Direct
+    from mordred.models import Mordred
 
     monkeypatch.setattr(job, "write_results", lambda *_: None)
     monkeypatch.setattr(single, "print_scores", lambda *_: None)
-    command, original, calls = [*TRAIN, "trainer.max_steps=30"], Direct.training_step, []
+    command, original, calls = [*TRAIN, "trainer.max_steps=30"], Mordred.training_step, []
     assert main([*command, "output_dir=whole"]) == 0
 
     def interrupting(self, *arguments):
@@ -247,7 +247,7 @@ def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return original(self, *arguments)
 
-    monkeypatch.setattr(Direct, "training_step", interrupting)
+    monkeypatch.setattr(Mordred, "training_step", interrupting)
     assert main([*command, "output_dir=broken"]) == 130 and main(["train", "resume=broken"]) == 0
     assert Path("broken/forecast.csv").read_text() == Path("whole/forecast.csv").read_text()
     stored = folders.read_config(Path("broken"))["model"]

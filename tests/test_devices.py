@@ -2,6 +2,7 @@
 
 import tracemalloc
 from contextlib import nullcontext
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -177,9 +178,8 @@ def test_an_absent_or_unknown_device_is_named(checkpoint, monkeypatch, capsys):
 
 def test_every_network_of_a_checkpoint_is_moved(checkpoint, monkeypatch):
     forecaster, member = mordred.load(checkpoint), mordred.load(checkpoint)
-    ensemble = mordred.models.ensemble.Ensemble()
-    ensemble.members = [quick(wave(), "naive").predictors[0], member.predictors[0]]
-    forecaster.before_refit = [SimpleNamespace(model=ensemble)]
+    ensemble = quick(wave(), mordred.models.Auto(candidates=["naive"])).predictors[0]
+    forecaster.before_refit = [replace(ensemble, members=(*ensemble.members, member.predictors[0]))]
     monkeypatch.setattr("mordred.models.neural.module.find_device", lambda _: torch.device("meta"))
     forecaster.to("cuda")
     for module in (forecaster.module, member.module):

@@ -62,7 +62,7 @@ def test_neighbouring_origins_share_a_regression_and_get_the_same_paths_without_
 def test_the_blend_takes_it_for_a_noiseless_signal_alone(lorenz):
     noisy = lorenz + np.random.default_rng(0).normal(size=len(lorenz))
     exact, rough = (
-        quick(values[:1500], stepwise(), 30, steps=2, validation=240, transform="none", refit=False)
+        quick(values[:1500], stepwise(blend=True), 30, steps=2, validation=240, transform="none", refit=False)
         for values in (lorenz, noisy)
     )
     assert not any("dynamics" in name for name in rough.predictors[0].adjustment(Blend).weights)

@@ -115,7 +115,7 @@ def adjusted(forecaster, *adjustments):
 def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatch):
     model, data, options = CASES[case]
     forecaster = quick(data, model, 10, steps=10, calibrate=False, **options)
-    hedges = [Hedge(0.2, 0.7, 2, 6)] * (forecaster.module.hedge_climatology is not None)
+    hedges = [Hedge(0.2, 0.7, 2, 6)] * (getattr(forecaster.module, "hedge_climatology", None) is not None)
     widenings = [Widening(np.array([0.8, 1.2, 1.5]))] * ("difference" not in options.get("transform", ""))
     exported = Exported(adjusted(forecaster, *hedges, *widenings))
     given = exported.inputs(10, 5)
@@ -256,7 +256,7 @@ def test_the_example_gives_a_direct_networks_distribution_past_its_horizon(tmp_p
 
 def test_an_adjustment_that_the_graph_cannot_hold_is_named():
     class Shift:
-        memory = 0
+        memory, remarks = 0, ()
 
     with pytest.warns(mordred.DataWarning, match="cannot hold this checkpoint's Shift"):
         assert Exported(adjusted(quick(wave(), "lstm_gaussian"), Shift())).about["omitted"] == ["Shift"]

@@ -53,7 +53,7 @@ def test_a_disk_that_fills_at_any_write_leaves_nothing_that_looks_finished(monke
                 raise OSError(28, "No space left on device")
 
         monkeypatch.setattr(os, "fsync", sync)
-        code = main([*TRAIN, f"output_dir={folder}"])
+        code = main([*TRAIN, "report=true", f"output_dir={folder}"])
         if not code:
             break
         assert code == 2 and "No space left" in capsys.readouterr().err

@@ -99,3 +99,8 @@ def test_the_default_model_of_a_table_keeps_its_strategy(capsys):
         quick("hours.csv", init_from="start.ckpt", strategy="autoregressive")
     assert main(["train", "init_from=start.ckpt", "dataset.path=hours.csv", "strategy=autoregressive"]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_network_that_stopped_by_rises_is_fine_tuned():
+    quick(wave(), mordred.models.LSTM(rises_only=True), steps=1).save("start.ckpt")
+    assert not quick(wave(), mordred.models.LSTM(), init_from="start.ckpt").module.settings.rises_only

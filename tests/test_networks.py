@@ -183,7 +183,7 @@ def test_the_deepnpts_losses_on_a_case_worked_by_hand():
 
 def test_a_small_mordred_keeps_float32_for_its_compiled_loops():
     def low(**settings):
-        return quick(wave(600, noise=0.3), Mordred(blend=False, **settings)).module.network.low_precision
+        return quick(wave(600, noise=0.3), Mordred(patch=0, **settings)).module.network.low_precision
 
     assert [low(), low(hidden_size=80), low(bfloat16=True)] == [False, True, True]
 

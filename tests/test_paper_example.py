@@ -12,6 +12,7 @@ from torch.nn.functional import one_hot
 import mordred
 from mordred import configs
 from mordred.accel import rollout as fused
+from mordred.data.splits import Origins
 from mordred.data.windows import cut
 from mordred.nn.dropout import DropoutMasks, RecordedMasks
 from mordred.rollout import networks
@@ -29,7 +30,7 @@ def forecaster():
 
 
 def plain_copy(network, masks):
-    """With the preset's weights and these masks. The preset has one more input, a flag for a missing value."""
+    """With the preset's weights and these masks. The preset has one more input, which flags a gap."""
     bins = network.head.bins.count
     plain = runpy.run_path(str(ROOT / "examples/paper_mordred.py"))["PaperMordred"](bins, 12)
     for name in ("onward", "backward", "decoder"):
@@ -42,8 +43,8 @@ def plain_copy(network, masks):
 
 
 def test_the_presets_loss_is_the_papers(forecaster):
-    module, (data, origins) = forecaster.module, forecaster.predictors[0].latest(forecaster.history)
-    batch = cut(data, type(origins)(origins.series, origins.seen - 7), module.windows, 7, data.lengths)
+    module, data = forecaster.module, forecaster.datamodule(np.round(8 * wave())).data
+    batch = cut(data, Origins(np.array([0, 0]), np.array([50, 205])), module.windows, 7, data.lengths)
     dropout = RecordedMasks(DropoutMasks())
     loss = module.batch_loss(batch, dropout)[0]
     values = one_hot(module.network.head.index(batch["values"]), module.network.head.bins.count).float()

@@ -47,7 +47,7 @@ def test_every_model_and_setting_is_described(kind):
 
 def test_help_gives_a_models_own_defaults_with_inherited_descriptions():
     text = pydoc.plain(pydoc.render_doc(mordred.models.Mordred))
-    assert "batch_size (default 16): Windows in a batch." in text
+    assert "patience (default 8): Training stops" in text and "hedge (default True): Smooth" in text
     assert all(f"`{head.name}`" in descriptions(mordred.models.Mordred.Settings)["head"] for head in BUILT_IN)
 
 

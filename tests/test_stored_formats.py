@@ -82,7 +82,7 @@ def test_a_run_that_the_first_release_stopped_goes_on_as_it_would_have(tmp_path,
     monkeypatch.chdir(tmp_path)
     np.savetxt("load.csv", np.sin(np.arange(200) / 3) + 0.1 * np.random.default_rng(0).normal(size=200))
     command = "train dataset.path=load.csv model=fnn model.hidden_size=4 model.head=gaussian"
-    command += " lookback=8 horizon=3 samples=5 origins=3 trainer.max_steps=1 output_dir=run"
+    command += " lookback=8 horizon=3 samples=5 origins=3 trainer.max_steps=1 output_dir=run report=false"
     assert main(command.split()) == 0
     (tmp_path / "run" / "metrics.json").unlink()
     shutil.copy(STORED / "stopped-in-format-1.ckpt", "run/model.ckpt")  # after 14 of 30 steps
@@ -98,7 +98,7 @@ def test_a_run_of_mordred_goes_on_with_the_network_that_it_began_with(name, lost
     stored, run = FOLDERS[1] / name, shutil.copytree(FOLDERS[1] / name, tmp_path / "run")
     for file in lost:
         (run / file).unlink()
-    assert main(["train", f"resume={run}"]) == 0
+    assert main(["train", f"resume={run}", "report=false"]) == 0
     assert metrics(run)["scores"]["crps"] == pytest.approx(metrics(stored)["scores"]["crps"], rel=2e-3)
 
 

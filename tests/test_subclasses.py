@@ -130,4 +130,6 @@ def test_the_manuals_model_follows_a_drift(tmp_path):
     exec(code, defined := {"__name__": "__main__"})
     walk = np.cumsum(2 + 0.1 * np.random.default_rng(0).normal(size=200))
     mordred.fit(walk, defined["Drift"](context=20), 5).save(tmp_path / "model.ckpt")
-    np.testing.assert_allclose(mordred.load(tmp_path).forecast().median, walk[-1] + 2 * np.arange(1, 6), atol=0.4)
+    np.testing.assert_allclose(
+        mordred.load(tmp_path).forecast().median, walk[-1] + 2 * np.arange(1, 6), atol=0.4
+    )

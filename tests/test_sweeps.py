@@ -69,6 +69,14 @@ def test_bad_jobs_are_recorded_and_changes_are_not_mistaken_for_finished_work(ca
     assert main([*ONE, "model=naive"]) == 0 and len(stamps()) == 3
 
 
+def test_jobs_of_a_model_that_extends_auto_differ_by_their_trainers(monkeypatch):
+    Path("conf/model").mkdir(parents=True)
+    Path("conf/model/mine.yaml").write_text("defaults: [auto]\ncandidates: [fnn]\n")
+    monkeypatch.setenv("MORDRED_CONFIG_DIR", "conf")
+    assert main([*ONE, "model=mine", "trainer.max_steps=1,3"]) == 0
+    assert len({found["crps"] for found in scores("grid").values()}) == 2
+
+
 def test_a_search_survives_a_diverged_trial_and_names_the_best_by_validation(capsys):
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=10", "hydra.sweeper.n_jobs=1"]
     rates = "model.learning_rate=choice(1e-5,0.1,1e30)"

@@ -3,6 +3,7 @@ import pytest
 from signals import long_table, wave
 
 import mordred
+from mordred.data.description import Description
 from mordred.data.splits import split_panel
 from mordred.data.windows import WindowShape
 from mordred.evaluation.backtest import choose_origins, run
@@ -71,7 +72,9 @@ def test_dated_series_that_share_a_model_are_split_at_common_dates():
     )
     assert split_panel(panel, 10, 0.15, 0.15, shared=False).train_end[1] == 350
 
-    forecaster = Fitter(panel, split, Naive(), "naive", Options(10, strategy="autoregressive")).run()
+    forecaster = Fitter(
+        panel, split, Description.of(panel, split), Naive(), "naive", Options(10, strategy="autoregressive")
+    ).run()
     assert forecaster.forecast().ids == panel.ids
     result = run(forecaster, panel, choose_origins(panel, split.validation_end, 10, 2), 10, 10, 0)
     assert set(result.baselines["climatology"].by_origin["unique_id"]) == {"late", "long", "new"}

@@ -92,7 +92,7 @@ def test_contract(name, strategy, tmp_path):
 
 @pytest.mark.parametrize("name", ["analogues", "mordred", "auto"])
 def test_no_source_of_a_long_signal_reads_ahead(name, monkeypatch):
-    """The signal is long, smooth and noiseless, so that every source suits it. Each is made to keep a weight."""
+    """The signal is long, smooth and noiseless, so every source suits it. Each is made to keep a weight."""
     settings = {"mordred": {"blend": True, "stride": 3}, "auto": {"candidates": ["analogues", "mordred"]}}
     model = registry.from_config(configs.load("model", name) | settings.get(name, {}))
     monkeypatch.setattr("mordred.models.analogues.weights._LEAST_WEIGHT", 0.0)

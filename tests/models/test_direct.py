@@ -155,16 +155,13 @@ def test_one_odd_year_hardly_enters_the_season():
     np.testing.assert_allclose(decomposed(values, 12, [12]).base[0], truth[-12:], atol=0.4)
 
 
-def test_a_setting_counts_even_at_the_default_of_the_lstm(tmp_path):
-    assert Mordred(hidden_size=64).for_strategy("mimo").settings.hidden_size == 64
-    assert type(Mordred(bins=300).for_strategy("mimo")) is Mordred
-    assert Mordred(dropout=None).for_strategy("mimo").settings == Direct().settings
+def test_the_command_gives_a_table_the_settings_that_it_lists(tmp_path):
     table(wave()).to_csv(tmp_path / "hours.csv", index=False)
     places = [f"dataset.path={tmp_path}/hours.csv", f"output_dir={tmp_path}/run"]
-    assert main(["train", *places, "model.hidden_size=64", "trainer.max_steps=1", *QUICK]) == 0
-    assert mordred.load(tmp_path / "run").module.settings == Direct(hidden_size=64).settings
-    listed = json.loads((tmp_path / "run/metrics.json").read_text())["settings"]
-    assert listed["model.learning_rate"] == Direct().settings.learning_rate
+    assert main(["train", *places, "model.hidden_size=7", "trainer.max_steps=1", *QUICK]) == 0
+    assert mordred.load(tmp_path / "run").module.settings == Mordred(hidden_size=7).settings
+    assert json.loads((tmp_path / "run/metrics.json").read_text())["settings"]["model.hidden_size"] == 7
+    assert not (tmp_path / "run/report.html").exists()
 
 
 def test_a_trainer_of_ones_own_gets_paths():

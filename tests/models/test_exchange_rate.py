@@ -5,6 +5,7 @@ import pytest
 
 from mordred import configs
 from mordred.data.catalogue import load_dataset
+from mordred.data.description import Description
 from mordred.data.splits import split_panel
 from mordred.evaluation.backtest import choose_origins, run
 from mordred.forecasting.fitting import Fitter
@@ -21,7 +22,14 @@ def backtest(data_dir):
 
     def scored(name):
         model = registry.from_config(configs.load("model", name))
-        return run(Fitter(panel, split, model, name, options).run(), panel, origins, task["horizon"], 100, 0)
+        return run(
+            Fitter(panel, split, Description.of(panel, split), model, name, options).run(),
+            panel,
+            origins,
+            task["horizon"],
+            100,
+            0,
+        )
 
     return scored
 

@@ -72,7 +72,9 @@ def test_static_features_tell_a_new_series_its_kind():
 
     frame = pd.concat([shop(f"s{i}", ["steady", "jumpy"][i % 2], i) for i in range(8)])
     data = mordred.read(frame, target="load", id="shop", covariates="kind")
-    model = mordred.models.Mordred(hidden_size=16, decoder_length=1, seasonal_lags=False, batch_size=64)
+    model = mordred.models.Mordred(
+        patch=0, hidden_size=16, decoder_length=1, seasonal_lags=False, batch_size=64
+    )
     forecaster = quick(data, model, 1, steps=200, lookback=1, calendar=False, transform="none")
     new = table(np.append(wave(40, 1, noise=1), 1.5), "D").assign(shop="new")
     steady, jumpy = (forecaster.forecast(new.assign(kind=kind)).median[0] for kind in ("steady", "jumpy"))
@@ -90,9 +92,16 @@ def test_point_intervals_are_the_validation_errors_by_step():
         assert 2.5 < held.by_step["width_90"][16] / held.by_step["width_90"][1] < 5
 
 
-def test_mordred_keeps_two_modes_apart():
+@pytest.mark.parametrize("patch", [None, 0])
+def test_mordred_keeps_two_modes_apart(patch):
     values = np.random.default_rng(0).choice([-1.0, 1.0], 1500) + wave(1500, 1, noise=0.05)
-    forecast = quick(values, mordred.models.Mordred(hidden_size=16), 3, steps=100, lookback=8).forecast()
+    forecast = quick(
+        values,
+        mordred.models.Mordred(hidden_size=16, patch=patch),
+        3,
+        steps=100 if patch == 0 else 200,
+        lookback=8,
+    ).forecast()
     assert (forecast.cdf(0.6) - forecast.cdf(-0.6) < 0.03).all() and np.allclose(
         forecast.cdf(0.0), 0.5, atol=0.1
     )

@@ -22,28 +22,31 @@ _PASSED_ON = ("horizon", "origins", "samples", "seed", "total", "resample")
 
 
 def run(arguments: list[str]) -> int:
-    own: dict = {"output_dir": str, "overwrite": flag, "origins": lambda n: n if n == "all" else int(n)}
-    given = CommandLine.parse(arguments).convert({**FORECASTING, **own}, "checkpoint", "data")
+    keys: dict = {"output_dir": str, "overwrite": flag, "origins": lambda n: n if n == "all" else int(n)}
+    options = CommandLine.parse(arguments).convert({**FORECASTING, **keys}, "checkpoint", "data")
 
     from mordred.cli.results import write_results
     from mordred.evaluation.backtest import backtest
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings() as messages:
-        forecaster, name = load(given["checkpoint"], given.get("device", "cpu")), Path(given["data"]).name
-        panel = forecaster.read(given["data"], **reading_settings(given))
-        chosen = given.get("output_dir")
+        forecaster, name = (
+            load(options["checkpoint"], options.get("device", "cpu")),
+            Path(options["data"]).name,
+        )
+        panel = forecaster.read(options["data"], **reading_settings(options))
+        chosen = options.get("output_dir")
         folder = Path(chosen).expanduser() if chosen else folders.new_folder("backtest", forecaster.name)
         with folders.locked(folder):
             # Its scores would no longer be those of the run that the folder describes.
             if (folder / "model.ckpt").exists():
                 folders.check_free(folder, "Choose another output_dir.")
-            elif not given.get("overwrite"):
+            elif not options.get("overwrite"):
                 folders.check_free(folder, "Choose another output_dir, or add overwrite=true.")
-            result = backtest(forecaster, panel, **{key: given.get(key) for key in _PASSED_ON})
+            result = backtest(forecaster, panel, **{key: options.get(key) for key in _PASSED_ON})
             words = [word for word in arguments if not word.startswith("output_dir=")]
             command = shlex.join(["mordred", "backtest", *words])
-            settings = {"checkpoint": str(Path(given["checkpoint"]).expanduser().resolve())}
+            settings = {"checkpoint": str(Path(options["checkpoint"]).expanduser().resolve())}
             record = {"dataset": name, "command": command, "settings": settings, "split": None}
             (folder / "metrics.json").unlink(missing_ok=True)
             write_results(folder, result, None, record, messages)

@@ -75,13 +75,13 @@ class Job:
         """All that makes two runs of one model on one task differ, but for the seed."""
         config = self.config
         shared = [f.name for f in fields(Options) if f.name not in ("seed", "horizon", "strategy")]
-        found = {key: config[key] for key in (*shared, "refit", "init_from")}
-        found |= {f"model.{key}": value for key, value in self.model_settings.items()}
+        settings = {key: config[key] for key in (*shared, "refit", "init_from")}
+        settings |= {f"model.{key}": value for key, value in self.model_settings.items()}
         if self.model.neural or self.model.capabilities.trains_networks:
-            given = {f"trainer.{key}": value for key, value in config["trainer"].items()}
-            given["callbacks"] = config["callbacks"] or None
-            found |= {key: value for key, value in given.items() if value is not None}
-        return found
+            training = {f"trainer.{key}": value for key, value in config["trainer"].items()}
+            training["callbacks"] = config["callbacks"] or None
+            settings |= {key: value for key, value in training.items() if value is not None}
+        return settings
 
     def run(self, folder: Path, resume: bool, warned: list[str]) -> backtest.Backtest:
         started = time.monotonic()
@@ -105,7 +105,7 @@ class Job:
             split = {name: ends.tolist() for name, ends in vars(self.split).items()}
             record = {"dataset": self.dataset_name, "command": self.config["command"], "split": split}
             record |= {"settings": self.settings(), "seconds": seconds}
-            write_results(folder, result, forecast, record, warned)
+            write_results(folder, result, forecast, record, warned, self.config["report"])
         return result
 
     def fitter(self, folder: Path, resume: bool = False, **steering: Any) -> Fitter:
@@ -133,10 +133,9 @@ def _model(config: dict[str, Any]) -> Model:
     settings = {key: value for key, value in config["model"].items() if key != "_target_"}
     kind = registry.class_of(configs.load("model", settings["name"]))
     # A stored run or a checkpoint lists every setting of the class that was fitted.
+    keys = settings.keys() - {"name", "about"}
     former = (
-        other
-        for other in getattr(kind, "former_classes", ())
-        if all(f.name in settings for f in fields(other.Settings))
+        old for old in getattr(kind, "former_classes", ()) if keys == {f.name for f in fields(old.Settings)}
     )
     return next(former, kind)(**settings)
 

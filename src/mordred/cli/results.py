@@ -20,7 +20,12 @@ from mordred.report.run import write_report
 
 
 def write_results(
-    folder: Path, backtest: Backtest, forecast: Forecast | None, record: dict[str, Any], warnings: list[str]
+    folder: Path,
+    backtest: Backtest,
+    forecast: Forecast | None,
+    record: dict[str, Any],
+    warnings: list[str],
+    report: bool = True,
 ) -> None:
     """`record` has dataset, command, settings and split, and whatever else metrics.json should hold."""
     forecaster, origins, panel = backtest.forecaster, backtest.origins, backtest.panel
@@ -29,38 +34,39 @@ def write_results(
     joint = backtest if backtest.common else total
     title = f"{forecaster.name} on {record['dataset']}"
     heading = {"title": title, "command": record["command"], "warnings": warnings}
-    write_report(folder / "report.html", backtest, forecast, timing=timing, total=total, **heading)
+    if report:
+        write_report(folder / "report.html", backtest, forecast, timing=timing, total=total, **heading)
     if doubt := shortfall(backtest):  # the report has it among its verdicts
         warn(doubt, DataWarning, stacklevel=2)
     starts = np.searchsorted(origins.series, range(1, len(panel)))
     task = {
         "checksum": panel.checksum(),
         "split": record["split"],
-        "origins": [part.tolist() for part in np.split(origins.seen, starts)],
+        "origins": [seen.tolist() for seen in np.split(origins.seen, starts)],
         "horizon": backtest.horizon,
         "samples": backtest.samples,
         "seed": backtest.seed,
         "threads": torch.get_num_threads(),
         "versions": versions(),
     }
-    own = _scores(backtest)
+    scores = _scores(backtest)
     content = {
         "format": RUN_FORMAT,
         "model": forecaster.name,
         "strategy": forecaster.strategy,
         **{key: value for key, value in record.items() if key != "split"},
         "task": task,
-        "scores": own["scores"] | (timing.scores if timing else {}),
+        "scores": scores["scores"] | (timing.scores if timing else {}),
         "total": total and total.metrics,
         "energy_score": joint and joint.energy_score,
         "validation": forecaster.validation,
         "choices": forecaster.choices,
         "warnings": warnings,
-        "by_step": own["by_step"],
+        "by_step": scores["by_step"],
         "by_origin": backtest.by_origin[["crps", "mae", "nll"]].to_dict("list"),
         "verdict": backtest.verdict,
         "by_series": backtest.by_series.to_dict("list"),
-        "baselines": {name: _scores(one) for name, one in backtest.baselines.items()},
+        "baselines": {name: _scores(baseline) for name, baseline in backtest.baselines.items()},
     }
     (folder / "status.json").unlink(missing_ok=True)
     folders.write_json(folder / "metrics.json", content)

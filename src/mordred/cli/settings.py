@@ -26,12 +26,12 @@ def dataset_name(config: dict[str, Any]) -> str:
 
 
 def split_sizes(dataset: dict[str, Any]) -> dict[str, Any]:
-    given = dataset.get("split") or {}
-    if not isinstance(given, dict) or given.keys() - {"validation", "test"}:
-        raise ConfigError(f"dataset.split has the keys validation and test, not {given!r}.")
-    if given.get("test", 1) == 0:
+    sizes = dataset.get("split") or {}
+    if not isinstance(sizes, dict) or sizes.keys() - {"validation", "test"}:
+        raise ConfigError(f"dataset.split has the keys validation and test, not {sizes!r}.")
+    if sizes.get("test", 1) == 0:
         raise ConfigError("A run is scored on its test split, so it cannot be empty. Use refit=true instead.")
-    return {"validation": 0.15, "test": 0.15} | given
+    return {"validation": 0.15, "test": 0.15} | sizes
 
 
 def check_settings(config: dict[str, Any]) -> None:
@@ -40,7 +40,7 @@ def check_settings(config: dict[str, Any]) -> None:
     check_trainer_options(config["trainer"])
     if config["threads"] is not None:
         check_count("threads", config["threads"])
-    for name in ("refit", "overwrite", "progress"):
+    for name in ("refit", "overwrite", "progress", "report"):
         check_choice(name, config[name], [True, False])
     check_choice("objective", config["objective"], ["crps", "nll"])
     if not isinstance(config["events"], dict):
@@ -60,12 +60,12 @@ def resumed(place: Path, asked: dict[str, Any], typed: set[str]) -> dict[str, An
     for key in typed - {"resume", "overwrite", "trainer"}:
         path = [key, "name"] if key in ("model", "dataset") else key.split(".")
         was, now = stored, asked
-        for part in path[:-1]:
-            was, now = was.get(part) or {}, now.get(part) or {}
+        for name in path[:-1]:
+            was, now = was.get(name) or {}, now.get(name) or {}
         value = now.get(path[-1])
         if key == "output_dir":
             value = str(Path(str(value)).expanduser().resolve())
-        if path[0] in (*_BUILT, "threads", "progress") or key == "dataset.path":
+        if path[0] in (*_BUILT, "threads", "progress", "report") or key == "dataset.path":
             was[path[-1]] = value
         elif was.get(path[-1]) != value:
             raise ConfigError(

@@ -182,7 +182,7 @@ class DirectProgram(Program):
 class RecurrentProgram(Program):
     def __init__(self, predictor: Predictor, model: NeuralModel, history: Panel) -> None:
         super().__init__(predictor, model, history)
-        self.network.low_precision, self.climatology = False, model.hedge_climatology
+        self.network.low_precision, self.climatology = False, getattr(model, "hedge_climatology", None)
         self.chosen = model.settings.feedback == "auto"
         self.feedback = model.learnt.get("feedback", "sample") if self.chosen else model.settings.feedback
         sampled = self.chosen or self.feedback == "sample"

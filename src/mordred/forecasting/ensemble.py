@@ -34,7 +34,7 @@ class Ensemble(Predictor):
 
     Attributes:
         members: The heaviest first.
-        weights: [members, steps]. Later steps take the last.
+        weights: One for each member. They sum to 1.
         mixture: Keep every member's modes, and their paths as they are. Otherwise quantiles are averaged.
     """
 
@@ -109,8 +109,8 @@ class Ensemble(Predictor):
         combined = self.combined(
             marginals, data.resolution[origins.series, None], self._heard(panel, starts, steps)
         )
-        # Each path is one member's, and each member gives as many as its mean weight calls for.
-        owners = np.searchsorted(self.weights.mean(1).cumsum()[:-1], (np.arange(samples) + 0.5) / samples)
+        # Each path is one member's, and each member gives as many as its weight calls for.
+        owners = np.searchsorted(self.weights.cumsum()[:-1], (np.arange(samples) + 0.5) / samples)
         generators, paths = (
             data.generators(origins, seed, "ensemble"),
             np.empty((len(starts), samples, steps)),
@@ -125,7 +125,7 @@ class Ensemble(Predictor):
         self, marginals: Sequence[Distribution], resolution: np.ndarray, heard: np.ndarray | bool = True
     ) -> Distribution:
         """The ensemble's marginals, given its members'. `heard` is False where a member has no say."""
-        weights = self.weights.take(np.arange(marginals[0].shape[1]), axis=1, mode="clip")[:, None] * heard
+        weights = self.weights[:, None, None] * heard
         return combine(marginals, weights / weights.sum(0), resolution, average=not self.mixture)
 
     def _heard(self, panel: Panel, origins: Origins, horizon: int) -> np.ndarray | bool:

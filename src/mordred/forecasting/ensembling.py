@@ -84,24 +84,20 @@ def _fit_member(model: Model, name: str, shared: Plan, options: Options, control
 
 def _weighed(auto: Auto, fitted: dict[str, Validated], plan: Plan) -> Validated:
     """The members that earn a weight, as one predictor with the adjustments that it calls for."""
-    mixture, windows, weights = plan.description.recording, plan.windows, {next(iter(fitted)): np.ones(1)}
+    mixture, windows, weights = plan.description.recording, plan.windows, {next(iter(fitted)): 1.0}
     forecasts = {name: member.marginals for name, member in fitted.items() if member.marginals is not None}
     if windows is not None:
         simple = [auto.is_fallback(name, plan.description) for name in forecasts]
         shares, losses = fit_weights(list(forecasts.values()), windows, plan.task.season, mixture, simple)
-        if not auto.settings.mix:
-            shares = np.eye(len(shares))[losses.argmin(), :, None]
-        shares = shares * (shares.mean(1, keepdims=True) >= _LEAST_WEIGHT)
-        ranked = sorted(zip(forecasts, shares / shares.sum(0), strict=True), key=lambda pair: -pair[1].mean())
-        weights = {name: by_step for name, by_step in ranked if by_step.any()}
-    members = tuple(fitted[name].predictor for name in weights)
-    by_step = np.stack(list(weights.values()))
-    ensemble = Ensemble(**vars(plan.predictor(auto)), members=members, weights=by_step, mixture=mixture)
-    auto.learnt["choice"] = {
-        "weights": {name: float(shares.mean()) for name, shares in weights.items()},
-        "crps": None,
-        "candidates": {name: fitted[name].scores["crps"] for name in forecasts},
-    }
+        shares = (
+            shares * (shares >= _LEAST_WEIGHT) if auto.settings.mix else np.eye(len(shares))[losses.argmin()]
+        )
+        ranked = sorted(zip(shares / shares.sum(), forecasts, strict=True), reverse=True)
+        weights = {name: float(share) for share, name in ranked if share}
+    members, shares = tuple(fitted[name].predictor for name in weights), np.array(list(weights.values()))
+    ensemble = Ensemble(**vars(plan.predictor(auto)), members=members, weights=shares, mixture=mixture)
+    alone = {name: fitted[name].scores["crps"] for name in forecasts}
+    auto.learnt["choice"] = {"weights": weights, "crps": None, "candidates": alone}
     if windows is None:
         return Validated(ensemble, {})
     resolution = np.array([[plan.pipeline.known[name].scaler.resolution] for name in windows.panel.ids])

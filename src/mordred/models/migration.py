@@ -115,12 +115,12 @@ def _to_format_3(content: State) -> State:
 
 
 def _predictor_to_format_3(predictor: State) -> None:
-    """Format 2 kept an ensemble's members inside its model, with one weight for all steps."""
+    """Format 2 kept an ensemble's members inside its model."""
     model = predictor["model"]
     model["settings"], state = with_stepwise_network(model["settings"]), model["state"]
     if {"members", "weights", "mixture"} <= state.keys():
         predictor |= {name: state.pop(name) for name in ("members", "mixture")}
-        predictor["weights"] = np.array(state.pop("weights"), dtype=np.float64)[:, None]
+        predictor["weights"] = np.array(state.pop("weights"), dtype=np.float64)
         for member in predictor["members"]:
             _predictor_to_format_3(member)
 

@@ -1,7 +1,7 @@
 """MOrdReD (Pérez Orozco, Abbati and Roberts): an ordinal encoder-decoder with Monte Carlo dropout.
 
-`examples/paper_mordred.py` is the paper's network in plain torch. Here, `build` has the default network's layers,
-`batch_loss` its loss and `roll` its forecast. `nn/patched.py` has the pass through those layers.
+`examples/paper_mordred.py` is the paper's network in plain torch. Here, `build` has the default network's
+layers, `batch_loss` its loss and `roll` its forecast. `nn/patched.py` has the pass through those layers.
 """
 
 from __future__ import annotations
@@ -95,28 +95,37 @@ class Mordred(StepwiseModel):
                 the paper's network, with no base forecast, which another `head`, `basis=0`, a paper's `bins`,
                 `soft` or `auto` feedback, `teacher_forcing=false`, `mean_scaling` or an embedding also needs.
             augment: Stretch, rescale and add up training windows, so that none can be memorised.
+            mixup: On a table, the share of training windows that another is added to.
             anchor: Start from a base forecast, and each draw from a regression on the latest values. With
                 `patch=0`, there is only a regression on the last value.
             basis: The bins of a step's distribution, which move and stretch with it; at most `bins`. With
                 `patch=0`, the overlapping bumps through which fixed bins are read and predicted, and 0
                 makes those bins unrelated classes, as in the paper.
-            dropout: The share of units that are dropped. None takes 0.1, and 0.003 on a noiseless signal. With `patch=0` it follows the
-                data's noise.
-            optimizer: `adam`, `nadam`, `sgd`, `muon`, or `auto`: Muon on a signal and Adam on a table. With `patch=0`, it is Muon only if the data is nearly free of noise.
-            learning_rate: The highest rate of the schedule. None takes 0.015 on a signal, 0.005 on a table, and 0.01 with `patch=0`.
+            dropout: The share of units that are dropped. None takes 0.1, and 0.003 on a noiseless signal.
+                With `patch=0` it follows the data's noise.
+            optimizer: `adam`, `nadam`, `sgd`, `muon`, or `auto`: Muon on a signal and Adam on a table. With
+                `patch=0`, it is Muon only if the data is nearly free of noise.
+            learning_rate: The highest rate of the schedule. None takes 0.015 on a signal, 0.005 on a table,
+                and 0.01 with `patch=0`.
             steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes 900
                 on a signal, 2500 on a noiseless one, up to 500 on a table, and 3000 with `patch=0`.
-            batch_size: Windows in a batch. None takes 24 on a signal, and on a table fewer for a longer horizon.
+            batch_size: Windows in a batch. None takes 24 on a signal, fewer for a longer horizon on a table,
+                and 16 with `patch=0`.
+            epoch_batches: The most batches in an epoch, after each of which the network is validated. With
+                `patch=0` the default is 50. None makes an epoch one pass over all windows.
         """
 
         patch: int | None = None
         augment: bool = True
+        mixup: float = 0.75
+        epoch_batches: int | None = 150
         learning_rate: float | None = None  # type: ignore[assignment]
         batch_size: int | None = None  # type: ignore[assignment]
 
         def __post_init__(self) -> None:
             super().__post_init__()
             self.check_counts("patch", least=0)
+            self.check_ranges("mixup", below=1)
 
         def needing_steps(self) -> list[str]:
             """The settings that only the paper's network, which reads a value a step, can follow."""
@@ -134,10 +143,9 @@ class Mordred(StepwiseModel):
 
         def unused(self) -> dict[str, str]:
             if self.patch == 0:
-                return super().unused() | {"augment": "with patch=0"}
-            return super().unused() | dict.fromkeys(
-                ["blur", "peak", "decoder_length", "bfloat16"], "unless patch=0"
-            )
+                return super().unused() | dict.fromkeys(["augment", "mixup"], "with patch=0")
+            stepwise = dict.fromkeys(["blur", "peak", "decoder_length", "bfloat16"], "unless patch=0")
+            return super().unused() | stepwise | ({} if self.augment else {"mixup": "with augment=false"})
 
     patch_fit: PatchFit
 
@@ -153,6 +161,8 @@ class Mordred(StepwiseModel):
             message = f"{needs[0]} needs the network that reads one value a step, so model.patch is 0."
             warnings.warn(message, DataWarning, stacklevel=2)
             settings = settings | {"patch": 0}
+        if settings.get("patch", asked.patch) == 0 and asked.epoch_batches == Mordred.Settings.epoch_batches:
+            settings = {"epoch_batches": StepwiseModel.Settings.epoch_batches} | settings
         super().__init__(**settings)
         self.capabilities = self._capabilities(table=False)
 
@@ -187,7 +197,7 @@ class Mordred(StepwiseModel):
 
     @_unless_stepwise
     def batch_loss(self, batch: Batch, dropout: DropoutMasks) -> tuple[Tensor, Tensor]:
-        """The direct forecast's CRPS over the whole horizon, plus the scaled CRPS of a teacher-forced rollout."""
+        """The CRPS of the direct forecast, plus the scaled CRPS of a teacher-forced rollout."""
         network, fit, lookback, training = self.network, self.patch_fit, self.windows.lookback, dropout.active
         batch = self._augmented(batch) if training else batch
         reading = network.read(batch)
@@ -273,7 +283,11 @@ class Mordred(StepwiseModel):
     def _unused(self) -> dict[str, str]:
         """The settings that this data and this strategy leave without effect."""
         settings, strategy = self.settings, self.task.strategy
-        unused = {} if self.task.table else {"seasonal_lags": "on a signal, unless patch=0"}
+        unused = (
+            {}
+            if self.task.table
+            else {"seasonal_lags": "on a signal, unless patch=0", "mixup": "on a signal"}
+        )
         if strategy != "autoregressive":
             unused |= dict.fromkeys(
                 ["feedback", "stride", "hedge", "blend", "margin"], f"with strategy={strategy}"
@@ -323,7 +337,8 @@ class Mordred(StepwiseModel):
         if not self.settings.augment:
             return batch
         if self.task.table:
-            return augmentation.mixed_up(batch, lookback, self.network.base.season, self.inputs.effects, 0.75)
+            season, share = self.network.base.season, self.settings.mixup
+            return augmentation.mixed_up(batch, lookback, season, self.inputs.effects, share)
         return augmentation.of_signal(batch, lookback, self.patch_fit)
 
     def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:

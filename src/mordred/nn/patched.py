@@ -1,6 +1,6 @@
 """MOrdReD's default network: the paper's encoder-decoder, reading patches of values around a base forecast.
 
-The decoder runs in two ways with the same weights. *Direct*, it reads no draws, and gives each step's marginal
+The decoder runs in two ways with the same weights. *Direct*, it reads no draws, and gives each step's
 distribution at once. *Rolled out*, it reads its own draws, and gives trajectories.
 """
 

@@ -28,14 +28,14 @@ def fit_weights(
     scale, truth = scale / max(scale.sum(), 1e-300), np.nan_to_num(windows.truth)
     grids = np.stack([member.quantiles(_LEVELS) for member in members])
     loss = (_mixture_loss if mixture else _average_loss)(grids, truth, scale)
-    alone = np.array([loss(one) for one in np.eye(len(members))])
+    alone = np.array([loss(weights) for weights in np.eye(len(members))])
     ratios = (alone + 1e-300) / (alone.min() + 1e-300)
     evidence = windows.count * max(truth.shape[1] / _LONGEST_WINDOW, 1)
     shares = ratios ** -(_SHARPNESS * _trust(evidence))
     shares *= ratios <= np.where(fallbacks, _FALLBACK_RATIO, _WORST_RATIO)
     # Series share their good and bad times, so only a long validation part can tell the best combination.
     trust = _trust(evidence / len(windows.panel))
-    return (trust * _greedy(loss, len(members)) + (1 - trust) * shares / shares.sum())[:, None], alone
+    return trust * _greedy(loss, len(members)) + (1 - trust) * shares / shares.sum(), alone
 
 
 def _trust(windows: float) -> float:
@@ -58,8 +58,9 @@ def _mixture_loss(grids: np.ndarray, truth: np.ndarray, scale: np.ndarray) -> Ca
         return float((Empirical(points).crps(truth) * scale).sum())
 
     form = np.diag([crps(index) for index in range(len(grids))])
-    for one, other in combinations(range(len(grids)), 2):
-        form[one, other] = form[other, one] = 2 * crps(one, other) - (form[one, one] + form[other, other]) / 2
+    for first, second in combinations(range(len(grids)), 2):
+        cross = 2 * crps(first, second) - (form[first, first] + form[second, second]) / 2
+        form[first, second] = form[second, first] = cross
     return lambda weights: float(weights @ form @ weights)
 
 
@@ -67,5 +68,5 @@ def _greedy(loss: Callable[[np.ndarray], float], size: int) -> np.ndarray:
     """Selection with replacement (Caruana et al., 2004)."""
     counts = np.zeros(size)
     for taken in range(1, _ROUNDS + 1):
-        counts += min(np.eye(size), key=lambda one: loss((counts + one) / taken))
+        counts += min(np.eye(size), key=lambda added: loss((counts + added) / taken))
     return counts / _ROUNDS

@@ -10,7 +10,7 @@ _SHORTENED, _SHORTEST = 0.1, 48  # the share of windows that lose their start, a
 
 
 def stretch(fit: PatchFit) -> float:
-    """A rhythm that keeps no strict time may come at other paces. The fewer its values, the more are shown."""
+    """A rhythm that keeps no strict time may come at other paces. Scarce data is stretched further."""
     free = fit.linear and fit.linear.stretch and not fit.deterministic
     return float(np.clip(5 * fit.scarcity, 0.03, 0.2)) if free else 0.0
 
@@ -21,7 +21,7 @@ def of_signal(batch: Batch, lookback: int, fit: PatchFit) -> Batch:
         return batch
     # A signal that keeps strict time cannot be stretched, so it has only the sums to keep it general.
     strength = min((25 if stretch(fit) else 60) * fit.scarcity, 1.0)
-    batch = mixed_up(batch, lookback, 1, [], 1.0, strength)
+    batch = mixed_up(batch, lookback, 1, [], 1.0, strength) if fit.additive else batch
     return shortened(rescaled(batch, max(2 * stretch(fit), 0.15)), lookback)
 
 

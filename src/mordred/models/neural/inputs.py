@@ -113,6 +113,12 @@ def _linear_errors(windows: np.ndarray) -> np.ndarray:
     return windows[:, -1] - inputs @ np.linalg.lstsq(inputs, windows[:, -1])[0]
 
 
+def linear_errors(values: np.ndarray) -> np.ndarray:
+    """The one-step errors of a linear forecast. There are none if the values are too few."""
+    windows = _recent_windows(values)
+    return np.zeros(0) if windows is None else _linear_errors(windows)
+
+
 def is_noisy(values: np.ndarray) -> bool:
     """Whether a linear forecast's typical error is far above what rounding the values to bfloat16 loses."""
     windows = _recent_windows(values)

@@ -42,12 +42,14 @@ class PatchFit:
         linear: A signal's base forecast. None for a table, whose windows are decomposed.
         anchor: As `PatchedNetwork` takes it. None where the network is never rolled out.
         scarcity: One over the root of the count of training values, a stride apart. It sizes augmentation.
+        additive: Whether the sum of two windows could be one too.
     """
 
     patching: Patching
     linear: LinearFit | None
     anchor: np.ndarray | None = None
     scarcity: float = 0.0
+    additive: bool = True
 
     @property
     def deterministic(self) -> bool:
@@ -79,7 +81,8 @@ def fit_signal(
     values = np.concatenate(
         [np.append(data.series(row)[:end], np.nan) for row, end in enumerate(split.train_end)]
     )
-    shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
+    if not task.window_scaling:  # which asks for any level to be followed
+        shape = replace(shape, limit=max(3 * float(np.abs(robust_range(values)).max()), 5.0))
     scaled = task.window_scaling or not signals.is_deterministic(values, shape.stride)
     fit = PatchFit(
         _patching(
@@ -91,6 +94,7 @@ def fit_signal(
         ),
         signals.fit_base(data, split, shape, scaled, level_only=not linear),
         scarcity=float(split.train_end.sum() / shape.stride) ** -0.5,
+        additive=not signals.is_multimodal(values),
     )
     return InputFit(shape, feature_sizes(data), data.cardinalities), fit
 
@@ -121,7 +125,7 @@ def with_rollout(
 
 
 def scored_steps(shape: WindowShape, patch: int, training: bool, device: torch.device) -> Targets | None:
-    """Some strides of each patch. Of a stride, the last step, which is fed back, and one other. None is all."""
+    """Some strides of each patch, or None for all. Of each, the last step, which is fed back, and another."""
     if shape.steps <= _TARGETS:
         return None
     generator = None if training else torch.Generator().manual_seed(0)

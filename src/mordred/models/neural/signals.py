@@ -11,7 +11,7 @@ from torch import Tensor
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Split
 from mordred.data.windows import WindowIndex, WindowShape, cut
-from mordred.models.neural.inputs import noise_level
+from mordred.models.neural.inputs import linear_errors, noise_level
 from mordred.nn.linear_base import SCALED_ON, LinearBase, LinearFit
 from mordred.nn.ridge import ridge
 
@@ -22,6 +22,8 @@ _WINDOWS_AT_ONCE = 1000
 _FITTED_SHARE = 0.8  # of the training part; the rest judges the continuations
 _WORST_RATIO = 1.25  # a continuation with more error than this times the best one's only distracts
 _CHAOTIC = 0.3  # of the level's error. With more, a noiseless signal is not linear, and they only cost time.
+_WILD = 50.0  # scales; one such value must not decide a regression
+_TWO_MODES = 2.0  # a kurtosis: that of a normal distribution is 3, and that of two points is 1
 _POWER = 8  # a continuation's share is its error to minus this power
 _QUIET, _QUIET_OVER_A_STRIDE = 0.05, 0.25  # noise levels
 _DRIFTING = 0.3  # the correlation of a stretch's level, or its swing, with the next one's
@@ -41,6 +43,12 @@ def is_deterministic(values: np.ndarray, stride: int) -> bool:
     measures = [pairs.mean(2), np.log(pairs.std(2) + 1e-9)] if len(pairs) > 8 else []
     # A measure that hardly varies does not drift, however its rounding is correlated.
     return bool(measures) and not any(m.std() > 0.05 and np.corrcoef(m.T)[0, 1] > _DRIFTING for m in measures)
+
+
+def is_multimodal(values: np.ndarray) -> bool:
+    """Whether a linear forecast's errors gather in separate modes, which sums of windows would fill in."""
+    errors = linear_errors(values)
+    return bool(len(errors) and np.mean(errors**4) < _TWO_MODES * np.mean(errors**2) ** 2)
 
 
 def fit_base(data: Encoded, split: Split, shape: WindowShape, scaled: bool, level_only: bool) -> LinearFit:
@@ -81,7 +89,7 @@ def fit_base(data: Encoded, split: Split, shape: WindowShape, scaled: bool, leve
         )
 
     errors = {name: error(forecast) / error(forecasts["level"]) for name, forecast in forecasts.items()}
-    # The end may be a pause or a fit of noise. What is fitted to each window can be judged on all the rest too.
+    # The end may be a pause or a noisy stretch. What is fitted to each window can be judged throughout.
     throughout = Split(np.minimum(shape.lookback, earlier).clip(min=1), ends)
     errors |= _relative_errors(base, data, throughout, shape, [n for n in forecasts if n != "regression"])
     if not scaled and min(errors.values()) > _CHAOTIC:
@@ -137,4 +145,4 @@ def _standardised(base: LinearBase, batch: dict[str, Tensor]) -> tuple[Tensor, T
     """The histories and their futures in each window's units, and which of the futures were seen."""
     values, observed, lookback = batch["values"], batch["observed"], base.lookback
     window, centre, scale = base.standardised(values[:, :lookback], observed[:, :lookback])
-    return window, (values[:, lookback:] - centre) / scale, observed[:, lookback:]
+    return window, ((values[:, lookback:] - centre) / scale).clamp(-_WILD, _WILD), observed[:, lookback:]
