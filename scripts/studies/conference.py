@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from defaults import long_run
+from defaults import BLEND, long_run
 from journal import RECORDS, journal_run
 from paper_fits import candidates
 from paper_pictures import draw_forecasts
@@ -54,7 +54,7 @@ def with_spread(values: list[float] | None, digits: int = 0) -> str:
 def table(full: bool, found: dict) -> str:
     def record(dataset: str, model: str) -> dict:
         return found.get(
-            long_run(dataset, "mordred") if model == "ours" else conference_run(dataset, model, full), {}
+            long_run(dataset, BLEND) if model == "ours" else conference_run(dataset, model, full), {}
         )
 
     def row(name: str, model: str, metric: str = "nll", part: str = "paper") -> list[str]:
@@ -79,7 +79,7 @@ def table(full: bool, found: dict) -> str:
     for model in ("gp_ar", "gp_time"):
         nll += [row(f"`{model}`", model), published(model)]
         nll.append(["… validation chose", *(chosen(record(d, model)) for d in SERIES)])
-    nll.append(row("`mordred`, our defaults", "ours", "nll_binned"))
+    nll.append(row("The blend", "ours", "nll_binned"))
 
     timing = []
     for name, (dataset, kind, printed) in EVENTS.items():
@@ -103,7 +103,7 @@ def table(full: bool, found: dict) -> str:
         "In the paper",
         "`gp_ar`",
         "In the paper",
-        "Our defaults",
+        "The blend",
     ]
     return f"{markdown(['NLL', *(f'`{d}`' for d in SERIES)], nll)}\n\n{markdown(header, timing)}"
 
@@ -126,7 +126,7 @@ def draw(found: dict) -> None:
 
 def study(full: bool) -> Study:
     runs = [conference_run(dataset, model, full) for model in reversed(NLL) for dataset in SERIES]
-    shared = [long_run(dataset, "mordred") for dataset in SERIES]
+    shared = [long_run(dataset, BLEND) for dataset in SERIES]
     made = Study(RECORDS, [run for run in runs if run], partial(table, full), shared=shared)
     return made if full else replace(made, draw=draw)
 

@@ -13,8 +13,9 @@ EXACT = [
 # The defaults were chosen on the training and validation parts of these.
 DEVELOPED_ON = {*EXACT, "chen", "nose_hoover", "windmi", "internet_traffic"}
 DEVELOPED_ON -= {"air_temperature_2", "pressure", "pressure_2", "timmer"}
+BLEND = "mordred model.patch=0 model.blend=true"
 RIVALS = ["ar", "gp_ar_gmm", "seq2seq", "deepar", "parrot"]
-PUBLISHED = {"ecg_paper": -101.98, "mackey_glass": 715.86, "tide": 1027.18}
+PUBLISHED = {"ecg_paper": -101.98, "mackey_glass": 824.34, "tide": 1027.18}
 # Each change is undone on the development series where it acts.
 CHANGES = {
     "Ordered bins": ("model.basis=0", ["mackey_glass", "ecg"]),
@@ -27,15 +28,27 @@ CHANGES = {
     "Hedge": ("model.hedge=false", ["mackey_glass", "tide", "ecg"]),
     "Strict season": ("transform=none", ["air_temperature"]),
 }
-ON_ECG = ["mordred", "parrot", "quantile_forest", "climatology", "npts", "ar", "arima", "stl_ar", "ets"]
+ON_ECG = [
+    "mordred",
+    "analogues",
+    "parrot",
+    "quantile_forest",
+    "climatology",
+    "npts",
+    "ar",
+    "arima",
+    "stl_ar",
+    "ets",
+]
 ON_ECG += ["gp_time", "gp_ar", "gp_ar_gmm"]
+WEAKENED = ["trainer.max_steps=1", "model.hidden_size=2"]
 PRECISIONS = {"bfloat16": "model.bfloat16=true", "float32": "model.bfloat16=false"}
 NOISY = ["ecg", "taxi"]
-QUICK, SEEDS = "strategy=autoregressive model.blend=false model.steps=1000 samples=32", (0, 1)
+QUICK, SEEDS = "strategy=autoregressive model.patch=0 model.steps=1000 samples=32", (0, 1)
 
 
-def long_run(dataset: str, model: str, seed: int = 0) -> str:
-    return f"dataset={dataset} model={model} origins=10" + (f" seed={seed}" if seed else "")
+def long_run(dataset: str, model: str) -> str:
+    return f"dataset={dataset} model={model} origins=10"
 
 
 def plain_run(dataset: str, model: str) -> str:
@@ -47,12 +60,12 @@ def trial(dataset: str, change: str, seed: int) -> str:
 
 
 def scores(found: dict, metric: str) -> pd.DataFrame:
-    models = ["mordred", *RIVALS]
+    models = [BLEND, *RIVALS]
     return pd.DataFrame({m: {d: found[long_run(d, m)][metric] for d in EXACT} for m in models}, dtype=float)
 
 
 def series_table(found: dict) -> str:
-    own = pd.DataFrame({d: found[long_run(d, "mordred")] for d in EXACT}).T
+    own = pd.DataFrame({d: found[long_run(d, BLEND)] for d in EXACT}).T
     ratios = scores(found, "crps").div(own["climatology_crps"].astype(float), axis=0)
     rows = [
         [
@@ -71,17 +84,22 @@ def series_table(found: dict) -> str:
     rows.append(
         ["Within 3% of first, CRPS", *close.sum(), f"{held.between(0.85, 0.95).sum()} in 0.85 to 0.95", ""]
     )
-    return markdown(["Series", *(f"`{m}`" for m in ratios), "90% coverage", "Seconds"], rows)
+    return markdown(["Series", "The blend", *(f"`{m}`" for m in RIVALS), "90% coverage", "Seconds"], rows)
 
 
 def origin_table(found: dict) -> str:
-    rows = []
-    for dataset, published in PUBLISHED.items():
-        values = [found[long_run(dataset, "mordred", seed)]["paper_nll"] for seed in range(3)]
-        rows.append(
-            [f"`{dataset}`", ", ".join(f"{x:.0f}" for x in values), f"{np.median(values):.0f}", published]
-        )
-    return markdown(["Series", "Seeds 0, 1, 2", "Median", "Best published"], rows)
+    rows = [
+        [f"`{dataset}`", f"{found[long_run(dataset, 'mordred')]['paper_nll']:.0f}", published]
+        for dataset, published in PUBLISHED.items()
+    ]
+    return markdown(["Series", "`mordred`", "Published for MOrdReD"], rows)
+
+
+def share_table(found: dict) -> str:
+    full = found[plain_run("ecg", "mordred")]["crps"]
+    losses = {change: found[plain_run("ecg", f"mordred {change}")]["crps"] for change in WEAKENED}
+    rows = [[f"`{change}`", f"{crps:.3f}", f"{crps / full - 1:+.0%}"] for change, crps in losses.items()]
+    return markdown(["`mordred` with", "CRPS", "Against the default"], rows)
 
 
 def changes_table(found: dict) -> str:
@@ -122,8 +140,11 @@ STUDIES = {
         [trial(d, c, s) for d in NOISY for c in PRECISIONS.values() for s in range(3)],
         precision_table,
     ),
-    "series": Study(TESTS, [long_run(d, m) for m in ["mordred", *RIVALS] for d in EXACT], series_table),
-    "origin": Study(TESTS, [long_run(d, "mordred", s) for s in range(3) for d in PUBLISHED], origin_table),
+    "series": Study(TESTS, [long_run(d, m) for m in [BLEND, *RIVALS] for d in EXACT], series_table),
+    "origin": Study(TESTS, [long_run(d, "mordred") for d in PUBLISHED], origin_table),
+    "weakened": Study(
+        TESTS, [plain_run("ecg", f"mordred {change}".strip()) for change in ("", *WEAKENED)], share_table
+    ),
     "changes": Study(
         TRIALS,
         [

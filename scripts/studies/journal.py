@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import paper_fits
-from defaults import DEVELOPED_ON, EXACT, long_run
+from defaults import BLEND, DEVELOPED_ON, EXACT, long_run
 from paper_scores import METRICS
 from records import ROOT, Records, Study, markdown
 from scipy.stats import rankdata
@@ -52,9 +52,9 @@ TIMING = {
 
 
 def journal_run(dataset: str, model: str, full: bool) -> str:
-    """The short study has our defaults in the place of the recipe."""
+    """The short study has the blend in the place of the recipe."""
     if model == "mordred" and not full:
-        return long_run(dataset, model)
+        return long_run(dataset, BLEND)
     model = model.removesuffix("_gmm")
     return (
         f"experiment=mordred_paper dataset={dataset} model={model} {(FULL if full else SHORT)[model]}".strip()
@@ -125,9 +125,7 @@ def rank_tables(found: dict, full: bool) -> list[str]:
         "The mean of those origins": later[done],
         "… with every model in the paper's bins": binned[done, :, 1:].mean(2),
         "… on the authors' own series": later[done & np.isin(names, AUTHORS)],
-        "… on those that the defaults were not developed on": later[
-            done & ~np.isin(names, list(DEVELOPED_ON))
-        ],
+        "… on those that the blend was not developed on": later[done & ~np.isin(names, list(DEVELOPED_ON))],
         "… on those where the best GP beats `ar`": later[done & (process < linear)],
     }.items():
         checks.append(

@@ -1,4 +1,4 @@
-"""`mordred` and `auto` without the extra beside Chronos-2, on the catalogue's dated tables."""
+"""`direct` beside Chronos-2, on the catalogue's dated tables."""
 
 import time
 import warnings
@@ -23,8 +23,7 @@ DATASETS = {
 }
 SYSTEMS = {
     "seasonal_naive": "`seasonal_naive`",
-    "mordred": "`mordred`",
-    "auto_without_pretrained": "`Auto(pretrained=False)`",
+    "direct": "`direct`",
     "chronos2": "`chronos2`",
 }
 LEVELS = np.arange(1, 10) / 10
@@ -43,11 +42,10 @@ def measure(run: str, _validation_only: bool) -> dict:
     config, panel = configs.load("dataset", dataset), mordred.load_dataset(dataset)
     horizon, started = config["horizon"], time.process_time()
     ends = [panel.lengths - back * horizon for back in range(DATASETS[dataset], 0, -1)]
-    model = mordred.models.Auto(pretrained=False) if system == "auto_without_pretrained" else system
     # The peers are taken as they are, without recalibration.
     options = {"calibrate": False} if system in ("chronos2", "seasonal_naive") else {}
     with warnings.catch_warnings(action="ignore"):
-        fitted = mordred.fit(panel.head(ends[0]), model, horizon, progress=False, **options)
+        fitted = mordred.fit(panel.head(ends[0]), system, horizon, progress=False, **options)
         made = [fitted.forecast(panel.head(end), seed=0).quantile(list(LEVELS)) for end in ends]
     seconds = time.process_time() - started
 
