@@ -64,8 +64,8 @@ def test_a_browser_shows_every_section_with_no_error_and_no_request(several, tmp
             page.on("request", lambda request, seen=requests: seen.append(request.url))
             page.goto(path.as_uri())
             assert [one.get_attribute("id") for one in page.locator("header, section").all()] == [
-                "summary", "forecast", "backtests", "events", "accuracy", "series", "calibration",
-                "sources", "training", "command"
+                "summary", "forecast", "backtests", "surprises", "events", "accuracy", "series",
+                "calibration", "sources", "training", "command"
             ]  # fmt: skip
             for selector in ("h1", "pre", ".warning"):
                 assert page.locator(selector).first.inner_text() == MARKUP

@@ -1,8 +1,9 @@
 """`mordred forecast`: the future from a checkpoint, with no training."""
 
+from itertools import combinations
 from pathlib import Path
 
-from mordred.cli.arguments import FORECASTING, CommandLine, destination, numbers, reading_settings
+from mordred.cli.arguments import FORECASTING, CommandLine, destination, flag, numbers, reading_settings
 from mordred.cli.console import collecting_warnings
 from mordred.errors import ConfigError
 from mordred.files import write_csv
@@ -17,27 +18,41 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
   total         forecast sums over the series: all, or an id column or static covariate to group them by
   resample      forecast the sum of each block of this many steps
   quantiles     the table's levels, such as 0.025,0.5,0.975
+  mc_dropout    false turns Monte Carlo dropout off, and true on; by default as in training
   output        the forecast table
+  probabilities where to write each step's bins and their chances
+  uncertainty   where to write a network's aleatoric and epistemic variances
   events        where to write the times of peaks, troughs and crossings
   above, below  thresholds whose first crossing is wanted; events is then events.csv beside the output"""
+_EXTRAS = ("probabilities", "uncertainty")
 
 
 def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
+    kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str}
     settings = CommandLine.parse(arguments).convert({**FORECASTING, **kinds}, "checkpoint")
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)
     events = destination(settings, "events", output.with_name("events.csv")) if wants_events else None
-    if events == output:
-        raise ConfigError("output and events name the same file. Give each its own.")
+    extras = {key: destination(settings, key, output) for key in _EXTRAS if key in settings}
+    named = {"output": output, **({"events": events} if events else {}), **extras}
+    for (key, path), (other_key, other_path) in combinations(named.items(), 2):
+        if path.resolve() == other_path.resolve():
+            raise ConfigError(f"{key} and {other_key} name the same file. Give each its own.")
+    if extras and {"total", "resample"} & set(settings):
+        raise ConfigError(f"{min(extras)} is of single series and steps. Leave out total and resample.")
 
-    from mordred.forecasting.forecast import LEVELS, events_table
+    from mordred.forecasting.forecast import LEVELS, bins_table, events_table
     from mordred.forecasting.forecaster import load
 
     with collecting_warnings():
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))
         data = forecaster.read(settings["data"], **reading_settings(settings)) if "data" in settings else None
-        forecast = forecaster.forecast(data, *map(settings.get, ("horizon", "samples", "seed")))
+        horizon, samples, seed, dropout = map(settings.get, ("horizon", "samples", "seed", "mc_dropout"))
+        forecast = forecaster.forecast(data, horizon, samples, seed, mc_dropout=dropout)
+        tables = {"probabilities": bins_table(forecast)} if "probabilities" in extras else {}
+        if "uncertainty" in extras:
+            tables["uncertainty"] = forecaster.uncertainty(data, horizon, seed=seed, mc_dropout=dropout)
         if "total" in settings:
             forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
         if "resample" in settings:
@@ -47,4 +62,7 @@ def run(arguments: list[str]) -> int:
         if events:
             write_csv(events, events_table(forecast, settings.get("above"), settings.get("below")))
             print(events)
+        for key, table in tables.items():
+            write_csv(extras[key], table)
+            print(extras[key])
     return 0

@@ -15,12 +15,13 @@ mordred: probabilistic time-series forecasting
   mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
   mordred update checkpoint=RUN/model.ckpt data=yesterday.csv output=newer.ckpt
   mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
+  mordred surprise checkpoint=RUN/model.ckpt [data=recording.csv] [output=surprise.csv]
   mordred compare DIR [DIR ...]
   mordred export checkpoint=RUN/model.ckpt output=model.onnx
   mordred list [models|datasets|experiments]
 
 `mordred COMMAND --help` gives each command's settings."""
-_COMMANDS = ("train", "forecast", "update", "backtest", "compare", "export", "list")
+_COMMANDS = ("train", "forecast", "update", "backtest", "surprise", "compare", "export", "list")
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -20,6 +20,7 @@ from mordred.distributions.combining import combine
 from mordred.distributions.copulas import paths_at, rank_levels
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import FitControl, Model, Prediction, join
+from mordred.models.neural.module import TrainedModel
 
 LEAST_SECONDS = 10  # for a network's training
 REFIT_SHARE = 0.3  # of the budget
@@ -83,6 +84,13 @@ class Ensemble(Predictor):
     def use_device(self, device: str) -> None:
         for member in self.members:
             member.use_device(device)
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for member in self.members for model in member.models]
+
+    def with_networks(self, change: Callable[[TrainedModel], TrainedModel]) -> Ensemble:
+        return replace(self, members=tuple(member.with_networks(change) for member in self.members))
 
     def origins_at_once(self, values: int) -> int:
         return max(member.origins_at_once(values) for member in self.members)

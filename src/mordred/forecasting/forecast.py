@@ -13,7 +13,8 @@ import pandas as pd
 
 from mordred.data.panel import Series
 from mordred.distributions import Distribution, Empirical
-from mordred.errors import DataError, DataWarning, check_count, suggest
+from mordred.distributions.histograms import bin_edges, bin_probabilities
+from mordred.errors import ConfigError, DataError, DataWarning, check_count, suggest
 from mordred.events.rhythm import Overrides, rhythm_of
 from mordred.events.timing import TIME_LEVELS, Timing, extremes, first_crossing
 from mordred.forecasting import aggregation
@@ -91,6 +92,39 @@ class Forecast:
     def sampling_probabilities(self) -> np.ndarray | None:
         """For NPTS and DeepNPTS: the chance that the first step copies each past value, the latest last."""
         return None if self.sources is None else self._shaped(self.sources.astype(np.float64))
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """The chance of each bin: `[horizon, bins]`, or `[series, horizon, bins]`. Each step's sum to 1.
+
+        A bin includes its upper edge, and the end bins also hold the tails. A forecast without bins raises
+        `ConfigError`.
+        """
+        return self._shaped(bin_probabilities(self.marginals, self._edges))
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The ends of each step's bins: `[horizon, bins + 1]`, or `[series, horizon, bins + 1]`.
+
+        They stop at a bound, so a bin may have no width.
+        """
+        return self._shaped(self._edges).copy()
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        if (edges := bin_edges(self.marginals)) is not None:
+            return edges
+        raise ConfigError(
+            "This forecast has no bins"
+            + (
+                " after its first steps, since later ones come from paths: past a direct model's horizon, "
+                "or with transform=difference. Ask for fewer steps"
+                if bin_edges(self.marginals.first_step()) is not None
+                else ". They come from mordred, direct, analogues and any network with head=ordinal, and not "
+                "from a mix of models, a total, or a series of very few values. Train such a model"
+            )
+            + ", or use cdf, which every forecast has."
+        )
 
     def quantile(self, level: float | Sequence[float]) -> np.ndarray:
         """The value that each step stays below with a given chance.
@@ -281,6 +315,14 @@ class Forecast:
 
 def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def bins_table(forecast: Forecast) -> pd.DataFrame:
+    """A row for each series, step and bin: `unique_id`, `ds`, `low`, `high` and `probability`."""
+    edges, steps = forecast.edges, forecast.to_frame([0.5])[["unique_id", "ds"]]
+    table = steps.loc[steps.index.repeat(edges.shape[-1] - 1)].reset_index(drop=True)
+    ends = {"low": edges[..., :-1].ravel(), "high": edges[..., 1:].ravel()}
+    return table.assign(**ends, probability=forecast.probabilities.ravel())
 
 
 def events_table(forecast: Forecast, above: Any = None, below: Any = None) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 
 from mordred.data.panel import Panel
@@ -19,10 +20,11 @@ from mordred.data.reading.settings import CARRIED, listing
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
 from mordred.events.rhythm import HISTORY
-from mordred.forecasting import cautions, ensemble, updating
+from mordred.forecasting import cautions, ensemble, surprise, uncertainty, updating
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.options import Options, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.stream import Stream
 from mordred.models import storage
 from mordred.models.base import Prediction, join
 from mordred.rollout.devices import check_device_name, find_device
@@ -104,6 +106,8 @@ class Forecaster:
         horizon: int | None = None,
         samples: int | None = None,
         seed: int | None = None,
+        *,
+        mc_dropout: bool | None = None,
     ) -> Forecast:
         """Forecast what follows a history. Nothing is trained.
 
@@ -112,18 +116,83 @@ class Forecaster:
             horizon: Steps ahead. Most models can go past the fitted horizon, which is the default.
             samples: The number of sample paths. The default is that of the fit.
             seed: The same seed gives the same paths. The default is that of the fit.
+            mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
         """
+        if mc_dropout is not None:
+            return self._with_dropout(mc_dropout).forecast(history, horizon, samples, seed)
         panel = self.history if history is None else self.read(history)
         horizon, samples, seed = self.resolve(horizon, samples, seed, len(panel))
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
         doubts = list(cautions.below_zero(prediction.distribution, panel, self.options.lower))
-        for predictor, group, _ in self._groups(panel, origins):
+        for predictor, group, _ in self.groups(panel, origins):
             doubts += cautions.short_histories(predictor, group, self.history)
             doubts += cautions.outside_range(predictor, group)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         return self.as_forecast(prediction, panel)
+
+    def _with_dropout(self, active: bool | None) -> Forecaster:
+        """A copy that shares the weights, so that other threads' forecasts stay as they are."""
+        if active is None:
+            return self
+        if not isinstance(active, bool | np.bool_):
+            raise ConfigError(f"mc_dropout must be True or False, not {active!r}.")
+        if active and not any(predictor.has_dropout for predictor in self.predictors):
+            message = f"mc_dropout=True has no effect, since this {self.name} has no Monte Carlo dropout."
+            warnings.warn(message, DataWarning, stacklevel=3)
+        switched = [p.with_networks(lambda model: model.with_dropout(bool(active))) for p in self.predictors]
+        return replace(self, predictors=switched)
+
+    def uncertainty(
+        self,
+        history: Any = None,
+        horizon: int | None = None,
+        masks: int = 32,
+        seed: int | None = None,
+        *,
+        mc_dropout: bool | None = None,
+    ) -> pd.DataFrame:
+        """A network's variance at each coming step: `unique_id`, `ds`, `aleatoric` and `epistemic`.
+
+        The first is the noise that it expects, and the second how far its dropout masks disagree. They add
+        up to its variance in the data's units, before any hedge, blend or recalibration.
+
+        Args:
+            history: Data like that of the fit, read the same way. The default is the data that it holds.
+            horizon: Steps ahead. The default is that of the fit.
+            masks: How many sets of dropout masks are drawn. More are slower and steadier.
+            seed: The same seed gives the same table. The default is that of the fit.
+            mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
+        """
+        panel = self.history if history is None else self.read(history)
+        horizon, _, seed = self.resolve(horizon, None, seed, 1)
+        origins = Origins(np.arange(len(panel)), panel.lengths)
+        groups = self._with_dropout(mc_dropout).groups(panel, origins)
+        return uncertainty.split(self.name, groups, horizon, masks, seed)
+
+    def surprise(self, data: Any = None, samples: int | None = None, seed: int | None = None) -> pd.DataFrame:
+        """Each value under its one-step forecast: `unique_id`, `ds`, `y`, `nll` and `p`.
+
+        `nll` is the negative log density, and `p` the two-sided chance of a value so far out. A missing
+        value has no row, and nor has one with nothing to forecast it from, such as the first.
+
+        Args:
+            data: Data like that of the fit, read the same way. The default is the data that it holds.
+            samples: The number of draws in each forecast. The default is that of the fit.
+            seed: Decides those draws. The default is that of the fit.
+        """
+        panel = self.history if data is None else self.read(data)
+        _, samples, seed = self.resolve(1, samples, seed, 1)
+        return surprise.score(self.groups(panel, surprise.every_value(panel)), samples, seed)
+
+    def stream(self) -> Stream:
+        """A `Stream` that goes on from the stored history. This forecaster does not change."""
+
+        def forecast_from(history: Panel, *arguments: Any, **options: Any) -> Forecast:
+            return replace(self, history=history).forecast(None, *arguments, **options)
+
+        return Stream(self.history, _window(self.predictors), self.predictors, self.options, forecast_from)
 
     def as_forecast(self, prediction: Prediction, histories: Panel) -> Forecast:
         """What the user is given for a prediction with one row for each series."""
@@ -228,7 +297,7 @@ class Forecaster:
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
     ) -> Iterator[Prediction]:
         """Chunks of rows, in the order of `origins`, which must be sorted by series."""
-        for predictor, group, group_origins in self._groups(panel, origins):
+        for predictor, group, group_origins in self.groups(panel, origins):
             ids = [group.series[index].id for index in group_origins.series]
             for prediction in predictor.predict(group, group_origins, horizon, samples, seed, paths):
                 if self.dependence and paths and prediction.paths is not None:
@@ -236,7 +305,8 @@ class Forecaster:
                     prediction.paths = self.dependence.apply(prediction.paths, rows, seed % 2**32)
                 yield prediction
 
-    def _groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
+    def groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
+        """Each predictor, with the series that it serves and their origins."""
         if not self.options.per_series or len(self.history) == 1:
             yield self.predictors[0], *origins.within(panel)
             return
@@ -251,9 +321,13 @@ class Forecaster:
             yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
 
 
+def _window(predictors: list[Predictor]) -> int:
+    return max([HISTORY, *(predictor.memory for predictor in predictors)])
+
+
 def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
     """A copy of as much of each series' end as a forecast and its events need."""
-    keep = max([HISTORY, *(predictor.memory for predictor in predictors)])
+    keep = _window(predictors)
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
     return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
 

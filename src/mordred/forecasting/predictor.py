@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from mordred.errors import ConfigError, DataError
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Prediction
 from mordred.models.chaining import chain
+from mordred.models.neural.module import TrainedModel
 from mordred.models.view import Bounds, View
 from mordred.validation import adjusting
 from mordred.validation.adjustments.base import Adjustment
@@ -92,6 +93,20 @@ class Predictor:
 
     def use_device(self, device: str) -> None:
         self.model.use_device(device)
+
+    @property
+    def models(self) -> list[Model]:
+        """Those that make its forecasts."""
+        return [self.model]
+
+    @property
+    def has_dropout(self) -> bool:
+        """Whether Monte Carlo dropout is on, or could be."""
+        return any(isinstance(model, TrainedModel) and model.dropout for model in self.models)
+
+    def with_networks(self, change: Callable[[TrainedModel], TrainedModel]) -> Predictor:
+        """A copy with `change` of each network in its place."""
+        return replace(self, model=change(self.model)) if isinstance(self.model, TrainedModel) else self
 
     def origins_at_once(self, values: int) -> int:
         return self.model.origins_at_once(values)

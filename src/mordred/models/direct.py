@@ -12,13 +12,13 @@ from mordred.data.panel import COVARIATES
 from mordred.data.splits import Split
 from mordred.data.windows import Batch, WindowShape
 from mordred.models.base import Capabilities, Prediction
-from mordred.models.neural import tables
+from mordred.models.neural import masked, tables
 from mordred.models.neural.augmentation import mixed_up
 from mordred.models.neural.module import TrainedModel
 from mordred.nn.direct import DirectNetwork
 from mordred.nn.dropout import DropoutMasks
 from mordred.nn.network import Categories
-from mordred.rollout.draws import Generators
+from mordred.rollout.draws import Draws, Generators
 from mordred.training.settings import TrainingSettings
 
 
@@ -129,3 +129,6 @@ class Direct(TrainedModel):
             for start in range(0, len(batch["values"]), size)
         ]
         return Prediction(self.network.head.distribution(torch.cat(chunks)[:, :steps]))
+
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+        return masked.of_direct(self.network, batch, draws), [1.0]

@@ -26,7 +26,7 @@ from mordred.distributions import Distribution
 from mordred.errors import ConfigError, DataWarning
 from mordred.models.base import Capabilities, FitControl, Model, Prediction, Task
 from mordred.models.direct import Direct
-from mordred.models.neural import augmentation, patching, pooling, signals, tables
+from mordred.models.neural import augmentation, masked, patching, pooling, signals, tables
 from mordred.models.neural.inputs import from_fields
 from mordred.models.neural.patching import PatchFit
 from mordred.models.neural.stepwise import StepwiseModel
@@ -35,7 +35,7 @@ from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.heads.ordinal import OrdinalSettings
 from mordred.nn.network import Categories
 from mordred.nn.patched import PatchedNetwork
-from mordred.rollout.draws import Generators
+from mordred.rollout.draws import Draws, Generators
 from mordred.rollout.patched import roll_out
 from mordred.training.settings import TrainingSettings
 
@@ -222,19 +222,40 @@ class Mordred(StepwiseModel):
     @_unless_stepwise
     def roll(self, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray) -> Prediction:
         """Paths from the MC-dropout rollout. Each step's distribution mixes theirs with the direct one."""
-        if not self.learnt.get("channels", True):
-            batch = batch | {"past": torch.zeros_like(batch["past"])}
+        batch = self._with_chosen_channels(batch)
         if not self.network.mimo:
             return self._decodings(batch, samples, generators).pooled(self.rollout_share)
-        raw, reference, scale = pooling.direct_outputs(self.network, batch, self._stochastic)
+        raw, reference, scale = self._outputs(batch, samples, generators)[0]
         marginals = self.network.head.distribution(raw)
         return Prediction(marginals.affine(reference.cpu().double().numpy(), scale.cpu().double().numpy()))
 
     def _decodings(self, batch: Batch, samples: int, generators: Generators) -> pooling.Decodings:
-        mean, dropping = self.settings.feedback == "mean", self._stochastic
-        paths = roll_out(self.network, batch, samples, generators, mean, dropping)
-        outputs = pooling.direct_outputs(self.network, batch, dropping)
+        outputs, paths = self._outputs(batch, samples, generators)
+        assert paths is not None
         return pooling.decodings(outputs, paths, self.head_fit.bins, seasonal=self.task.table)
+
+    def _outputs(
+        self, batch: Batch, samples: int, generators: Generators
+    ) -> tuple[tuple[Tensor, Tensor, Tensor], Tensor | None]:
+        """The direct decoding's outputs, and the rollout's paths if there is one."""
+        network: Any = self.network
+        mean, dropping = self.settings.feedback == "mean", self.uses_dropout
+        if self._one_step:
+            return pooling.first_step_outputs(network, batch, samples, generators, dropping)
+        paths = None if network.mimo else roll_out(network, batch, samples, generators, mean, dropping)
+        return pooling.direct_outputs(network, batch, dropping), paths
+
+    def _with_chosen_channels(self, batch: Batch) -> Batch:
+        hidden = not self.learnt.get("channels", True)
+        return batch | {"past": torch.zeros_like(batch["past"])} if hidden else batch
+
+    @_unless_stepwise
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+        network: Any = self.network
+        mean, bins = self.settings.feedback == "mean", None if network.mimo else self.head_fit.bins
+        batch = self._with_chosen_channels(batch)
+        paths = masked.of_patched(network, batch, draws, mean, bins, seasonal=self.task.table)
+        return paths, [1.0] if network.mimo else [1 - self.rollout_share, self.rollout_share]
 
     # What the data decides before training
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -86,6 +87,14 @@ class LinearBase(nn.Module):
             summary=torch.cat([centre, scale.log()], dim=1).clamp(-3, 3),
             remainder=window,
         )
+
+    def shortened(self, steps: int) -> LinearBase:
+        """The same forecast, of only the first `steps`."""
+        base = copy.deepcopy(self)
+        base.steps, base.spread = steps, self.spread[:steps]
+        if self.regression_weights is not None:
+            base.regression_weights = self.regression_weights[:, :steps]
+        return base
 
     def standardised(self, values: Tensor, observed: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The windows in their own units, with the centre and the scale of each, [windows, 1]."""

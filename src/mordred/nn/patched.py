@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -55,6 +55,16 @@ class Reading(NamedTuple):
     history: Tensor  # [windows, history steps, inputs]
     patches: Tensor  # [windows, patches, inputs]: what the decoder knows of each patch in advance
     strides: Tensor  # [windows, patches, strides, inputs]: what the step layers know of each stride
+
+    def of_windows(self, chosen: slice) -> Reading:
+        components = Components(*(tensor[chosen] for tensor in self.components))
+        return Reading(components, self.history[chosen], self.patches[chosen], self.strides[chosen])
+
+    def first_patch(self, patch: int) -> Reading:
+        """All that the first `patch` steps depend on."""
+        names = ("base", "reference", "spread", "corrections", "by_step")
+        components = self.components._replace(**{n: getattr(self.components, n)[:, :patch] for n in names})
+        return Reading(components, self.history, self.patches[:, :1], self.strides[:, :1])
 
 
 class Targets(NamedTuple):
@@ -134,14 +144,21 @@ class PatchedNetwork(nn.Module):
             self.rollout_output = _Output(width, shape.stride, head.size + self.corrections)
 
     @property
+    def patch_count(self) -> int:
+        """In the trained horizon."""
+        return self.shape.steps // self.patching.patch
+
+    @property
     def hidden_matrices(self) -> list[Tensor]:
         """Beside the LSTMs', those that Muon trains."""
         rolled = [] if self.mimo else [self.from_recent, self.rollout_layer]
         return [layer.weight for layer in (self.step_layer, *rolled)]
 
-    def read(self, batch: Batch) -> Reading:
+    def read(self, batch: Batch, shorter: LinearBase | None = None) -> Reading:
+        """`shorter` is the base forecast for only the first patches, which is quicker."""
         patching, stride = self.patching, self.shape.stride
-        components, ahead = decompose(self.base, batch, self.shape, self.effects)
+        shape = self.shape if shorter is None else replace(self.shape, steps=shorter.steps)
+        components, ahead = decompose(shorter or self.base, batch, shape, self.effects)
         summary = torch.cat([components.summary, self.categories(batch["categories"])], dim=1)[:, None]
 
         count, cut = patching.history_steps * patching.history_patch, (-1, patching.history_patch)
@@ -169,8 +186,18 @@ class PatchedNetwork(nn.Module):
         hidden, cell = self.encoder(history, None, masks)[1]
         return for_each_sample(hidden, samples), for_each_sample(cell, samples)
 
+    def shared_state(self, reading: Reading) -> LayerState | None:
+        """What `encode` gives under any masks, or None if the encoder has dropout."""
+        dropping = self.encoder.input_dropout or self.encoder.state_dropout
+        return None if dropping else self.encode(reading, DropoutMasks(active=False))
+
     def forward(
-        self, reading: Reading, dropout: DropoutMasks, future: Tensor | None = None, at: Targets | None = None
+        self,
+        reading: Reading,
+        dropout: DropoutMasks,
+        future: Tensor | None = None,
+        at: Targets | None = None,
+        state: LayerState | None = None,
     ) -> tuple[Tensor, Tensor | None]:
         """The head's raw outputs, [windows, steps, size], in units of each window's scale from its reference.
 
@@ -179,13 +206,14 @@ class PatchedNetwork(nn.Module):
             dropout: The source of masks.
             future: [windows, steps] in those units, for as many of the first windows as are teacher-forced.
             at: Gives only these steps of each patch.
+            state: From `encode`, where several passes share it.
 
         Returns:
             The direct outputs, and those that a rollout would give if it had drawn `future`.
         """
         components, windows = reading.components, reading.history.shape[0]
         last, count = self._last_patch(components), reading.patches.shape[1]
-        state, tokens = self.encode(reading, dropout), self._direct_tokens(last, reading.patches)
+        state, tokens = state or self.encode(reading, dropout), self._direct_tokens(last, reading.patches)
         if future is not None:  # both ways share one pass of the decoder
             forced = slice(len(future))
             fed = torch.cat([last[forced, None], future.unflatten(1, (count, -1))[:, :-1]], dim=1)
@@ -205,9 +233,8 @@ class PatchedNetwork(nn.Module):
         spread = self.pick(components.spread, at)
         location = (components.base - components.reference) / components.scale
         if self.shortcut is not None:
-            location = (
-                location + 0.3 * squashed(components.remainder[:, -len(self.shortcut) :]) @ self.shortcut
-            )
+            shortcut = self.shortcut[:, : count * self.patching.patch]
+            location = location + 0.3 * squashed(components.remainder[:, -len(self.shortcut) :]) @ shortcut
         location = (
             self.pick(location, at)
             + 0.4 * (raw[..., self.head.size :] * corrections).sum(-1)
@@ -227,10 +254,11 @@ class PatchedNetwork(nn.Module):
         laid_out = by_step.unflatten(1, (-1, self.patching.patch // self.shape.stride, self.shape.stride))
         return laid_out if at is None else laid_out[:, :, at.strides][:, :, :, at.places]
 
-    def direct(self, reading: Reading, dropping: bool) -> Tensor:
+    def direct(self, reading: Reading, dropping: bool, at: Targets | None = None) -> Tensor:
         """The direct forecast. With dropout it mixes several passes, whose masks are the same every time."""
         dropout = _SharedMasks(dropping, torch.Generator().manual_seed(0))
-        passes = [self(reading, dropout)[0] for _ in range(_PASSES if dropping else 1)]
+        state = self.shared_state(reading)
+        passes = [self(reading, dropout, None, at, state)[0] for _ in range(_PASSES if dropping else 1)]
         raw = self.head.mixture(torch.stack(passes)) if dropping else passes[0]
         return torch.cat([raw[..., :1], self.widening * raw[..., 1:2], raw[..., 2:]], dim=-1)
 
@@ -292,6 +320,28 @@ class PatchedNetwork(nn.Module):
         )
         return draws.transpose(0, 1).flatten(1)
 
+    def first_draws(self, reading: Reading, state: LayerState, masks: list[Mask], levels: Tensor) -> Tensor:
+        """The first step of `roll`, [windows, samples]. What samples share is computed once.
+
+        Args:
+            reading: From `read`.
+            state: From `encode`, for each window or for each sample.
+            masks: The decoder's and the output's, with a row for each of `levels`.
+            levels: [windows, samples], or [1, samples] if all windows have the same random numbers.
+        """
+        components = reading.components
+        hidden, cell = (tensor.unflatten(0, (len(reading.history), -1)) for tensor in state)
+        on_input, on_state, on_output = (
+            1.0 if mask is None else mask.unflatten(0, levels.shape) for mask in masks
+        )
+        token = self._rollout_token(self._last_patch(components)[:, None], reading.patches[:, :1])
+        hidden = self.decoder.step(token * on_input, (hidden * on_state, cell), LayerMasks())[0]
+        features = self.from_features(reading.strides[:, :1, 0]) + self.stride_bias[0]
+        context = (hidden * on_output) @ self.from_decoder[0] + features
+        recent, corrections = self._recent(components)[:, None], components.corrections[:, None, :1]
+        raw = self._next(context, recent, corrections, slice(1))[:, :, 0]
+        return self.head.draw(raw, levels).clamp(-_MOST_FED, _MOST_FED)
+
     def _next(self, context: Tensor, recent: Tensor, corrections: Tensor, places: Tensor | slice) -> Tensor:
         """A stride's raw outputs in a rollout: departures from a regression on the recent values."""
         assert self.anchor is not None
@@ -314,7 +364,7 @@ class PatchedNetwork(nn.Module):
         """Only the first has values. The others say how far ahead they are."""
         count = patches.shape[1]
         values = pad(squashed(last)[:, None], (0, 1, 0, count - 1))
-        progress = torch.arange(1, count + 1, device=last.device)[:, None] / count
+        progress = torch.arange(1, count + 1, device=last.device)[:, None] / self.patch_count
         return torch.cat([values, progress.expand(last.shape[0], -1, -1), patches], dim=-1)
 
     def _rollout_token(self, fed: Tensor, patches: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from mordred.evaluation.backtest import Backtest
 from mordred.evaluation.timing import TimingScore
 from mordred.files import write_text
 from mordred.forecasting.forecast import Forecast
-from mordred.report import findings, sections
+from mordred.report import findings, sections, surprises
 from mordred.report.findings import Example, choose_examples
 from mordred.report.pages import render
 from mordred.report.wording import counted, moment, span
@@ -36,6 +36,7 @@ def write_report(
     body += [sections.total(total, forecast, len(backtest.panel))] if total else []
     body += [
         sections.backtests(backtest, examples),
+        surprises.section(backtest, int(backtest.origins.series[examples[0].row])),
         sections.events(backtest, timing, name, ahead),
         sections.accuracy(backtest),
         sections.each_series(backtest),

@@ -14,7 +14,7 @@ Generators = Sequence[np.random.Generator]  # one for each origin
 
 def on_device(generators: Generators, device: torch.device) -> list[torch.Generator]:
     """A generator of the device for each of NumPy's, seeded from it."""
-    return [torch.Generator(device).manual_seed(int(rng.integers(2**63))) for rng in generators]
+    return _seeded([int(rng.integers(2**63)) for rng in generators], device)
 
 
 def _argsort(uniforms: Tensor) -> Tensor:
@@ -46,13 +46,39 @@ class Draws:
         levels = (_argsort(order) + jitter).div_(self.samples).clamp_(1e-7, 1 - 1e-7)
         return levels.transpose(0, 1).contiguous()
 
+    def for_masks(self) -> "Draws":
+        """The numbers that one pass takes its dropout masks from."""
+        return self
+
+
+class FixedMaskDraws(Draws):
+    """The samples of an origin share their dropout masks, in every pass. Each list has a seed an origin."""
+
+    def __init__(
+        self, mask_seeds: Sequence[int], seeds: Sequence[int], samples: int, device: torch.device
+    ) -> None:
+        super().__init__(_seeded(seeds, device), samples, device)
+        self.mask_seeds = mask_seeds
+
+    def for_masks(self) -> Draws:
+        return _RepeatedDraws(_seeded(self.mask_seeds, self.device), self.samples, self.device)
+
+
+class _RepeatedDraws(Draws):
+    def independent(self, *shape: int) -> Tensor:
+        return super().independent(1, *shape[1:]).expand(-1, *shape)
+
+
+def _seeded(seeds: Sequence[int], device: torch.device) -> list[torch.Generator]:
+    return [torch.Generator(device).manual_seed(seed) for seed in seeds]
+
 
 class KeyedMasks(DropoutMasks):
     """Dropout masks from `draws`, for rows that are shared out evenly among its origins."""
 
     def __init__(self, draws: Draws, active: bool) -> None:
         super().__init__(active)
-        self.draws = draws
+        self.draws = draws.for_masks()
 
     def mask(self, rows: int, size: int, rate: float, device: torch.device) -> Mask:
         if not self.active or not rate:

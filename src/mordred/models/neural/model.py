@@ -18,7 +18,7 @@ from mordred.data.windows import Batch, WindowShape, cut
 from mordred.distributions import Empirical, Gaussian, Joined
 from mordred.errors import CheckpointError
 from mordred.models.base import STRATEGIES, Capabilities, Prediction
-from mordred.models.neural import inputs
+from mordred.models.neural import inputs, masked
 from mordred.models.neural.module import TrainedModel
 from mordred.models.neural.settings import (
     BackboneSettings,
@@ -32,7 +32,7 @@ from mordred.nn.backbones import Backbone
 from mordred.nn.dropout import DropoutMasks
 from mordred.nn.network import Categories, Network
 from mordred.nn.window_backbones import DelayEmbedded
-from mordred.rollout.draws import Generators
+from mordred.rollout.draws import Draws, Generators
 from mordred.rollout.networks import roll_out
 
 ALL_COVARIATES = ("past", "future", "static")
@@ -220,13 +220,14 @@ class NeuralModel(TrainedModel):
         """Whether it forecasts a point, as a narrow Gaussian, for held-out errors to widen."""
         return isinstance(self.network.head, heads.PointHead) and self.settings.validation_intervals
 
-    @property
-    def _stochastic(self) -> bool:
-        return bool(self.settings.mc_dropout and self.dropout)
-
     def roll(self, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray) -> Prediction:
         feedback = "sample" if self.settings.feedback == "auto" else self.settings.feedback
         return self._roll_with(feedback, batch, samples, generators, resolution)
+
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+        feedback = self.settings.feedback
+        feedback = self.learnt.get("feedback", "sample") if feedback == "auto" else feedback
+        return masked.of_network(self.network, batch, draws, feedback), [1.0]
 
     def _roll_with(
         self, feedback: str, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray
@@ -235,7 +236,7 @@ class NeuralModel(TrainedModel):
         steps = batch["values"].shape[1] - self.network.shape.back
         point = head.point
         sampled = feedback == "sample" and not self.network.mimo and not point and steps > 1
-        if not (sampled or self._stochastic):
+        if not (sampled or self.uses_dropout):
             # Every sample would follow the same course, so one is enough where it has an exact form.
             single = roll_out(
                 self.network, batch, 1, generators, feedback, False, stepping(self.network, batch, 1)
@@ -246,14 +247,14 @@ class NeuralModel(TrainedModel):
             if exact is not None:
                 return Prediction(exact)
         twin = stepping(self.network, batch, samples)
-        rollout = roll_out(self.network, batch, samples, generators, feedback, self._stochastic, twin)
+        rollout = roll_out(self.network, batch, samples, generators, feedback, self.uses_dropout, twin)
         paths = rollout.paths.double().numpy()
         if point:
             return self._around(paths, resolution)
         joint = paths if sampled or not self.network.mimo else None
         if rollout.summary is not None:
             return Prediction(head.pooled(rollout.summary), joint)
-        first = None if self._stochastic else head.distribution(rollout.raw[:, :1])
+        first = None if self.uses_dropout else head.distribution(rollout.raw[:, :1])
         if first is None:
             return Prediction(Empirical(paths, resolution), joint)
         return Prediction(Joined([first, Empirical(paths[..., 1:], resolution)], axis=1), joint)
@@ -261,7 +262,9 @@ class NeuralModel(TrainedModel):
     def _around(self, paths: np.ndarray, resolution: np.ndarray) -> Prediction:
         """A Gaussian about point forecasts, as wide as their dropout spread."""
         mean, spread = paths.mean(axis=1), paths.std(axis=1)
-        return Prediction(Gaussian(mean, np.maximum(spread, resolution)), paths if self._stochastic else None)
+        return Prediction(
+            Gaussian(mean, np.maximum(spread, resolution)), paths if self.uses_dropout else None
+        )
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
         prediction = super().predict(data, origins, horizon, samples, seed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ from mordred.models.base import FitControl, Model, Prediction, Task
 from mordred.models.neural.inputs import InputFit, feature_sizes, from_fields
 from mordred.nn.dropout import DropoutMasks
 from mordred.rollout.devices import chunk_values, find_device
-from mordred.rollout.draws import Generators
+from mordred.rollout.draws import Draws, FixedMaskDraws, Generators
 from mordred.training.isolation import seeded, without_tf32
 from mordred.training.optimizers import make_optimizer, make_schedule
 from mordred.training.run import refit_control, train
@@ -47,6 +48,7 @@ class TrainedModel(Model, LightningModule):
 
     network: Any
     inputs: InputFit
+    _one_step = False  # see `for_one_step`
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -150,6 +152,54 @@ class TrainedModel(Model, LightningModule):
         with self._forecasting(seed):
             prediction = self.roll(batch, samples, generators, resolution)
         return prediction if shape.scaling == "none" else prediction.affine(loc, scale)
+
+    @property
+    def dropout(self) -> float:
+        """The rate that Monte Carlo dropout has, or would have if it were on."""
+        return self.settings.dropout if hasattr(self.settings, "mc_dropout") else 0.0
+
+    @property
+    def uses_dropout(self) -> bool:
+        """Whether its forecasts have dropout."""
+        return bool(self.dropout and self.settings.mc_dropout)
+
+    def with_dropout(self, active: bool) -> Self:
+        """A copy that shares the weights, with Monte Carlo dropout on or off."""
+        model = copy.copy(self)
+        if self.dropout:
+            model.settings = replace(self.settings, mc_dropout=active)
+        return model
+
+    def for_one_step(self) -> Self:
+        """A copy that is asked for one step only. It may skip work that would change only the rounding."""
+        model = copy.copy(self)
+        model._one_step = True  # noqa: SLF001
+        return model
+
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+        """Paths with dropout on, [windows, decodings × samples, steps], and the share of each decoding."""
+        raise NotImplementedError
+
+    def paths_under_masks(
+        self,
+        data: Encoded,
+        origins: Origins,
+        horizon: int,
+        samples: int,
+        mask_seeds: np.ndarray,
+        seeds: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """[origins, paths, steps] in the model's units, and the weight of each path.
+
+        The paths of an origin share the dropout masks that its entry in `mask_seeds` gives.
+        """
+        shape = self.windows
+        loc, scale = window_scale(data, origins, data.history(origins, shape.lookback), shape)[..., None]
+        batch = self.transfer_batch_to_device(cut(data, origins, shape, horizon, None), self.device, 0)
+        draws = FixedMaskDraws(mask_seeds.tolist(), seeds.tolist(), samples, self.device)
+        with self._forecasting(int(seeds[0]) % 2**32):
+            paths, shares = self.roll_under_masks(batch, draws)
+        return loc + scale * paths.cpu().double().numpy(), np.repeat(shares, samples) / samples
 
     @contextmanager
     def _forecasting(self, seed: int) -> Iterator[None]:

@@ -14,8 +14,11 @@ from mordred.distributions.copulas import moved
 from mordred.models.base import Prediction
 from mordred.models.neural.tables import BATCH_TARGETS
 from mordred.nn.heads.departure import DepartureHead
+from mordred.nn.linear_base import LinearBase
 from mordred.nn.patched import PatchedNetwork
+from mordred.rollout import first_step
 from mordred.rollout import patched as rollout
+from mordred.rollout.draws import Generators
 
 
 class Decodings(NamedTuple):
@@ -59,6 +62,19 @@ def direct_outputs(network: PatchedNetwork, batch: Batch, dropping: bool) -> tup
         chunks.append((raw[:, :steps], components.reference[:, :steps], components.scale))
     raw, reference, scale = (torch.cat(column) for column in zip(*chunks, strict=True))
     return raw, reference, scale
+
+
+def first_step_outputs(
+    network: PatchedNetwork, batch: Batch, samples: int, generators: Generators, dropping: bool
+) -> tuple[tuple[Tensor, Tensor, Tensor], Tensor | None]:
+    """`direct_outputs` and any rollout's paths for the first step, at the cost of that step alone."""
+    patch, base = network.patching.patch, network.base
+    reading = network.read(batch, base.shortened(patch) if isinstance(base, LinearBase) else None)
+    reading = reading.first_patch(patch)
+    components = reading.components
+    outputs = first_step.direct(network, reading, dropping), components.reference[:, :1], components.scale
+    paths = None if network.mimo else first_step.rolled(network, reading, samples, generators, dropping)
+    return outputs, paths
 
 
 def decodings(outputs: tuple[Tensor, Tensor, Tensor], paths: Tensor, bins: Bins, seasonal: bool) -> Decodings:
