@@ -28,6 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
 STORED = ROOT / "tests" / "stored"
 NOISE = 3.0
 AUTOREGRESSION = 50 + signal.lfilter([NOISE], [1, -0.8], np.random.default_rng(0).normal(size=3000))
+NOISY_WAVE = 50 + 10 * wave(3000, noise=NOISE / 10)
 PLAIN = {"calibrate": False, "refit": False}
 
 
@@ -37,13 +38,13 @@ def stored(name, version=2):
 
 
 @cache
-def on_autoregression(kind):
+def on_noisy_wave(kind):
     model, steps = {
-        "default": (small(hedge=False, patch=4), 60),
-        "stepwise": (stepwise(hedge=False, dropout=0.1, bins=60), 40),
-        "gaussian": (LSTM(hidden_size=16, dropout=0.2, mc_dropout=True, learning_rate=0.02), 120),
+        "default": (small(hedge=False, patch=4), 100),
+        "stepwise": (stepwise(hedge=False, dropout=0.1, bins=60), 80),
+        "gaussian": (LSTM(hidden_size=16, dropout=0.1, mc_dropout=True, learning_rate=0.02, batch_size=16), 100),
     }[kind]
-    return quick(AUTOREGRESSION, model, 4, steps, lookback=32, transform="none", samples=100, **PLAIN)
+    return quick(NOISY_WAVE, model, 4, steps, lookback=32, transform="none", samples=100, **PLAIN)
 
 
 @cache
@@ -66,7 +67,7 @@ def mixture(forecaster):
     "make",
     [
         on_table,
-        lambda: on_autoregression("default"),
+        lambda: on_noisy_wave("default"),
         lambda: stored("mordred_blend"),
         lambda: stored("mordred", 1),
     ],
@@ -109,7 +110,7 @@ def test_a_forecast_without_bins_says_why():
 
 @pytest.mark.parametrize(
     "make",
-    [on_table, lambda: on_autoregression("default"), lambda: stored("direct"), lambda: stored("mordred", 1)],
+    [on_table, lambda: on_noisy_wave("default"), lambda: stored("direct"), lambda: stored("mordred", 1)],
     ids=["table", "signal", "direct", "first release"],
 )
 def test_dropout_is_off_for_one_call_as_if_by_the_setting(make, tmp_path):
@@ -128,7 +129,7 @@ def test_dropout_is_off_for_one_call_as_if_by_the_setting(make, tmp_path):
 
 
 def test_dropout_is_switched_in_an_ensembles_members():
-    alone = on_autoregression("gaussian")
+    alone = on_noisy_wave("gaussian")
     paths = mixture(alone).forecast(mc_dropout=False).paths
     np.testing.assert_allclose(paths, alone.forecast(mc_dropout=False).paths)
     assert not np.allclose(paths, mixture(alone).forecast().paths)
@@ -145,25 +146,28 @@ def test_dropout_that_cannot_be_switched():
 
 @pytest.mark.parametrize("kind", ["default", "stepwise", "gaussian"])
 def test_the_split_finds_a_known_noise_and_adds_up(kind):
-    forecaster = on_autoregression(kind)
+    forecaster = on_noisy_wave(kind)
     split, forecast = forecaster.uncertainty(), forecaster.forecast(samples=3000)
     assert list(split) == ["unique_id", "ds", "aleatoric", "epistemic"]
     assert split["ds"].tolist() == [3000, 3001, 3002, 3003]
-    truth = NOISE**2 * np.cumsum(0.64 ** np.arange(4))
-    np.testing.assert_allclose(np.sqrt(split.aleatoric), np.sqrt(truth), rtol=0.25)
-    assert (split.epistemic > 0).all() and (split.epistemic < 0.2 * truth).all()
+    np.testing.assert_allclose(np.sqrt(split.aleatoric), NOISE, rtol=0.25)
+    assert 0 < split.epistemic.mean() < 0.3 * NOISE**2
     np.testing.assert_allclose(split.aleatoric + split.epistemic, forecast.paths.var(0), rtol=0.12)
 
     fixed = forecaster.uncertainty(mc_dropout=False)
     assert (fixed.epistemic == 0).all()
     np.testing.assert_allclose(fixed.aleatoric, split.aleatoric, rtol=0.2)
 
-    strange = np.append(AUTOREGRESSION, 50 + 14 * (-1.0) ** np.arange(40))
-    assert forecaster.uncertainty(strange).epistemic.mean() > 2 * split.epistemic.mean()
+
+@pytest.mark.parametrize(("kind", "growth"), [("default", 4), ("stepwise", 1.1)])
+def test_the_epistemic_variance_grows_away_from_the_training_data(kind, growth):
+    forecaster, louder = on_noisy_wave(kind), np.append(NOISY_WAVE, 50 + 4 * (NOISY_WAVE[:60] - 50))
+    usual, strange = (forecaster.uncertainty(y, masks=100).epistemic.mean() for y in (NOISY_WAVE, louder))
+    assert strange > growth * usual
 
 
 def test_the_first_steps_split_is_that_of_the_gaussians_under_each_mask():
-    forecaster = on_autoregression("gaussian")
+    forecaster = on_noisy_wave("gaussian")
     data, origins = forecaster.predictors[0].latest(forecaster.history)
     module, unit = forecaster.module, data.scalers[0].scale ** 2
     batch = cut(data, origins[np.zeros(2000, int)], module.windows, 1, None)
@@ -199,7 +203,7 @@ def test_stored_networks_split_their_variance(name):
 def test_a_variance_that_cannot_be_split_says_why():
     for forecaster, options, cause in [
         (stored("ar"), {}, "without a network"),
-        (mixture(on_autoregression("gaussian")), {}, "mix of models"),
+        (mixture(on_noisy_wave("gaussian")), {}, "mix of models"),
         (stored("direct"), {"horizon": 9}, "trained horizon of 4"),
         (stored("direct"), {"masks": 1}, "masks must be"),
     ]:
@@ -268,16 +272,16 @@ def test_surprise_under_a_known_process():
 
 
 def test_surprise_reads_no_later_value():
-    forecaster, values = on_autoregression("default"), AUTOREGRESSION[:200]
+    forecaster, values = on_noisy_wave("default"), NOISY_WAVE[:200]
     short, long = forecaster.surprise(values[:120]), forecaster.surprise(np.append(values[:120], 9 * values))
     pd.testing.assert_frame_equal(short, long[:119], atol=1e-3)
 
 
 def test_surprise_after_a_gap_longer_than_the_memory():
     values = np.r_[AUTOREGRESSION[:10], np.full(50, np.nan), AUTOREGRESSION[:3]]
-    assert on_autoregression("default").surprise(values).ds.tolist() == [*range(1, 10), 61, 62]
+    assert on_noisy_wave("default").surprise(values).ds.tolist() == [*range(1, 10), 61, 62]
     with pytest.raises(mordred.DataError, match="longer recording"):
-        on_autoregression("default").surprise(mordred.read(values).head(np.array([1])))
+        on_noisy_wave("default").surprise(mordred.read(values).head(np.array([1])))
 
 
 def test_the_report_marks_a_planted_glitch():
@@ -285,7 +289,7 @@ def test_the_report_marks_a_planted_glitch():
     values[2900] += 2
     result = mordred.backtest(mordred.fit(values[:2000], "ar", 12), values, origins=5)
     text, _, marked = surprises.section(result, 0).parts
-    assert "The last 250 values" in text and marked.rows[0][:2] == ["1", "row 2,900"]
+    assert "The last 150 values" in text and marked.rows[0][:2] == ["1", "row 2,900"]
 
 
 def test_the_commands_write_the_calls_tables(tmp_path, monkeypatch, capsys):

@@ -98,7 +98,7 @@ def test_covariates_are_pushed_planned_or_given_ahead():
     def up_to(seen, planned):
         return rows[:planned].assign(load=rows.load[:seen], heat=rows.heat[:seen])
 
-    panel = mordred.read(up_to(200, 205), target="load", past="heat", future="price")
+    panel = mordred.read(up_to(200, 205), target="load", covariates="heat", future="price")
     forecaster = quick(panel, mordred.models.LSTM(hidden_size=8), 3, lookback=12, refit=False)
     live = forecaster.stream()
     with pytest.raises(mordred.DataError, match="covariate 'heat'"):

@@ -12,10 +12,9 @@ from mordred.report.sections import Section, Table
 from mordred.report.wording import counted, moments, number
 
 # Values that are scored. A network takes them in batches, and most other models one at a time.
-_FEWEST, _MOST, _MOST_BY_NETWORK = 20, 250, 1000
-_MOST_READ = 1_200_000  # past values in all, since a forecast from a long memory is slow
+_FEWEST, _MOST, _MOST_BY_NETWORK = 20, 150, 1000
 _STRETCHES = 5
-_RARE = 0.01
+_RARE, _WORTH_MARKING = 0.01, 0.05
 
 
 def section(backtest: Backtest, index: int) -> Section:
@@ -26,8 +25,8 @@ def section(backtest: Backtest, index: int) -> Section:
     pretrained = any(model.capabilities.pretrained for model in models)
     if pretrained or backtest.common:  # each forecast is costly, or the values are sums of what it forecasts
         return result
-    most = _MOST_BY_NETWORK if all(model.neural for model in models) else _MOST
-    affordable = int(np.clip(_MOST_READ // max(p.memory for p in predictors), _FEWEST, most))
+    batched = all(model.neural and not getattr(model, "blends", False) for model in models)
+    affordable = _MOST_BY_NETWORK if batched else _MOST
     start = max(int(backtest.origins.seen[backtest.origins.series == index].min()), len(series) - affordable)
     steps = np.arange(start, len(series))
     groups = forecaster.groups(backtest.panel, Origins(np.full(len(steps), index), steps))
@@ -43,11 +42,11 @@ def section(backtest: Backtest, index: int) -> Section:
     reach = len(shown) // 100
     peaks = _least_likely(table, 2 * reach + 1)
     stretches = [slice(max(peak - reach, 0), min(peak + reach + 1, len(shown))) for peak in peaks]
-    whose = f" of {series.id}" * (len(backtest.panel) > 1)
+    whose, rare = f" of {series.id}" * (len(backtest.panel) > 1), int((table["p"] < _RARE).sum())
     result.parts.append(
         f"The last {counted(len(table), 'value')}{whose} were each forecast from one step before. A value's "
-        f"chance is that of lying so far out, on either side. It is below 1% for {(table['p'] < _RARE).sum()} "
-        f"of them, where luck alone would give about {_RARE * len(table):.2g}."
+        f"chance is that of lying so far out, on either side. It is below 1% for {rare or 'none'} of them, "
+        f"where luck alone would give about {_RARE * len(table):.2g}."
     )
     chances = table["p"].reindex(range(len(shown))).to_numpy()
     caption = "The stretches around the least likely values, numbered from the most surprising."
@@ -65,7 +64,8 @@ def section(backtest: Backtest, index: int) -> Section:
 def _least_likely(table: pd.DataFrame, spacing: int) -> list[int]:
     """The steps with the least chances, more than `spacing` apart. The density settles ties."""
     peaks: list[int] = []
-    for step in table.sort_values(["p", "nll"], ascending=[True, False]).index:
+    ranked = table.sort_values(["p", "nll"], ascending=[True, False])
+    for step in ranked.index[: max((ranked["p"] < _WORTH_MARKING).sum(), 1)]:
         if len(peaks) < _STRETCHES and all(abs(step - peak) > spacing for peak in peaks):
             peaks.append(step)
     return peaks
