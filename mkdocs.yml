@@ -57,6 +57,7 @@ nav:
       - choosing.md
       - config.md
       - python.md
+      - inside.md
       - events.md
       - totals.md
       - scores.md

@@ -59,6 +59,20 @@ TABLES = {
             operator.sub,
         ),
     ],
+    "live": [
+        Row("`update` and `forecast` / `push`", ours("update_and_forecast"), "ours:push"),
+        Row(
+            "`update` and `forecast` / `push` and `forecast`",
+            ours("update_and_forecast"),
+            "ours:live_forecast",
+        ),
+        Row("`forecast(history)` / `push` and `forecast`", ours("batch_forecast"), "ours:live_forecast"),
+        Row(
+            "For each value: `forecast(history, horizon=1)` / `surprise`",
+            ours("batch_forecast 1"),
+            "ours:surprise",
+        ),
+    ],
     "more": [
         Row("Forecast: one sample at a time / batched", ours("one_at_a_time 256"), "ours:network_alone 256"),
         Row("Soft feedback / sampled", ours("forecast 64 soft"), USUAL),

@@ -77,6 +77,12 @@ def test_the_python_pages_examples_run(tmp_path, monkeypatch):
     assert names["forecast"].mean.shape == (200,) and names["module"].settings.hidden_size == 32
 
 
+def test_the_inside_pages_example_runs(with_load_csv):
+    exec(python_blocks("docs/inside.md")[0], names := {})
+    assert len(names["variances"]) == 24 and len(names["scores"]) == 299
+    assert names["latest"].to_frame()["ds"][0] == 2004
+
+
 def test_the_own_model_example_is_the_tested_file():
     assert python_blocks("docs/models.md")[0] in (ROOT / "examples/gru_model.py").read_text()
 

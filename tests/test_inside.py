@@ -42,7 +42,10 @@ def on_noisy_wave(kind):
     model, steps = {
         "default": (small(hedge=False, patch=4), 100),
         "stepwise": (stepwise(hedge=False, dropout=0.1, bins=60), 80),
-        "gaussian": (LSTM(hidden_size=16, dropout=0.1, mc_dropout=True, learning_rate=0.02, batch_size=16), 100),
+        "gaussian": (
+            LSTM(hidden_size=16, dropout=0.1, mc_dropout=True, learning_rate=0.02, batch_size=16),
+            100,
+        ),
     }[kind]
     return quick(NOISY_WAVE, model, 4, steps, lookback=32, transform="none", samples=100, **PLAIN)
 
@@ -151,7 +154,7 @@ def test_the_split_finds_a_known_noise_and_adds_up(kind):
     assert list(split) == ["unique_id", "ds", "aleatoric", "epistemic"]
     assert split["ds"].tolist() == [3000, 3001, 3002, 3003]
     np.testing.assert_allclose(np.sqrt(split.aleatoric), NOISE, rtol=0.25)
-    assert 0 < split.epistemic.mean() < 0.3 * NOISE**2
+    assert (split.epistemic > 0).all() and split.epistemic.mean() < 0.3 * NOISE**2
     np.testing.assert_allclose(split.aleatoric + split.epistemic, forecast.paths.var(0), rtol=0.12)
 
     fixed = forecaster.uncertainty(mc_dropout=False)
@@ -173,7 +176,7 @@ def test_the_first_steps_split_is_that_of_the_gaussians_under_each_mask():
     batch = cut(data, origins[np.zeros(2000, int)], module.windows, 1, None)
     with torch.no_grad():
         raw = module(batch, DropoutMasks(generator=torch.Generator().manual_seed(0)))[:, 0]
-    split = forecaster.uncertainty(horizon=1, masks=500).iloc[0]
+    split = forecaster.uncertainty(horizon=1, masks=1000).iloc[0]
     assert split.epistemic == pytest.approx(unit * raw[:, 0].var().item(), rel=0.2)
     noise = torch.nn.functional.softplus(raw[:, 1]).square().mean().item()
     assert split.aleatoric == pytest.approx(unit * noise, rel=0.04)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from functools import cache, partial
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,40 @@ def backtest():
     forecaster, data = fit(signal(2000), LSTM(hidden_size=64), 48, lookback=100), signal(2547)
     run = partial(mordred.backtest, forecaster, data)
     return timed(lambda: run(origins=500).metrics, lambda: run(origins=10))
+
+
+@cache
+def on_recording():
+    return fit(signal(6000), Mordred(), 250)
+
+
+def each(work, count):
+    """A case for the time of one call, where that is too short for the clock."""
+    many = timed(lambda: [work() for _ in range(count)], work)
+    return lambda: many() / count
+
+
+def push():
+    return each(partial(on_recording().stream().push, 0.5), 10_000)
+
+
+def live_forecast():
+    live, values = on_recording().stream(), cycle(signal(1000))
+    return each(lambda: (live.push(next(values)), live.forecast()), 3)
+
+
+def update_and_forecast():
+    return each(lambda: on_recording().update([0.5]).forecast(), 3)
+
+
+def batch_forecast(horizon=None):
+    return each(partial(on_recording().forecast, signal(6001), horizon), 3)
+
+
+def surprise():
+    score = on_recording().surprise
+    whole = timed(partial(score, signal(5001)), partial(score, signal(100)))
+    return lambda: whole() / 5000
 
 
 def command(word):

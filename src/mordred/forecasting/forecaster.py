@@ -148,7 +148,7 @@ class Forecaster:
         self,
         history: Any = None,
         horizon: int | None = None,
-        masks: int = 32,
+        masks: int = 64,
         seed: int | None = None,
         *,
         mc_dropout: bool | None = None,

@@ -22,7 +22,7 @@ from mordred.models.base import Prediction
 from mordred.models.neural.module import TrainedModel
 from mordred.models.view import View
 
-_SAMPLES = 32  # paths in a batch. Each set of masks has two batches
+_SAMPLES = 16  # paths in a batch. Each set of masks has two batches
 _ROWS, _VALUES = 2048, 500_000  # the most paths, and values in them, that are drawn at once
 
 
@@ -31,6 +31,7 @@ def split(
 ) -> pd.DataFrame:
     """The table of `Forecaster.uncertainty`. `name` is the model's, and each series has one origin."""
     check_count("masks", masks, least=2)
+    masks += masks % 2  # they are compared in pairs
     check_size(2 * _SAMPLES * masks, 1, horizon)
     ids, times, variances = [], [], []
     for predictor, panel, origins in groups:
@@ -80,6 +81,7 @@ def _with_dropout(
     model, sets = cast(TrainedModel, stage.model), _sets_at_once(horizon)
     generators = view.data.generators(origins, seed, "uncertainty")
     seeds = np.stack([generator.integers(2**63, size=(masks, 3)) for generator in generators])
+    seeds[:, 1::2, 1:] = seeds[:, ::2, 1:]  # of the masks, and of the two batches' draws
     means, variances = [], []
     for start in range(0, masks, sets):
         chosen = seeds[:, start : start + sets]
@@ -91,12 +93,13 @@ def _with_dropout(
         batches = paths.reshape(len(origins), -1, len(weights), horizon)
         means.append(weights @ batches)
         variances.append(weights @ (batches - means[-1][:, :, None]) ** 2)
-    departures = np.concatenate(means, axis=1)
-    departures -= departures.mean(1, keepdims=True)
-    total = np.concatenate(variances, axis=1).mean(1) + np.square(departures).mean(1)
-    # A batch's mean has sampling noise, which its variance would count as epistemic. Two batches share their
-    # masks and not that noise, so their covariance leaves it out.
-    epistemic = (departures[:, ::2] * departures[:, 1::2]).mean(1).clip(0, total)
+    batch_means = np.concatenate(means, axis=1)
+    total = np.concatenate(variances, axis=1).mean(1) + batch_means.var(1)
+    # Sampling noise must not count as epistemic. A pair of sets shares its draws, so most of it cancels from
+    # the gap between their means. The rest differs between the two batches, and cancels from their product.
+    pairs = batch_means.reshape(len(origins), -1, 2, 2, horizon)
+    gaps = pairs[:, :, 0] - pairs[:, :, 1]
+    epistemic = (gaps.prod(2).mean(1) / 2).clip(0, total)
     return np.stack([total - epistemic, epistemic])
 
 
