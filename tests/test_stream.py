@@ -13,7 +13,9 @@ import mordred
 
 pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
 STORED = ROOT / "tests" / "stored"
-CHECKPOINTS = [path for path in sorted(STORED.glob("format-2/*.ckpt")) if path.stem != "subclass"]
+# A stream knows of no model, so these are one of each family.
+NAMES = ["mordred", "auto_blend", "auto", "direct", "deepar", "deepnpts", "arima", "gp_time", "npts_seasonal"]
+CHECKPOINTS = [STORED / "format-2" / f"{name}.ckpt" for name in [*NAMES, "boosted_trees", "smoothing"]]
 SIGNAL = 10 + wave(12_000)
 
 
@@ -35,7 +37,7 @@ def assert_same(live, batch):
 @pytest.mark.parametrize(
     "path", [*CHECKPOINTS, STORED / "format-1" / "mordred.ckpt"], ids=lambda path: path.stem
 )
-def test_every_model_forecasts_a_stream_as_it_does_the_whole_history(path):
+def test_each_family_forecasts_a_stream_as_it_does_the_whole_history(path):
     forecaster = mordred.load(path)
     whole = forecaster.history
     forecaster.history = whole.head(whole.lengths - 3)
@@ -64,9 +66,9 @@ def test_a_million_values_take_no_more_memory():
     live = naive().stream()
     live.push(SIGNAL)
     tracemalloc.start()
-    for _ in range(1000):
+    for _ in range(500):
         live.push(SIGNAL[0])
-        live.push(SIGNAL[:999])
+        live.push(SIGNAL[:1999])
     held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < 20_000 and peak < 200_000

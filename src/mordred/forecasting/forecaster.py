@@ -184,7 +184,8 @@ class Forecaster:
         """
         panel = self.history if data is None else self.read(data)
         _, samples, seed = self.resolve(1, samples, seed, 1)
-        return surprise.score(self.groups(panel, surprise.every_value(panel)), samples, seed)
+        groups = self.groups(panel, surprise.every_value(panel))
+        return surprise.score(groups, samples, seed).reset_index(drop=True)
 
     def stream(self) -> Stream:
         """A `Stream` that goes on from the stored history. This forecaster does not change."""

@@ -18,7 +18,7 @@ _MOST_ORIGINS, _MOST_VALUES = 500, 2_000_000  # in a block, and in the histories
 
 
 def score(groups: Iterable[tuple[Predictor, Panel, Origins]], samples: int, seed: int) -> pd.DataFrame:
-    """The table of `Forecaster.surprise`, for the value at each origin that can be forecast."""
+    """The table of `Forecaster.surprise` for the values at some origins, indexed by their positions."""
     tables = []
     for predictor, panel, origins in groups:
         origins = origins[_can_be_scored(predictor, panel, origins)]
@@ -36,10 +36,10 @@ def score(groups: Iterable[tuple[Predictor, Panel, Origins]], samples: int, seed
         ]
         columns = {"unique_id": np.array(panel.ids, dtype=object)[origins.series]}
         columns |= {"ds": times[0].append(times[1:]), "y": values[:, 0], "nll": nll, "p": chance}
-        tables.append(pd.DataFrame(columns))
+        tables.append(pd.DataFrame(columns).set_axis(origins.seen))
     if not tables:
         raise DataError("No value has an earlier one to be forecast from. Give a longer recording.")
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables)
 
 
 def every_value(panel: Panel) -> Origins:

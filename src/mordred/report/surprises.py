@@ -38,7 +38,7 @@ def section(backtest: Backtest, index: int) -> Section:
         return result
 
     shown = series.cut(start, len(series))
-    table.index = pd.Index(shown.clock.at(np.arange(len(shown))).get_indexer(table["ds"]))
+    table.index = table.index - start
     reach = len(shown) // 100
     peaks = _least_likely(table, 2 * reach + 1)
     stretches = [slice(max(peak - reach, 0), min(peak + reach + 1, len(shown))) for peak in peaks]
