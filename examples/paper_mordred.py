@@ -30,6 +30,7 @@ class PaperMordred(nn.Module):
 
     def decode(self, history, steps, truth=None):
         """Each step's logits. The decoder reads the truth in training, and else its own last distribution."""
+        # The last value is the decoder's first input, so the encoder stops before it.
         state, fed, logits = self.encode(history[:, :-1]), history[:, -1], []
         step, on_output = (
             self.with_masks(self.decoder, len(fed)),

@@ -24,9 +24,9 @@ class PatchedProgram(Program):
     def __init__(self, predictor: Predictor, model: Mordred, history: Panel) -> None:
         super().__init__(predictor, model, history)
         self.bins, self.climatology = model.head_fit.bins, model.hedge_climatology
-        self.feedback, self.share, self.seasonal = (
+        self.feedback, self.shares, self.seasonal = (
             model.settings.feedback,
-            model.rollout_share,
+            model.rollout_shares(model.windows.steps + 1),
             model.task.table,
         )
 
@@ -45,7 +45,7 @@ class PatchedProgram(Program):
         rolled = rollout.histogram(paths.T, bins)
         steps = torch.arange(horizon)
         direct = rollout.gathered(network.head, network.direct(reading, self.dropping), bins)[0]
-        shares = torch.where(steps < network.shape.steps, self.share, 1.0)[:, None]
+        shares = adjustments.by_step(self.shares, horizon).float()[:, None]
         target = shares * rolled + (1 - shares) * direct[steps.clamp(max=network.shape.steps - 1)]
         if (hedge := self.predictor.adjustment(Hedge)) and self.climatology is not None:
             target = adjustments.hedged(target, hedge, self.climatology)

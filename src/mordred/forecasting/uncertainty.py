@@ -91,8 +91,8 @@ def _with_dropout(
         )
         paths = _in_user_units(stage, view, origins, paths.reshape(len(origins), -1, horizon))
         batches = paths.reshape(len(origins), -1, len(weights), horizon)
-        means.append(weights @ batches)
-        variances.append(weights @ (batches - means[-1][:, :, None]) ** 2)
+        means.append((weights * batches).sum(2))
+        variances.append((weights * (batches - means[-1][:, :, None]) ** 2).sum(2))
     batch_means = np.concatenate(means, axis=1)
     total = np.concatenate(variances, axis=1).mean(1) + batch_means.var(1)
     # Sampling noise must not count as epistemic. A pair of sets shares its draws, so most of it cancels from

@@ -130,5 +130,5 @@ class Direct(TrainedModel):
         ]
         return Prediction(self.network.head.distribution(torch.cat(chunks)[:, :steps]))
 
-    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
-        return masked.of_direct(self.network, batch, draws), [1.0]
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
+        return masked.of_direct(self.network, batch, draws), np.ones((1, 1))

@@ -61,7 +61,6 @@ _RECORDING = _Recipe("muon", 0.015)
 _NOISELESS = _Recipe("muon", 0.015, dropout=0.003, steps=2500, rollout_weight=5, rollout_share=0.95)
 _STEPWISE_RATE, _STEPWISE_BATCH = 0.01, 16
 _CHANNELS_MUST_WIN_BY = 0.01
-_PRIOR_WINDOWS = 2  # held-out horizons that count as much as the recipe's share of the rollout
 
 
 def _unless_stepwise(method: Method) -> Method:
@@ -200,13 +199,14 @@ class Mordred(StepwiseModel):
         """The CRPS of the direct forecast, plus the scaled CRPS of a teacher-forced rollout."""
         network, fit, lookback, training = self.network, self.patch_fit, self.windows.lookback, dropout.active
         batch = self._augmented(batch) if training else batch
-        reading = network.read(batch)
+        reading = network.read(batch)  # each window's scale and base forecast, and what the layers read of it
         future = (batch["values"][:, lookback:] - reading.components.reference) / reading.components.scale
         # The rollout learns quickly, so half of the windows will do for it.
         forced = math.ceil(len(future) / 2) if training and not fit.deterministic else len(future)
         scored = patching.scored_steps(self.windows, fit.patching.patch, training, self.device)
         direct, rolled = network(reading, dropout, None if network.mimo else future[:forced], scored)
 
+        # Each is [windows, scored steps], in units of the window's scale.
         targets = network.pick(future, scored).flatten(1)
         seen = network.pick(batch["observed"][:, lookback:], scored).flatten(1)
         with torch.autocast(self.device.type, enabled=False):
@@ -224,7 +224,7 @@ class Mordred(StepwiseModel):
         """Paths from the MC-dropout rollout. Each step's distribution mixes theirs with the direct one."""
         batch = self._with_chosen_channels(batch)
         if not self.network.mimo:
-            return self._decodings(batch, samples, generators).pooled(self.rollout_share)
+            return self._decodings(batch, samples, generators).pooled(self.rollout_shares(self._steps(batch)))
         raw, reference, scale = self._outputs(batch, samples, generators)[0]
         marginals = self.network.head.distribution(raw)
         return Prediction(marginals.affine(reference.cpu().double().numpy(), scale.cpu().double().numpy()))
@@ -250,12 +250,16 @@ class Mordred(StepwiseModel):
         return batch | {"past": torch.zeros_like(batch["past"])} if hidden else batch
 
     @_unless_stepwise
-    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
         network: Any = self.network
         mean, bins = self.settings.feedback == "mean", None if network.mimo else self.head_fit.bins
         batch = self._with_chosen_channels(batch)
         paths = masked.of_patched(network, batch, draws, mean, bins, seasonal=self.task.table)
-        return paths, [1.0] if network.mimo else [1 - self.rollout_share, self.rollout_share]
+        shares = self.rollout_shares(self._steps(batch))
+        return paths, np.ones((1, 1)) if network.mimo else np.stack([1 - shares, shares])
+
+    def _steps(self, batch: Batch) -> int:
+        return batch["values"].shape[1] - self.windows.lookback
 
     # What the data decides before training
 
@@ -393,16 +397,15 @@ class Mordred(StepwiseModel):
         with self._forecasting(self.task.seed):
             decodings = self._decodings(batch, 32, data.generators(origins, self.task.seed % 2**32, "share"))
         truth = data.window(origins, 0, steps, split.validation_end)
-        windows = (split.validation_end - split.train_end).sum() / steps * np.isfinite(truth).any()
-        trust = float(windows / (windows + _PRIOR_WINDOWS))
-        self.learnt["rollout_share"] = (
-            trust * decodings.best_share(truth) + (1 - trust) * self._recipe.rollout_share
-        )
+        rows = int((split.validation_end - split.train_end).sum())
+        self.learnt["rollout_shares"] = decodings.best_shares(truth, self._recipe.rollout_share, rows)
 
-    @property
-    def rollout_share(self) -> float:
+    def rollout_shares(self, steps: int) -> np.ndarray:
         """The weight of the rollout's paths in each step's distribution. The direct forecast has the rest."""
-        return self.learnt.get("rollout_share", self._recipe.rollout_share)
+        shares = self.learnt.get("rollout_shares", np.array([self._recipe.rollout_share]))
+        return np.where(
+            np.arange(steps) < self.windows.steps, shares.take(np.arange(steps), mode="clip"), 1.0
+        )
 
     @_unless_stepwise
     def variants(self) -> list[dict[str, Any]]:

@@ -224,10 +224,10 @@ class NeuralModel(TrainedModel):
         feedback = "sample" if self.settings.feedback == "auto" else self.settings.feedback
         return self._roll_with(feedback, batch, samples, generators, resolution)
 
-    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
         feedback = self.settings.feedback
         feedback = self.learnt.get("feedback", "sample") if feedback == "auto" else feedback
-        return masked.of_network(self.network, batch, draws, feedback), [1.0]
+        return masked.of_network(self.network, batch, draws, feedback), np.ones((1, 1))
 
     def _roll_with(
         self, feedback: str, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray

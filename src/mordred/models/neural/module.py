@@ -176,8 +176,8 @@ class TrainedModel(Model, LightningModule):
         model._one_step = True  # noqa: SLF001
         return model
 
-    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, list[float]]:
-        """Paths with dropout on, [windows, decodings × samples, steps], and the share of each decoding."""
+    def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
+        """Paths with dropout on, [windows, decodings × samples, steps], and the decodings' shares by step."""
         raise NotImplementedError
 
     def paths_under_masks(
@@ -189,7 +189,7 @@ class TrainedModel(Model, LightningModule):
         mask_seeds: np.ndarray,
         seeds: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """[origins, paths, steps] in the model's units, and the weight of each path.
+        """[origins, paths, steps] in the model's units, and each path's weight at each step.
 
         The paths of an origin share the dropout masks that its entry in `mask_seeds` gives.
         """
@@ -199,7 +199,7 @@ class TrainedModel(Model, LightningModule):
         draws = FixedMaskDraws(mask_seeds.tolist(), seeds.tolist(), samples, self.device)
         with self._forecasting(int(seeds[0]) % 2**32):
             paths, shares = self.roll_under_masks(batch, draws)
-        return loc + scale * paths.cpu().double().numpy(), np.repeat(shares, samples) / samples
+        return loc + scale * paths.cpu().double().numpy(), np.repeat(shares, samples, axis=0) / samples
 
     @contextmanager
     def _forecasting(self, seed: int) -> Iterator[None]:

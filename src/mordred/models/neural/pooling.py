@@ -1,5 +1,6 @@
 """A `PatchedNetwork`'s two forecasts of a step, direct and rolled out, and how much each counts."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ from mordred.rollout import first_step
 from mordred.rollout import patched as rollout
 from mordred.rollout.draws import Generators
 
+_PRIOR_WINDOWS, _BLOCK_PRIOR_WINDOWS = (
+    2,
+    8,
+)  # held-out windows that count as much as what a share is shrunk to
+
 
 class Decodings(NamedTuple):
     """Both forecasts on the same bins, in units of `scale` from `reference`."""
@@ -30,26 +36,36 @@ class Decodings(NamedTuple):
     reference: np.ndarray
     scale: np.ndarray
 
-    def pooled(self, rollout_share: float) -> Prediction:
-        """Each point of a path keeps its quantile level, so that paths and intervals agree."""
-        marginals = combine([self.direct, self.rolled], np.array([1 - rollout_share, rollout_share]))
+    def pooled(self, shares: np.ndarray) -> Prediction:
+        """`shares` are the rollout's at each step. A path's points keep their quantile levels."""
+        marginals = combine([self.direct, self.rolled], np.stack([1 - shares, shares]))
         return Prediction(marginals, moved(self.paths, self.rolled, marginals)).affine(
             self.reference, self.scale
         )
 
-    def best_share(self, truth: np.ndarray) -> float:
-        """The rollout's share with the least CRPS, which is quadratic in it."""
-        truth, bins = (
-            (truth - self.reference) / self.scale,
-            Bins(self.rolled.low, self.rolled.high, self.rolled.count),
-        )
-        seen = np.isfinite(truth)
-        direct, rolled = (
-            b.probabilities[seen].cumsum(-1, dtype=np.float64) for b in (self.direct, self.rolled)
-        )
-        reached = np.arange(bins.count) >= bins.encode(truth[seen])[:, None]
-        best = ((reached - direct) * (rolled - direct)).sum() / (np.square(rolled - direct).sum() + 1e-12)
-        return float(np.clip(best, 0, 1))
+    def best_shares(self, truth: np.ndarray, prior: float, rows: int) -> np.ndarray:
+        """The rollout's share at each step, by the mixture's CRPS over `rows` held-out values.
+
+        The first steps often favour the rollout, so blocks of steps that double in length each have a share.
+        It is shrunk towards that of the whole horizon, and that towards `prior`, as far as evidence is thin.
+        """
+        truth, steps = (truth - self.reference) / self.scale, truth.shape[1]
+        bins, seen = Bins(self.rolled.low, self.rolled.high, self.rolled.count), np.isfinite(truth)
+        direct, rolled = (b.probabilities.cumsum(-1, dtype=np.float64) for b in (self.direct, self.rolled))
+        reached = np.arange(bins.count) >= bins.encode(np.nan_to_num(truth))[..., None]
+        # The CRPS is quadratic in the share.
+        gain = (((reached - direct) * (rolled - direct)).sum(-1) * seen).sum(0)
+        curvature = (np.square(rolled - direct).sum(-1) * seen).sum(0)
+
+        def shrunk(block: slice, towards: float, doubt: int) -> float:
+            windows = min(rows / block.stop, len(truth)) * seen[:, block].any()
+            best = np.clip(gain[block].sum() / (curvature[block].sum() + 1e-12), 0, 1)
+            return float((windows * best + doubt * towards) / (windows + doubt))
+
+        overall = shrunk(slice(0, steps), prior, _PRIOR_WINDOWS)
+        edges = np.unique(np.r_[0, np.minimum(2 ** np.arange(steps.bit_length() + 1), steps)])
+        shares = [shrunk(slice(*block), overall, _BLOCK_PRIOR_WINDOWS) for block in pairwise(edges)]
+        return np.interp(np.arange(steps), (edges[:-1] + edges[1:] - 1) / 2, shares)
 
 
 def direct_outputs(network: PatchedNetwork, batch: Batch, dropping: bool) -> tuple[Tensor, Tensor, Tensor]:
