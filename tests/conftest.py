@@ -5,6 +5,9 @@ import pytest
 
 # Workers run side by side, and equal thread counts keep results repeatable.
 os.environ["OMP_NUM_THREADS"] = "1"
+# The trackers report nothing to their makers, and never use a developer's own server or account.
+os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", WANDB_ERROR_REPORTING="false", WANDB_MODE="offline")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
 @pytest.fixture(scope="session")

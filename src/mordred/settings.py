@@ -12,6 +12,8 @@ from typing import Self
 
 from mordred.errors import DataWarning, check_count, check_range
 
+STRATEGIES = ("autoregressive", "mimo", "one_step")
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields
 from inspect import signature
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 import torch
 
 from mordred import configs
-from mordred.cli import folders
+from mordred.cli import folders, trackers
 from mordred.cli.console import say
 from mordred.cli.results import write_results
 from mordred.cli.settings import check_settings, dataset_name, split_sizes
@@ -25,7 +25,7 @@ from mordred.data.splits import split_panel
 from mordred.errors import ConfigError, MordredError, UnsupportedError
 from mordred.evaluation import backtest
 from mordred.files import write_csv
-from mordred.forecasting import fine_tuning, planning
+from mordred.forecasting import fine_tuning, planning, tracking
 from mordred.forecasting.fitting import Fitter
 from mordred.forecasting.forecast import events_table
 from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
@@ -90,9 +90,10 @@ class Job:
         folders.write_config(folder, stored)
         say(self.panel.summary)
         warn_of(self.panel)
-        with Interrupts() as interrupts:
+        with Interrupts() as interrupts, ExitStack() as closing:
             progress = self.config["progress"]
             fitter = self.fitter(folder, resume, progress=progress, should_stop=interrupts.pending)
+            closing.enter_context(trackers.opened(fitter.control.trainer, stored))
             fitter.announce, fitter.on_snapshot = say, _saver(folder / "model.ckpt", interrupts)
             with interrupts.deferred(self.model.neural), suppress(Stopped):
                 forecaster = fitter.run()
@@ -106,13 +107,17 @@ class Job:
             record = {"dataset": self.dataset_name, "command": self.config["command"], "split": split}
             record |= {"settings": self.settings(), "seconds": seconds}
             write_results(folder, result, forecast, record, warned, self.config["report"])
+            described = trackers.run_settings(stored, folder)
+            tracking.log_fit(fitter.control.trainer, forecaster, described, result.metrics)
         return result
 
     def fitter(self, folder: Path, resume: bool = False, **steering: Any) -> Fitter:
         fitter = Fitter(
             self.panel, self.split, self.description, self.model, self.name, self.options, start=self.start
         )
-        fitter.control = FitControl(trainer_options(self.config, folder), **steering)
+        fitter.control = FitControl(
+            tracking.with_listed_loggers(trainer_options(self.config, folder)), **steering
+        )
         fitter.refit = self.config["refit"]
         if resume and (folder / "model.ckpt").exists():
             fitter.stopped = open_checkpoint(folder / "model.ckpt")

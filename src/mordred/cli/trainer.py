@@ -7,6 +7,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 from mordred import configs
+from mordred.cli import trackers
 from mordred.errors import ConfigError, missing_extra
 
 
@@ -41,19 +42,23 @@ def build(node: Any, folder: Path) -> Any:
     if not (isinstance(node, dict) and "_target_" in node):
         return node
     place = {"save_dir": folder} if node.get("save_dir", "") is None else {}
+    node = trackers.with_defaults(node | place, folder)
     try:
-        return instantiate(node | place, _convert_="all")
-    except InstantiationException as error:
-        if "TensorBoard" in str(error) and isinstance(error.__cause__, ModuleNotFoundError):
-            raise missing_extra("logger=tensorboard", "tensorboard") from error
+        with trackers.taking_turns(node.get("tracking_uri")):
+            return instantiate(node, _convert_="all")
+    except (InstantiationException, OSError) as error:
+        extra = trackers.extra_of(node)
+        if extra and isinstance(error.__cause__, ModuleNotFoundError):
+            raise missing_extra(f"logger={extra}", extra) from error
         reason = str(error.__cause__ or error).replace("\n", " ")
         raise ConfigError(f"{node['_target_']} cannot be built: {reason}") from error
 
 
 def code_in(node: Any) -> set[str]:
-    """Whatever building this node could run: each `_target_`, and each interpolation."""
+    """Whatever building this node could run: each `_target_`, each interpolation, and a tracker's address."""
     if isinstance(node, dict):
-        return code_in(list(node.values())) | ({str(node["_target_"])} if "_target_" in node else set())
+        targets = {str(node["_target_"]), *trackers.outward_settings(node)} if "_target_" in node else set()
+        return code_in(list(node.values())) | targets
     if isinstance(node, list):
         return {code for child in node for code in code_in(child)}
     return {node} if isinstance(node, str) and "${" in node else set()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,11 +12,13 @@ import numpy as np
 from lightning.pytorch import LightningDataModule
 
 from mordred.data.encoded import Encoded
+from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.reading import read
 from mordred.data.splits import Origins, Split, split_panel
 from mordred.data.windows import Batch, WindowIndex, WindowShape, cut
-from mordred.errors import check_count
+from mordred.errors import DataWarning, check_choice, check_count
+from mordred.settings import STRATEGIES
 
 _VALIDATION_TARGETS, _VALIDATION_OVERLAP = 40_000, 4
 _BATCH_TARGETS = 4096  # in a validation batch; the logits of more would not stay in the cache
@@ -26,7 +30,7 @@ class DataModule(LightningDataModule):
     """Sliding windows over chronological splits, for a Lightning Trainer of your own.
 
     Values are standardised on the training part. The model sets the windows' shape and the batch size when
-    Lightning sets it up.
+    Lightning sets it up. `Forecaster.from_module` then turns the trained module into a forecaster.
 
     Args:
         data: Anything that `mordred.read` takes or returns.
@@ -35,6 +39,7 @@ class DataModule(LightningDataModule):
         validation: The part before the test part: a share of each series, or a number of steps.
         test: The end of each series, likewise.
         seed: Decides the order of the windows.
+        strategy: `autoregressive`, `mimo` or `one_step`, as in `mordred.fit`. The default is the model's own.
     """
 
     def __init__(
@@ -45,23 +50,48 @@ class DataModule(LightningDataModule):
         validation: float | Split = 0.15,
         test: float = 0.0,
         seed: int = 0,
+        strategy: str | None = None,
     ) -> None:
         super().__init__()
         check_count("horizon", horizon)
         check_count("lookback", lookback)
+        if strategy is not None:
+            check_choice("strategy", strategy, STRATEGIES)
+        if strategy == "one_step" and horizon > 1:
+            message = f"strategy=one_step forecasts one step, so the horizon is 1 and not {horizon}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+            horizon = 1
+        self.horizon, self.lookback, self.seed, self.strategy = horizon, lookback, seed, strategy
+        self.pipeline: Pipeline | None = None  # None within `mordred.fit`, which keeps its own
+        self.fit_options: dict[str, Any] = {}  # of the forecaster that made these windows, if one did
         if isinstance(data, Encoded) and isinstance(validation, Split):
             self.data, self.split = data, validation
         else:
             panel = read(data)
             self.split = split_panel(panel, horizon, validation, test, shared=False)  # type: ignore[arg-type]
-            pipeline = Pipeline.fit(panel, self.split, (), 1.0, standardise=True, calendar=False)
-            self.data = pipeline.encode(panel, pipeline.place(panel, self.split.train_end), horizon)
-        self.horizon, self.lookback, self.seed = horizon, lookback, seed
+            self._encode(panel, standardise=True)
         self.batches_done, self.last_batch = 0, math.inf
         self.favour_recent = False  # whether half of each batch comes from the end of its series
         self.stretch = 0.0  # training windows are replayed up to this much faster or slower
         self.epoch_limit: int | None = None  # cuts an epoch short, whatever `configure` says
         self.configure(WindowShape(lookback, horizon), 64, None)
+
+    def _encode(self, panel: Panel, standardise: bool) -> None:
+        self.pipeline = Pipeline.fit(panel, self.split, (), 1.0, standardise, calendar=False)
+        self.data = self.pipeline.encode(
+            panel, self.pipeline.place(panel, self.split.train_end), self.horizon
+        )
+
+    def standardise(self, wanted: bool) -> None:
+        """A head for counts needs the values as they are. Windows that a fit encoded stay as it had them."""
+        if self.pipeline and not self.fit_options and self.pipeline.standardise != wanted:
+            self._encode(self.data.source, wanted)
+
+    def training_checksum(self) -> int:
+        """Of the training values, by which a module knows the windows that it learnt from."""
+        training = [self.data.series(index)[:end] for index, end in enumerate(self.split.train_end)]
+        # Single precision hides the last bits of the scaling, which may differ between machines.
+        return zlib.crc32(np.nan_to_num(np.concatenate(training)).astype(np.float32).tobytes())
 
     def configure(self, shape: WindowShape, batch_size: int, epoch_batches: int | None) -> None:
         """`epoch_batches` caps an epoch, which otherwise passes once over all windows."""
@@ -107,8 +137,18 @@ class DataModule(LightningDataModule):
             self._order_key = key
         return self._shuffled
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"batches_done": self.batches_done}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.batches_done = state_dict["batches_done"]
+
     def train_dataloader(self) -> _Epochs:
-        return _Epochs(self)
+        epochs = _Epochs(self)
+        # A user's Trainer measures an epoch once, so it must not start on the rest of an unfinished one.
+        if self.pipeline:
+            self.batches_done += -self.batches_done % self.epoch_batches(epochs.processes)
+        return epochs
 
     def val_dataloader(self) -> _Windows:
         values = int((self.split.validation_end - self.split.train_end).sum())

@@ -12,14 +12,7 @@ from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.options import Options
 from mordred.forecasting.planning import Plan
 from mordred.models.base import Model
-
-# The settings that shape neither the network nor its inputs, and so may change in fine-tuning.
-_TUNABLE = (
-    *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "rises_only", "averaging", "bfloat16"),
-    *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
-    *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
-    *("blur", "warm_noise", "mixup", "augment", "loss", "loss_scaling", "hedge", "blend"),
-)
+from mordred.training.settings import TUNABLE
 
 
 def check_covariates(panel: Panel, start: Forecaster) -> None:
@@ -59,7 +52,7 @@ def continued(
     }
     asked = wanted.resolved_settings()
     for name, value in old.model.resolved_settings().items():
-        if name not in _TUNABLE:
+        if name not in TUNABLE:
             pairs[f"model.{name}"] = value, asked[name]
     for name, (stored, requested) in pairs.items():
         if stored != requested:

@@ -18,7 +18,7 @@ from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
 from mordred.errors import ConfigError, check_names
-from mordred.forecasting import ensembling, fine_tuning, planning, steps
+from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
 from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
 from mordred.forecasting.planning import Plan
@@ -236,7 +236,7 @@ def fit(
     if not isinstance(trainer or {}, dict):
         raise ConfigError(f"trainer must be a dict, such as {{'max_steps': 50}}, not {trainer!r}.")
     split = split_panel(panel, settings.horizon, validation, least=template.least_training)
-    control = FitControl(dict(trainer or {}), progress)
+    control = FitControl(tracking.with_listed_loggers(trainer or {}), progress)
     description = Description.of(panel, split)
     settings = planning.with_strategy(settings, template, description)
     fitter = Fitter(panel, split, description, template, name, settings, control, refit, start)
@@ -244,7 +244,9 @@ def fit(
     if progress:
         fitter.announce = partial(print, file=sys.stderr)
         fitter.announce(panel.summary)
-    return fitter.run()
+    forecaster = fitter.run()
+    tracking.log_fit(control.trainer, forecaster, {"refit": refit, "dataset.split.validation": validation})
+    return forecaster
 
 
 def _template(model: str | Model | None, start: Forecaster | None) -> tuple[str, Model]:

@@ -20,9 +20,9 @@ from mordred.data.reading.settings import CARRIED, listing
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
 from mordred.events.rhythm import HISTORY
-from mordred.forecasting import cautions, ensemble, surprise, uncertainty, updating
+from mordred.forecasting import adopting, cautions, ensemble, surprise, uncertainty, updating
 from mordred.forecasting.forecast import Forecast
-from mordred.forecasting.options import Options, check_seed, check_size
+from mordred.forecasting.options import Options, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.stream import Stream
 from mordred.models import storage
@@ -38,7 +38,7 @@ def versions() -> dict[str, str]:
 
 @dataclass(eq=False, repr=False)
 class Forecaster:
-    """A fitted model with the end of its data. Made by `mordred.fit` and `mordred.load`.
+    """A fitted model with the end of its data. Made by `mordred.fit`, `mordred.load` and `from_module`.
 
     Attributes:
         name: The model's name, as `model=` takes it.
@@ -239,7 +239,29 @@ class Forecaster:
         task, pipeline, panel = self.module.task, self.predictors[0].stages[0].pipeline, self.read(data)
         split = split_panel(panel, task.horizon, validation)
         encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
-        return DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
+        windows = DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
+        windows.pipeline, windows.fit_options = pipeline, asdict(self.options)
+        return windows
+
+    @classmethod
+    def from_module(cls, module: Any, windows: Any, *, calibrate: bool | str | None = None) -> Forecaster:
+        """The forecaster of a network that a Trainer of your own has trained. It holds a copy of the module.
+
+        Nothing is trained. As in `mordred.fit`, forecasts of the validation part give the scores and set the
+        intervals. It goes on from the end of the data, the test part included.
+
+        Args:
+            module: A network of `mordred.models`, or of a subclass, perhaps from `load_from_checkpoint`.
+            windows: The `DataModule` that it was trained on, or one that was made in the same way.
+            calibrate: As in `mordred.fit`. The default is `auto`, or that of the fit that made the windows.
+        """
+        adopted = adopting.adopt(module, windows, calibrate)
+        predictors, panel = [adopted.predictor], windows.data.source
+        warn_of(panel)
+        history = kept_history(panel, predictors)
+        return cls(
+            adopted.name, adopted.options, predictors, history, adopted.scores, dependence=adopted.dependence
+        )
 
     def to(self, device: str | torch.device) -> Forecaster:
         """Move its networks, and return this forecaster. A model without a network stays as it is.
@@ -336,17 +358,6 @@ def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
 def warn_of(panel: Panel) -> None:
     for message in panel.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def check_bounds(panel: Panel, options: Options) -> None:
-    for name, bound, sign in (("lower", options.lower, 1), ("upper", options.upper, -1)):
-        for series in panel.series if bound is not None else ():
-            broken = np.flatnonzero(sign * (series.values - bound) < 0)
-            if len(broken):
-                raise DataError(
-                    f"Series {series.id!r} is {series.values[broken[0]]:g} at "
-                    f"{series.clock.time_at(broken[0])}, past {name}={bound:g}. Correct it or move the bound."
-                )
 
 
 def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:

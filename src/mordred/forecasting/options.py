@@ -5,9 +5,12 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mordred.data.holidays import Holidays, parse_holidays
+from mordred.data.panel import Panel
 from mordred.data.scaler import TRANSFORMS
-from mordred.errors import ConfigError, check_choice, check_count
+from mordred.errors import ConfigError, DataError, check_choice, check_count
 
 LONGEST_HORIZON = 100_000
 MOST_VALUES = 300_000_000  # samples × series × horizon
@@ -60,6 +63,17 @@ def _transforms(setting: object) -> tuple[str, ...]:
     if {"log", "asinh"} <= set(names):
         raise ConfigError("transform takes log or asinh, not both.")
     return tuple(name for name in TRANSFORMS if name in names)
+
+
+def check_bounds(panel: Panel, options: Options) -> None:
+    for name, bound, sign in (("lower", options.lower, 1), ("upper", options.upper, -1)):
+        for series in panel.series if bound is not None else ():
+            broken = np.flatnonzero(sign * (series.values - bound) < 0)
+            if len(broken):
+                raise DataError(
+                    f"Series {series.id!r} is {series.values[broken[0]]:g} at "
+                    f"{series.clock.time_at(broken[0])}, past {name}={bound:g}. Correct it or move the bound."
+                )
 
 
 def check_seed(seed: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import LEAST_TRAINING, Split
 from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError, check_choice
-from mordred.forecasting.forecaster import Forecaster, check_bounds
-from mordred.forecasting.options import Options, check_size
+from mordred.forecasting.options import Options, check_bounds, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import STRATEGIES, Model, Task
 from mordred.models.view import Bounds
@@ -30,6 +30,18 @@ from mordred.validation.held_out import Windows
 
 _LEAST_STRIDES = 8  # in the horizon and in the lookback
 _STRIDES_BACK = 32  # in the default lookback
+
+
+class Start(Protocol):
+    """What planning reads of the `Forecaster` that a fit starts from."""
+
+    options: Options
+
+    @property
+    def horizon(self) -> int: ...
+
+    @property
+    def strategy(self) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +79,7 @@ class Plan:
         return Predictor(model, self.pipeline, self.bounds)
 
 
-def resolve(
-    options: Options, model: Model, name: str, panel: Panel, start: Forecaster | None = None
-) -> Options:
+def resolve(options: Options, model: Model, name: str, panel: Panel, start: Start | None = None) -> Options:
     """Settle the horizon, which the split depends on, and refuse what cannot be done."""
     if start and options.strategy not in (None, start.strategy):
         raise ConfigError(

@@ -17,11 +17,11 @@ from mordred.data.encoded import Encoded
 from mordred.data.splits import LEAST_TRAINING, Origins, Split
 from mordred.distributions import Distribution, Joined
 from mordred.errors import ConfigError, suggest
+from mordred.settings import STRATEGIES as STRATEGIES
 from mordred.settings import with_arguments
 from mordred.training.control import FitControl as FitControl
 from mordred.training.control import Stopped as Stopped
 
-STRATEGIES = ("autoregressive", "mimo", "one_step")
 PRETRAINED_CONTEXT = 4096  # past values that a pretrained model reads by default
 # More origins at once cost memory and save no time, unless their forecasts hold very few numbers.
 _CHUNK_ORIGINS, _CHUNK_VALUES = 100, (750_000, 6_000_000)

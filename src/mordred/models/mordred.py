@@ -437,6 +437,9 @@ class Mordred(StepwiseModel):
         unused = not self.learnt.get("channels", True)
         return ["past covariates unused, since validation was no better with them"] * unused
 
+    def settings_in_use(self) -> dict[str, Any]:
+        return super().settings_in_use() | ({"patch": self.patch_fit.patching.patch} if self.patched else {})
+
     def get_state(self) -> dict[str, Any]:
         return super().get_state() | ({"patches": asdict(self.patch_fit)} if self.patched else {})
 

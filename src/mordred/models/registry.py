@@ -51,7 +51,7 @@ def describe(model: Model) -> dict[str, Any]:
     return subclasses.label(type(model)) | {"settings": model.resolved_settings(), "state": model.get_state()}
 
 
-def rebuild(entry: dict[str, Any]) -> Model:
+def stored_class(entry: dict[str, Any]) -> type[Model]:
     """The kind only chooses among classes that are imported or that a config file on this machine names."""
     kind, module = entry["kind"], entry.get("module")
     model_type = subclasses.find(Model, kind, module)
@@ -64,6 +64,11 @@ def rebuild(entry: dict[str, Any]) -> Model:
             f"If it is your own, import its class first, or point {configs.CONFIG_DIR_VARIABLE} at the "
             "folder with its config."
         )
+    return model_type
+
+
+def rebuild(entry: dict[str, Any]) -> Model:
+    model_type = stored_class(entry)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of settings that have no effect
         model = model_type(**entry["settings"])
     model.set_state(entry["state"])

@@ -102,15 +102,17 @@ class LossCurves(Callback):
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
-        self.losses.append(outputs["loss"])
+        if outputs and "loss" in outputs:  # a subclass's `training_step` may skip a batch, or step by itself
+            self.losses.append(outputs["loss"])
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if trainer.sanity_checking:
             return
-        losses, self.losses = torch.stack([loss.to(pl_module.device) for loss in self.losses]), []
-        training = losses.mean() * trainer.accumulate_grad_batches
+        losses, self.losses = [loss.to(pl_module.device) for loss in self.losses], []
+        training = torch.stack(losses or [torch.tensor(torch.nan)]).mean() * trainer.accumulate_grad_batches
         validation = trainer.callback_metrics.get("val_loss", training)
-        if not (training.isfinite() and validation.isfinite()):
+        measured = [training] * bool(losses) + [validation] * ("val_loss" in trainer.callback_metrics)
+        if not all(loss.isfinite() for loss in measured):
             raise Diverged
         self.curves["step"].append(trainer.global_step)
         self.curves["train_loss"].append(float(training))
@@ -121,6 +123,14 @@ class LossCurves(Callback):
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.curves, self.losses = state_dict["curves"], state_dict["losses"]
+
+
+class WithoutValidation(Callback):
+    """A refit has no `val_loss`, so a subclass's schedule that watches it must not insist on it."""
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        for schedule in trainer.lr_scheduler_configs:
+            schedule.strict = False
 
 
 class ProgressBar(Callback):

@@ -14,7 +14,14 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from mordred.data.datamodule import DataModule
 from mordred.errors import ConfigError, check_range
-from mordred.training.callbacks import Diverged, LossCurves, MovingAverage, ProgressBar, StopAtBest
+from mordred.training.callbacks import (
+    Diverged,
+    LossCurves,
+    MovingAverage,
+    ProgressBar,
+    StopAtBest,
+    WithoutValidation,
+)
 from mordred.training.control import FitControl
 from mordred.training.isolation import callers_signals, quiet_lightning, seeded, without_tf32
 from mordred.training.resuming import Resumable
@@ -47,6 +54,7 @@ def train(
     averaged = any(isinstance(callback, WeightAveraging) for callback in options["callbacks"])
     averaging = settings.averaging and not averaged and MovingAverage(settings.averaging)
     wanted = [curves, stopping, averaging, control.progress and ProgressBar(), Resumable(source, control)]
+    wanted.append(source.split.final and WithoutValidation())
 
     with quiet_lightning(), without_tf32():
         trainer = build_trainer(options, [callback for callback in wanted if isinstance(callback, Callback)])

@@ -7,6 +7,14 @@ from dataclasses import dataclass
 from mordred.errors import check_choice
 from mordred.settings import Settings
 
+# The settings that shape neither the network nor its inputs, and so may change once it is trained.
+TUNABLE = (
+    *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "rises_only", "averaging", "bfloat16"),
+    *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
+    *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
+    *("blur", "warm_noise", "mixup", "augment", "loss", "loss_scaling", "hedge", "blend"),
+)
+
 
 @dataclass(frozen=True)
 class TrainingSettings(Settings):

@@ -90,6 +90,15 @@ def build_trainer(options: dict[str, Any], callbacks: Sequence[Callback] = ()) -
     return trainer
 
 
+def loggers_in(options: dict[str, Any]) -> list[Logger]:
+    """The loggers that `options` ask for. `logger=True` gives a new one of Lightning's default kind."""
+    loggers = _listed(given_options(options).get("logger"))
+    if loggers != [True]:
+        return loggers
+    with quiet_lightning():
+        return build_trainer({"logger": True, "default_root_dir": options.get("default_root_dir")}).loggers
+
+
 def process_rank(options: dict[str, Any]) -> int:
     """This process's number among those that train one model, whoever started them. The first is 0."""
     names = ("accelerator", "devices", "num_nodes", "strategy")

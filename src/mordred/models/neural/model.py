@@ -57,6 +57,7 @@ class NeuralModel(TrainedModel):
         if self.settings.stride != 1 and not self._teaches_at_once:
             self.settings.warn_of({"stride": "without a recurrent backbone and teacher forcing"})
         if self.head_type.counts:
+            self.needs_counts = True
             self.capabilities = replace(
                 self.capabilities, scaled=False, window_scaling=False, observed_values=True
             )

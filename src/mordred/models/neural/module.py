@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self, cast
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -20,14 +21,16 @@ from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
 from mordred.data.windows import Batch, WindowShape, cut, window_scale
 from mordred.distributions.copulas import autoregressive_levels, paths_at
-from mordred.errors import CheckpointError, ConfigError, DataError
+from mordred.errors import ConfigError, DataError, DataWarning
 from mordred.models import registry, storage
 from mordred.models.base import FitControl, Model, Prediction, Task
+from mordred.models.neural import own_trainer, reopening
 from mordred.models.neural.inputs import InputFit, feature_sizes, from_fields
 from mordred.nn.dropout import DropoutMasks
 from mordred.rollout.devices import chunk_values, find_device
 from mordred.rollout.draws import Draws, FixedMaskDraws, Generators
 from mordred.training.isolation import seeded, without_tf32
+from mordred.training.loggers import log_run
 from mordred.training.optimizers import make_optimizer, make_schedule
 from mordred.training.run import refit_control, train
 from mordred.training.settings import TrainingSettings
@@ -41,6 +44,7 @@ class TrainedModel(Model, LightningModule):
 
     neural = True
     former_classes: tuple[type[Model], ...] = ()  # those that an earlier release stored under its name
+    needs_counts = False  # whether its values must stay whole numbers
 
     @dataclass(frozen=True)
     class Settings(TrainingSettings):
@@ -57,6 +61,45 @@ class TrainedModel(Model, LightningModule):
         self.early = 0.0  # falls from 1 to 0 over the first steps; see `Head.training_target`
         self._continuing = False
         self._planned_steps = 0
+        self._scheduled_rate: float | None = None  # the peak of the schedule that the Trainer holds
+        self._last_training: dict[str, Any] = {}  # the settings as it resolved them
+
+    @property
+    def settings(self) -> Any:
+        """They follow `hparams`, which is where Lightning's Tuner and its users set a rate."""
+        if self.hparams != self._followed_hparams:
+            self._follow_hparams()
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Any) -> None:
+        self._settings = settings
+        self.hparams.update(asdict(settings))
+        self._followed_hparams = dict(self.hparams)
+
+    def _follow_hparams(self) -> None:
+        before = asdict(self._settings)
+        asked = asdict(
+            self._checked_settings({name: self.hparams.get(name, before[name]) for name in before})
+        )
+        changes = {name: asked[name] for name in before if asked[name] != before[name]}
+        training = {field.name: asked[field.name] for field in fields(TrainingSettings)}
+        self.settings = replace(self._settings, **training)
+        for name in sorted(changes.keys() - training.keys()):
+            message = (
+                f"hparams.{name}={changes[name]} has no effect on a module that exists. Give it to the "
+                "constructor or to load_from_checkpoint."
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
+
+    def settings_in_use(self) -> dict[str, Any]:
+        """The settings, with what the data and the Trainer decided in the place of those left open."""
+        settings = self.resolved_settings() | self._last_training
+        if "stride" in settings:
+            settings["stride"] = self.windows.stride
+        if settings.get("dropout", 0) is None:
+            settings["dropout"] = self.dropout
+        return settings
 
     def fit_inputs(self, data: Encoded, split: Split) -> None:
         """Set `self.inputs`, and whatever else `build` needs to know of the training data."""
@@ -110,6 +153,7 @@ class TrainedModel(Model, LightningModule):
 
     def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
         self.task = task
+        self.learnt.pop("training_checksum", None)  # of a training under the user's Trainer
         if control.warm:
             self._build(self.network.state_dict())
         else:
@@ -223,16 +267,34 @@ class TrainedModel(Model, LightningModule):
         self.network.to(self.device)
 
     def get_state(self) -> dict[str, Any]:
-        return {
+        state = {
             **super().get_state(),
             "inputs": asdict(self.inputs),
             "weights": dict(self.network.state_dict()),
         }
+        added = {
+            name: weight for name, weight in self.state_dict().items() if not name.startswith("network.")
+        }
+        return state | ({"subclass_weights": added} if added else {})
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
         self.inputs = from_fields(InputFit, state["inputs"])
         self._build(state["weights"])
+        if "subclass_weights" in state:
+            self.load_state_dict(state["subclass_weights"], strict=False)
+
+    def adopt(self, source: DataModule, compare_sizes: bool) -> None:
+        """Build the network for a user's windows, or check that the one it has can read them."""
+        source.standardise(not self.needs_counts)
+        source.favour_recent, source.stretch = False, 0.0  # as another module may have left them
+        if not hasattr(self, "network"):
+            self.task = own_trainer.plan_task(self, source)
+            self.fit_inputs(source.data, source.split)
+            self._build()
+        own_trainer.check_task(self.task, source, compare_sizes)
+        if self.inputs.feature_sizes != feature_sizes(source.data):
+            raise DataError("The module was built for other features. Use forecaster.datamodule(data).")
 
     # Lightning's hooks
 
@@ -244,20 +306,17 @@ class TrainedModel(Model, LightningModule):
         source = self._source
         if not isinstance(source, DataModule):
             raise ConfigError("Give the trainer a mordred.DataModule, as in trainer.fit(module, datamodule).")
-        if not hasattr(self, "network"):
-            self.task = Task(
-                source.horizon, source.lookback, self.capabilities.strategies[0], seed=source.seed
-            )
-            self.fit_inputs(source.data, source.split)
-            self._build()
-        if self.inputs.feature_sizes != feature_sizes(source.data):
-            raise DataError("The module was built for other features. Use forecaster.datamodule(data).")
+        if source.pipeline:  # else `fit` has built the network for these windows
+            self.adopt(source, compare_sizes=stage == "fit")
+            if stage == "fit":
+                self.learnt["training_checksum"] = source.training_checksum()
         self._planned_steps = self.configure(source).steps
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         settings, trainer, name = self.settings, self.trainer, self.settings.optimizer
         if name == "auto":
             name = self.default_optimizer
+        self._scheduled_rate = self.peak_rate
         rate = self.peak_rate * (self.refit_share if self._continuing else 1)
         optimizer = make_optimizer(name, self, rate, settings.momentum, fused=trainer.precision == "32-true")
         planned = trainer.estimated_stepping_batches
@@ -265,6 +324,22 @@ class TrainedModel(Model, LightningModule):
             self._planned_steps = int(planned)
         schedule = make_schedule(settings.schedule, optimizer, self._planned_steps, trainer.global_step)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def on_train_start(self) -> None:
+        trainer, source = self.trainer, self._source
+        # `LearningRateFinder` sets the optimiser's rate, which the schedule would undo at its next step.
+        if self._scheduled_rate not in (None, self.peak_rate):
+            trainer.strategy.setup_optimizers(trainer)
+        self._last_training = {"batch_size": source.batch_size}
+        if 0 < (steps := trainer.estimated_stepping_batches) < math.inf:
+            self._last_training["steps"] = int(steps)
+        for optimizer in trainer.optimizers[:1]:  # it may be a subclass's own
+            self._last_training["optimizer"] = type(optimizer).__name__.lower()
+            self._last_training["learning_rate"] = optimizer.defaults.get("lr")
+        if source.pipeline and trainer.loggers:  # `mordred.fit` logs them itself, with its scores
+            task = {name: getattr(self.task, name) for name in ("horizon", "lookback", "strategy", "seed")}
+            model = {"name": registry.name_of(self)} | self.settings_in_use()
+            log_run(trainer.loggers, task | {f"model.{name}": value for name, value in model.items()})
 
     def configure_gradient_clipping(
         self, optimizer: Any, gradient_clip_val: float | None = None, gradient_clip_algorithm: Any = None
@@ -324,6 +399,8 @@ class TrainedModel(Model, LightningModule):
         # Under weight averaging the checkpoint's weights are not the module's.
         stored = checkpoint["state_dict"]
         model["state"]["weights"] = {name: stored[f"network.{name}"] for name in model["state"]["weights"]}
+        if added := model["state"].get("subclass_weights"):
+            model["state"]["subclass_weights"] = {name: stored[name] for name in added}
         checkpoint |= {
             "mordred_format": storage.FORMAT_VERSION,
             "predictors": storage.pack([{"model": model}]),
@@ -341,13 +418,26 @@ class TrainedModel(Model, LightningModule):
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
-        cls, checkpoint_path: Any, map_location: Any = None, **_: Any
+        cls,
+        checkpoint_path: Any,
+        map_location: Any = None,
+        hparams_file: Any = None,
+        strict: bool | None = None,
+        weights_only: bool | None = None,
+        **overrides: Any,
     ) -> Self:
-        """Opens a run's model.ckpt or a Trainer's own checkpoint, and imports nothing that it names."""
-        content = storage.read(checkpoint_path)
-        with storage.interpreting(checkpoint_path):
-            model = registry.rebuild(content["predictors"][0]["model"])
-        if not isinstance(model, (cls, *cls.former_classes)):
-            raise CheckpointError(f"{checkpoint_path} holds a {type(model).__name__}, not a {cls.__name__}.")
-        module = cast(Self, model)
+        """Open a run's model.ckpt or a Trainer's own checkpoint. Nothing that it names is imported.
+
+        Args:
+            checkpoint_path: The file, or the run folder that holds it.
+            map_location: The device. The default is the CPU.
+            hparams_file: Not read, and warned of: the checkpoint holds every setting.
+            strict: With False, a subclass may have weights that the checkpoint lacks, and the reverse.
+            weights_only: A checkpoint is always read as with True.
+            **overrides: New values of settings. One that would not fit the weights is refused.
+        """
+        if hparams_file is not None:
+            message = "hparams_file has no effect: the checkpoint holds every setting. Give changes by name."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        module = reopening.reopen(cls, checkpoint_path, overrides, strict=strict is not False)
         return module.to(map_location) if isinstance(map_location, str | torch.device) else module
