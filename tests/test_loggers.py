@@ -15,7 +15,7 @@ from mordred.cli.main import main
 from mordred.cli.settings import resumed
 from mordred.models import FNN
 
-TRAIN = ["train", "dataset.path=load.csv", *QUICK, "refit=false", "trainer.max_steps=3"]
+TRAIN = ["train", "dataset.path=load.csv", *QUICK, "refit=false", "report=false", "trainer.max_steps=3"]
 
 
 class Recorder(loggers.Logger):
@@ -39,12 +39,6 @@ class Recorder(loggers.Logger):
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table(wave(120)).to_csv("load.csv", index=False)
-
-
-@pytest.fixture
-def without_reports(monkeypatch):
-    """They take most of a small run's time."""
-    monkeypatch.setattr("mordred.cli.results.write_report", lambda *_, **__: None)
 
 
 def scores_of(folder):
@@ -105,7 +99,7 @@ def test_lightnings_default_logger_tensorboard_has_the_scores_in_its_table_of_ru
     assert yaml.safe_load((run / "hparams.yaml").read_text())["model.hidden_size"] == 4
 
 
-def test_a_sweep_is_compared_in_one_mlflow_store(without_reports, monkeypatch):
+def test_a_sweep_is_compared_in_one_mlflow_store(monkeypatch):
     import mlflow
 
     monkeypatch.setattr("mordred.cli.sweep.compare.show", lambda *_: None)
@@ -125,7 +119,7 @@ def test_a_sweep_is_compared_in_one_mlflow_store(without_reports, monkeypatch):
     assert len(client.get_metric_history(outcomes["fnn", "0.01"].info.run_id, "train_loss")) == 3
 
 
-def test_each_run_is_a_wandb_run_of_its_own(without_reports, monkeypatch, tmp_path):
+def test_each_run_is_a_wandb_run_of_its_own(monkeypatch, tmp_path):
     import wandb
 
     for name in ("CACHE", "CONFIG", "DATA"):
