@@ -53,7 +53,13 @@ def train(
     stopping = settings.patience and StopAtBest(settings.patience, settings.min_delta, settings.rises_only)
     averaged = any(isinstance(callback, WeightAveraging) for callback in options["callbacks"])
     averaging = settings.averaging and not averaged and MovingAverage(settings.averaging)
-    wanted = [curves, stopping, averaging, control.progress and ProgressBar(), Resumable(source, control)]
+    wanted: list[Any] = [
+        curves,
+        stopping,
+        averaging,
+        control.progress and ProgressBar(),
+        Resumable(source, control),
+    ]
     wanted.append(source.split.final and WithoutValidation())
 
     with quiet_lightning(), without_tf32():

@@ -417,7 +417,7 @@ class TrainedModel(Model, LightningModule):
             self._planned_steps = self.configure(self._source).steps
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
+    def load_from_checkpoint(
         cls,
         checkpoint_path: Any,
         map_location: Any = None,
