@@ -156,6 +156,13 @@ def test_hparams_set_the_training_and_warn_of_anything_else():
         assert (module.settings.batch_size, module.settings.hidden_size) == (7, 4)
 
 
+@pytest.mark.filterwarnings("error::mordred.DataWarning")
+def test_a_copy_without_dropout_leaves_the_modules_hparams_alone(checkpoint):
+    module = Mordred.load_from_checkpoint(checkpoint)
+    twin = module.with_dropout(False)
+    assert module.hparams.mc_dropout and module.uses_dropout and not twin.uses_dropout
+
+
 @pytest.mark.parametrize("kind", DATA)
 def test_a_subclasss_hooks_train_it_under_fit(kind):
     steps = []

@@ -77,6 +77,12 @@ class TrainedModel(Model, LightningModule):
         self.hparams.update(asdict(settings))
         self._followed_hparams = dict(self.hparams)
 
+    def __copy__(self) -> Self:
+        """A shallow copy needs its own `hparams`, or a change of its settings would reach the original."""
+        twin = type(self).__new__(type(self))
+        twin.__setstate__(self.__getstate__() | {"_hparams": copy.copy(self.hparams)})
+        return twin
+
     def _follow_hparams(self) -> None:
         before = asdict(self._settings)
         asked = asdict(
