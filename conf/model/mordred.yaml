@@ -10,7 +10,7 @@ about:
 # Network
 hidden_size: 64         # units in each LSTM
 patch: null             # values in a step of the decoder; null is a twentieth of the horizon, 0 the paper's network
-dropout: null           # the rate; null is 0.1
+dropout: null           # the rate; null follows the data
 mc_dropout: true        # keep dropout on in forecasts
 dropout_sites: [state, output]  # also input and encoder
 anchor: true            # correct a base forecast of each window

@@ -49,7 +49,7 @@ class _Recipe:
     optimizer: str
     rate: float
     dropout: float = 0.1
-    steps: int = 900
+    steps: int = 1000
     batch_size: int = 24
     rollout_weight: float = 0.5  # in the loss
     rollout_share: float = 0.5  # in the forecast, until validation says otherwise
@@ -100,13 +100,13 @@ class Mordred(StepwiseModel):
             basis: The bins of a step's distribution, which move and stretch with it; at most `bins`. With
                 `patch=0`, the overlapping bumps through which fixed bins are read and predicted, and 0
                 makes those bins unrelated classes, as in the paper.
-            dropout: The share of units that are dropped. None takes 0.1, and 0.003 on a noiseless signal.
-                With `patch=0` it follows the data's noise.
+            dropout: The share of units that are dropped. None takes 0.1, down to 0.03 on a long signal, and
+                0.003 on a noiseless one. With `patch=0` it follows the data's noise.
             optimizer: `adam`, `nadam`, `sgd`, `muon`, or `auto`: Muon on a signal and Adam on a table. With
                 `patch=0`, it is Muon only if the data is nearly free of noise.
             learning_rate: The highest rate of the schedule. None takes 0.015 on a signal, 0.005 on a table,
                 and 0.01 with `patch=0`.
-            steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes 900
+            steps: Optimiser steps, unless `trainer.max_steps` or `trainer.max_epochs` is set. None takes 1000
                 on a signal, 2500 on a noiseless one, up to 500 on a table, and 3000 with `patch=0`.
             batch_size: Windows in a batch. None takes 24 on a signal, fewer for a longer horizon on a table,
                 and 16 with `patch=0`.
@@ -325,7 +325,10 @@ class Mordred(StepwiseModel):
 
     @property
     def _recipe(self) -> _Recipe:
-        return _TABLE if self.task.table else _NOISELESS if self.patch_fit.deterministic else _RECORDING
+        if self.task.table or self.patch_fit.deterministic:
+            return _TABLE if self.task.table else _NOISELESS
+        # Dropout blurs a forecast, and a long recording needs little of it against overfitting.
+        return replace(_RECORDING, dropout=float(np.clip(4 * self.patch_fit.scarcity, 0.03, 0.1)))
 
     @property
     def dropout(self) -> float:
