@@ -1,5 +1,5 @@
 name: file
-summary: Your own CSV, text, Parquet, Feather, xlsx or npy file
+summary: Your own CSV, text, Parquet, Feather, xlsx, npy, WFDB, EDF, WAV or MAT file
 path: null
 
 # A setting left null is inferred. docs/reference/settings.md describes each one.
@@ -20,6 +20,7 @@ header: null
 sheet: null
 missing: null
 layout: null
+rate: null
 
 horizon: null
 lookback: null

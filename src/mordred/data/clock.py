@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,16 @@ class Clock:
         return None
 
     @property
+    def rate(self) -> float | None:
+        """Samples a second, of data that an instrument took and whose time is best read in seconds."""
+        return None
+
+    @property
+    def step_duration(self) -> float | None:
+        """The mean length of a step in seconds, with or without dates, if it is known."""
+        return self.step_seconds or (self.rate and 1 / self.rate)
+
+    @property
     def seasons(self) -> tuple[int, ...]:
         """The calendar's cycles in whole steps, shortest first: (24, 168) for hours, (12,) for months."""
         return ()
@@ -67,7 +78,7 @@ class Clock:
     def get_state(self) -> dict[str, Any]:
         """Plain values only, for the checkpoint."""
         state = {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(self).items()}
-        return {"kind": type(self).__name__, **state} if self.timed else state
+        return {"kind": type(self).__name__, **state} if type(self) is not Clock else state
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Clock:
@@ -82,11 +93,37 @@ class Clock:
 
 
 @dataclass(frozen=True)
+class SampleClock(Clock):
+    """Seconds since the first sample. Every recording starts at 0, so that says no more than a row number."""
+
+    hertz: float = 1.0
+
+    @property
+    def timed(self) -> bool:
+        return False
+
+    @property
+    def rate(self) -> float:
+        return self.hertz
+
+    def at(self, positions: np.ndarray) -> pd.Index:
+        return pd.Index(self._ticks(positions) / self.hertz)
+
+    def _grid(self) -> Clock:
+        return Clock()
+
+
+@dataclass(frozen=True)
 class NumericClock(Clock):
     """Time as a plain number, such as a year or elapsed seconds: `phase + tick * step`."""
 
     step: float = 1
     phase: float = 0
+    unit: float | None = None  # in seconds, if the data says
+
+    @property
+    def rate(self) -> float | None:
+        return self.unit and 1 / (self.step * self.unit)
 
     def at(self, positions: np.ndarray) -> pd.Index:
         times = self.phase + self._ticks(positions) * self.step
@@ -99,7 +136,9 @@ class NumericClock(Clock):
         if not isinstance(other, NumericClock) or not math.isclose(self.step, other.step, rel_tol=1e-4):
             return None
         steps = (other.phase + other.start * other.step - self.phase) / self.step - self.start
-        slack = 1e-9 if isinstance(self.step, int) else 0.1
+        slack = (
+            1e-9 if isinstance(self.step, int) else 0.5 if self.unit else 0.1
+        )  # a logger's stamps are rough
         return round(steps) if abs(steps - round(steps)) <= slack else None
 
 
@@ -117,6 +156,10 @@ class CalendarClock(Clock):
     @property
     def step_seconds(self) -> float:
         return (WEEK / (len(self.weekdays) * self.per_day) if self.weekdays else self.step) / SECOND
+
+    @property
+    def rate(self) -> float | None:
+        return SECOND / self.step if self.step < 60 * SECOND and not self.weekdays else None
 
     @property
     def seasons(self) -> tuple[int, ...]:
@@ -141,6 +184,43 @@ class CalendarClock(Clock):
     def _grid(self) -> Clock:
         # The same instants are the same grid, whatever zone shows them.
         return replace(self, start=0, zone=self.zone and (self.zone if self.local else "UTC"))
+
+
+@dataclass(frozen=True)
+class SteadyClock(Clock):
+    """Dated samples at a steady rate, whose step need not be a whole number of microseconds."""
+
+    hertz: float = 1.0
+    phase: int = 0  # the time of tick 0
+    zone: str | None = None
+
+    @staticmethod
+    def starting_at(time: int, hertz: float, zone: str | None) -> SteadyClock:
+        clock = SteadyClock(round(time * hertz / SECOND), hertz, 0, zone)
+        return replace(clock, phase=time - clock.first_time)
+
+    @property
+    def rate(self) -> float:
+        return self.hertz
+
+    @property
+    def step_seconds(self) -> float:
+        return 1 / self.hertz
+
+    @property
+    def first_time(self) -> int:
+        return self.phase + round(self.start * SECOND / Fraction(self.hertz))
+
+    def at(self, positions: np.ndarray) -> pd.DatetimeIndex:
+        elapsed = np.rint(np.asarray(positions) * (SECOND / self.hertz)).astype(np.int64)
+        return to_index(self.first_time + elapsed, self.zone)
+
+    def steps_to(self, other: Clock) -> int | None:
+        # Each grid is fitted to rough stamps, so the nearest step is the same one.
+        if not isinstance(other, SteadyClock) or (self.zone is None) != (other.zone is None):
+            return None
+        steps = round((other.first_time - self.first_time) * self.hertz / SECOND)
+        return steps if math.isclose(self.hertz, other.hertz, rel_tol=0.01) else None
 
 
 @dataclass(frozen=True)
@@ -175,7 +255,9 @@ class MonthClock(Clock):
         return days.astype(np.int64) * DAY + self.time_of_day
 
 
-_KINDS = {kind.__name__: kind for kind in (Clock, NumericClock, CalendarClock, MonthClock)}
+_KINDS = {
+    kind.__name__: kind for kind in (Clock, SampleClock, NumericClock, CalendarClock, SteadyClock, MonthClock)
+}
 
 
 def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.DatetimeIndex:

@@ -13,6 +13,7 @@ from mordred.data.splits import Split
 _LONG_SERIES, _MANY_SERIES = 2000, 5
 _RECORDING = 500  # values; a shorter signal has few stretches to copy
 _MINUTE = 60  # seconds; people keep no shorter rhythm, so faster data comes from an instrument
+_SECOND, _DAY = 1, 86_400
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ class Description:
     @staticmethod
     def of(panel: Panel, split: Split) -> Description:
         panel = panel.head(split.validation_end)
+        seasons = infer_seasons(panel, split)
         return Description(
-            _is_table(panel, split),
-            infer_seasons(panel, split),
+            _is_table(panel, split, seasons),
+            seasons,
             panel.series[0].clock.seasons,
             tuple(panel.lengths.tolist()),
             is_positive(panel),
@@ -61,8 +63,13 @@ class Description:
         )
 
 
-def _is_table(panel: Panel, split: Split) -> bool:
+def _is_table(panel: Panel, split: Split, seasons: tuple[int, ...]) -> bool:
     clock = panel.series[0].clock
-    if np.median(panel.lengths) < _LONG_SERIES:
-        return (clock.timed and (clock.step_seconds or _MINUTE) >= _MINUTE) or len(panel) >= _MANY_SERIES
-    return (clock.step_seconds or 0) >= _MINUTE and follows_calendar(panel, split)
+    step = clock.step_duration or _MINUTE
+    if np.median(panel.lengths) >= _LONG_SERIES:
+        return (clock.step_seconds or 0) >= _MINUTE and follows_calendar(panel, split)
+    if len(panel) >= _MANY_SERIES:
+        return step >= _SECOND  # anything faster is the channels of a recording
+    # In a short table of days or months, a cycle of its own is too often chance.
+    tidal = step < _DAY and set(seasons).isdisjoint(clock.seasons) and not follows_calendar(panel, split)
+    return clock.timed and step >= _MINUTE and not tidal

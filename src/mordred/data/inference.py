@@ -52,7 +52,12 @@ def follows_calendar(panel: Panel, split: Split) -> bool:
     """False if dated values repeat closely at a period that is not the calendar's."""
     examples, calendar = _examples(panel, split.train_end), panel.series[0].clock.seasons
     period = dominant_period(examples[0]) if examples and calendar else None
-    return not (period and _outdoes_calendar(examples[0], period, calendar, 0.8))
+    return not (period and _outdoes_calendar(examples[0], period, calendar, _close(examples[0], period)))
+
+
+def _close(values: np.ndarray, period: int) -> float:
+    """The autocorrelation of a close repeat. Even a perfect one scores only the share that overlaps."""
+    return 0.8 * (1 - period / min(len(values), RECENT))
 
 
 def _outdoes_calendar(values: np.ndarray, period: int, calendar: tuple[int, ...], least: float) -> bool:
@@ -74,9 +79,19 @@ def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
     period = dominant_period(values)
     if not period or not calendar:
         return period
+    if not _is_related(period, calendar):
+        return period if _outdoes_calendar(values, period, calendar, 0.0) else None
+    # In whole hours a tide passes for half a day, and only two of them, at 25 hours, show that it is not.
+    if 2 * period == calendar[0] and 3 * calendar[0] <= len(values):
+        for double in (2 * period + 1, 2 * period - 1):
+            if _outdoes_calendar(values, double, calendar, _close(values, double)):
+                return double
+    return None
+
+
+def _is_related(period: int, calendar: tuple[int, ...]) -> bool:
     ratios = [max(n, period) / min(n, period) for n in calendar]
-    related = any(abs(ratio / round(ratio) - 1) < 0.01 for ratio in ratios)
-    return period if not related and _outdoes_calendar(values, period, calendar, 0.0) else None
+    return any(abs(ratio / round(ratio) - 1) < 0.01 for ratio in ratios)
 
 
 def exact_period(clock: Clock, season: int) -> float:

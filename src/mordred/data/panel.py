@@ -116,7 +116,9 @@ class Panel:
         """A digest of the content, whatever file format it came from."""
         digest = hashlib.sha256()
         for series in self.series:
-            labels = [series.id, series.clock.get_state(), series.static, [*series.past, *series.future]]
+            clock = series.clock.get_state()
+            clock.pop("unit", None)  # only a label, which the digests in stored runs lack
+            labels = [series.id, clock, series.static, [*series.past, *series.future]]
             digest.update(json.dumps(labels, sort_keys=True).encode())
             for column in (series.values, *series.past.values(), *series.future.values()):
                 digest.update(np.where(np.isnan(column), np.inf, column).data)

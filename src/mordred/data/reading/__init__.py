@@ -1,7 +1,8 @@
 """Turning a user's file, frame or array into a Panel.
 
 `sources` loads a Table, `layouts` rewrites it with one time a row, `roles` gives its columns their parts,
-`rows` converts and sorts them, `grid` puts them on a regular clock, and `assembly` builds the Panel.
+`rows` converts and sorts them, `grid` or `sampling` puts them on a regular clock, and `assembly` builds
+the Panel.
 """
 
 from collections.abc import Sequence
@@ -40,13 +41,15 @@ def read(
     sheet: str | int | None = None,
     missing: float | str | Sequence[float | str] | None = None,
     layout: str | None = None,
+    rate: float | None = None,
 ) -> Panel:
     """Read a path, DataFrame, Series, array or list. What is left as None is inferred.
 
     Args:
-        source: A CSV, text, Parquet, Feather, xlsx, tsf or npy file, or data in memory.
+        source: A CSV, text, Parquet, Feather, xlsx, tsf or npy file, a WFDB, EDF, WAV or MAT recording, or
+            data in memory.
         time: The column of times, or several that make one, such as a date and an hour.
-        target: The column to forecast, a list of them, or `all`.
+        target: The column or channel to forecast, a list of them, or `all`.
         id: The column that names the series of a long table. Several give ids such as `north/tea`.
         covariates: Other columns to use. Each is static, known in advance or past, as its values show.
         freq: The step of the grid to put the rows on, such as `5min`, `B` or `MS`.
@@ -64,6 +67,7 @@ def read(
         sheet: The name of a workbook's sheet, or its position from 0.
         missing: A code or word that stands for a missing value, such as -999, or a list of them.
         layout: `across` if time runs across the columns, or `down` if it runs down the rows.
+        rate: Samples a second. Rows are then kept in order, and any times or rate in the file must agree.
     """
     settings = Settings(
         time=as_names(time),
@@ -83,6 +87,7 @@ def read(
         sheet=sheet,
         missing=as_codes(missing),
         layout=layout,
+        rate=rate,
     )
     if not isinstance(source, Panel):
         table = load(source, settings)

@@ -10,9 +10,10 @@ import pandas as pd
 from mordred.data.clock import Clock
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import limits
-from mordred.data.reading.grid import GridRows, place_all
+from mordred.data.reading.grid import GridRows, UnevenTimes, place_all
 from mordred.data.reading.names import likeness
 from mordred.data.reading.rows import Rows, read_rows
+from mordred.data.reading.sampling import rate_advice
 from mordred.data.reading.settings import CARRIED, Settings, listing, setting
 from mordred.data.reading.table import Table
 from mordred.errors import DataError
@@ -79,7 +80,7 @@ def assemble_part(table: Table, settings: Settings) -> Panel:
 
 def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[Series]]:
     freq, placements = _place(rows, settings, table)
-    end = _common_end(rows, placements, freq) if settings.absent is not None else None
+    end = _common_end(rows, placements, freq) if settings.absent is not None and rows.line else None
     series, targets = [], set(rows.targets)
     for index, (start, stop) in enumerate(pairwise(rows.bounds)):
         columns, clock = {name: column[start:stop] for name, column in rows.columns.items()}, Clock()
@@ -98,11 +99,18 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
 
 
 def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[GridRows]]:
-    if rows.line is None:
+    if rows.sampling:
+        frequency, placements = rows.sampling.freq, rows.sampling.placements
+    elif rows.line is None:
         return None, []
-    frequency, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
+    else:
+        try:
+            step, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
+        except UnevenTimes as error:
+            raise DataError(f"{error}{rate_advice(rows.line, rows.bounds)}") from None
+        frequency = str(step)
     steps = sum(int(placement.positions.max()) + 1 for placement in placements)
-    limits.check_grid(steps, len(table), len(rows.columns), str(frequency))
+    limits.check_grid(steps, len(table), len(rows.columns), frequency)
     merged = sum(
         int(np.count_nonzero(placement.positions[1:] == placement.positions[:-1])) for placement in placements
     )
@@ -120,7 +128,7 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     if absent := steps - len(table) + merged:
         taken = "" if settings.absent is None else f", taken as {settings.absent:g}"
         table.notes.append(f"no row for {absent:,} of the steps{taken}")
-    return str(frequency), placements
+    return frequency, placements
 
 
 def _common_end(rows: Rows, placements: list[GridRows], freq: str | None) -> int | None:
@@ -261,7 +269,10 @@ def _summarise(all_series: list[Series], schema: Schema, rows: Rows, table: Tabl
         late = max(all_series, key=lambda series: series.clock.start + len(series))
         ends = early.clock.time_at(0), late.clock.time_at(len(late) - 1)
         first, last = (str(time).removesuffix(" 00:00:00") for time in ends)
-        clauses.append(f"time {listing(rows.time)} from {first} to {last}, freq {schema.freq}")
+        step = f"{rows.sampling.rate:.6g} Hz" if rows.sampling else f"freq {schema.freq}"
+        clauses.append(f"time {listing(rows.time)} from {first} to {last}, {step}")
+    elif rows.sampling:
+        clauses.append(f"{max(lengths) / rows.sampling.rate:,.6g} seconds at {rows.sampling.rate:.6g} Hz")
     else:
         clauses.append("no time column")
     for label, names in (("past", schema.past), ("known-future", schema.future), ("static", schema.static)):

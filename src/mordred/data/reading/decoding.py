@@ -79,7 +79,10 @@ def _declared(head: bytes, name: str) -> str | None:
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > max(3, len(head) / 50):
-        raise DataError(f"{name} is not a known kind of file. Save it as CSV, Parquet, Feather, xlsx or npy.")
+        raise DataError(
+            f"{name} is not a known kind of file. Save it as CSV, Parquet, Feather, xlsx or npy, or as a "
+            "WAV, EDF or MAT recording. For a WFDB record, name its .hea file."
+        )
     return None
 
 

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from mordred.data.reading import limits
+from mordred.data.reading import limits, quotes
 from mordred.data.reading.cells import MISSING, cell_kind
 from mordred.data.reading.decoding import TextFile, inspect, open_bytes
 from mordred.data.reading.header import COMMENT, HEAD_ROWS, Header, find_header
-from mordred.data.reading.names import is_id_name
+from mordred.data.reading.names import is_id_name, is_label_name
 from mordred.data.reading.settings import Settings, setting
 from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
@@ -31,7 +31,7 @@ def read_delimited(path: Path, settings: Settings) -> Table:
     try:
         lines = _head(file)
         delimiter = _find_delimiter(lines, settings.decimal if not settings.inherited else None)
-        rows = [next(_split([line], delimiter), []) for line in lines]
+        rows = [next(_split([quotes.doubled(line, delimiter)], delimiter), []) for line in lines]
         header = find_header(rows, settings, path.name)
         limits.check_shape(path.name, file.lines - header.start, len(header.names))
         types = _column_types(header, rows[header.start :], delimiter, settings)
@@ -43,7 +43,7 @@ def read_delimited(path: Path, settings: Settings) -> Table:
         ) from None
     except csv.Error as error:
         raise DataError(f"{path.name} is not valid CSV ({error}). Look for an unclosed quote.") from None
-    table = header.table(path.name, columns, delimiter)
+    table = header.table(path.name, list(map(quotes.unquoted, columns)), delimiter)
     if file.guessed:
         table.options["encoding"] = file.encoding
         table.warnings.append(
@@ -121,7 +121,7 @@ def _column_types(
         # With decimal commas about, 1.234 may be a whole number.
         points = delimiter == "," or any(re.search(r"\.(\d\d?|\d{4,})$|^-?0\.", cell) for cell in cells)
         points = points and settings.decimal != "," and not any("," in cell for cell in cells)
-        if key(name) in labels or is_id_name(name):
+        if key(name) in labels or is_id_name(name) or (is_label_name(name) and all(map(str.isdigit, cells))):
             types.append(pa.string())
         elif kind == "date" and all(map(_ISO.fullmatch, cells)):
             types.append(pa.timestamp("us"))
@@ -182,7 +182,8 @@ def _read_ragged(file: TextFile, header: Header, delimiter: str) -> list[pa.Chun
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     number = header.start
     with file.open() as text:
-        rows = _split(islice(text, header.start, None), delimiter, strict=delimiter != _SPACES)
+        lines = (quotes.doubled(line, delimiter, r"\d") for line in islice(text, header.start, None))
+        rows = _split(lines, delimiter, strict=delimiter != _SPACES)
         while batch := list(islice(rows, max(1, 200_000 // width))):
             for row in batch:
                 number += 1

@@ -17,6 +17,11 @@ _ROUND_STEPS = (
     "1ms", "10ms", "100ms", "1s", "5s", "10s", "30s", "1min", "5min", "10min", "15min", "30min", "1h", "2h",
     "3h", "6h", "12h", "1D", "1W",
 )  # fmt: skip
+_SPARSE = 10  # steps for each row, from which a grid is nearly empty
+
+
+class UnevenTimes(DataError):
+    """The rows fit no grid of their own."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def place_all(
     for start, stop in pairwise(bounds):
         rows = times[start:stop]
         if frequency.unit == "number":
-            placement = _on_numbers(rows, frequency.step)
+            placement = _on_numbers(rows, frequency.step, line.unit)
         elif frequency.unit == "months":
             placement = _on_months(wall[start:stop], frequency, line.zone)
         elif frequency.weekdays:
@@ -65,6 +70,10 @@ def place_all(
                     _other_frequency(line, wall, bounds, frequency) if stated_freq else _uneven(line, bounds)
                 )
 
+    if not stated_freq and settings.absent is None and frequency.unit == "fixed" and frequency.step < DAY:
+        steps = sum(int(placement.positions[-1]) for placement in placements)
+        if steps > _SPARSE * len(times) and _thinned_gap(gaps_of(times, bounds)):
+            raise _uneven(line, bounds)
     if settings.inherited and stated_freq:
         gaps = np.concatenate([np.diff(placement.positions) for placement in placements])
         few = settings.absent is not None or np.diff(bounds).max() < 4
@@ -98,7 +107,7 @@ def _placed(clock: Clock, ticks: np.ndarray, moved: int | np.integer = 0) -> Gri
     return GridRows(clock.shifted(start), ticks, int(moved))
 
 
-def _on_numbers(times: np.ndarray, step: float) -> GridRows:
+def _on_numbers(times: np.ndarray, step: float, unit: float | None) -> GridRows:
     steps = (times - times[0]) / step
     if np.abs(steps).max() > 2**53:
         raise DataError(f"A step of {step:g} is far too short for these times. Check {setting('freq')}.")
@@ -109,12 +118,14 @@ def _on_numbers(times: np.ndarray, step: float) -> GridRows:
         phase = int(times[0]) - start * step if whole else float(f"{times[0] - start * step:.9g}")
         if not whole and abs(phase) < 1e-6 * step:
             phase = 0.0
-        return _placed(NumericClock(start, step, phase), ticks.astype(np.int64))
+        return _placed(NumericClock(start, step, phase, unit), ticks.astype(np.int64))
     steps = times / step
     ticks = np.rint(steps)
     if np.abs(steps - ticks).max() > 0.25 or not np.diff(ticks).all():
         ticks = np.floor(steps + 1e-9)
-    return _placed(NumericClock(0, step, 0), ticks.astype(np.int64), (np.abs(steps - ticks) > 1e-9).sum())
+    return _placed(
+        NumericClock(0, step, 0, unit), ticks.astype(np.int64), (np.abs(steps - ticks) > 1e-9).sum()
+    )
 
 
 def _on_fixed(instants: np.ndarray, wall: np.ndarray, frequency: Frequency, zone: str | None) -> GridRows:
@@ -170,11 +181,24 @@ def _on_months(wall: np.ndarray, frequency: Frequency, zone: str | None) -> Grid
     return _placed(grid, ticks, np.count_nonzero(grid.times(ticks) != wall))
 
 
+def _thinned_gap(gaps: np.ndarray) -> float | None:
+    """The even gap between the rows of most of the period, if other rows are far closer together."""
+    sustained = np.sort(np.minimum(gaps[1:], gaps[:-1]))  # a lone outage does not count
+    if not len(sustained):
+        return None
+    elapsed = np.cumsum(sustained)
+    coarse = gaps[gaps > sustained[np.searchsorted(elapsed, elapsed[-1] / 2)] / 2]
+    usual = np.quantile(coarse, 0.5, method="lower")
+    even = len(coarse) >= 10 and (np.abs(coarse - usual) < usual / 4).mean() > 0.8
+    return usual if even and np.quantile(gaps, 0.1) * _SPARSE <= usual else None
+
+
 def _uneven(line: Timeline, bounds: np.ndarray) -> DataError:
     gaps = gaps_of(line.times, bounds)
     if not len(gaps):
         return DataError(f"One time is too few to tell the step. Add rows, or set {setting('freq', 'D')}.")
-    usual = np.quantile(gaps, 0.5, method="lower")
+    thinned = _thinned_gap(gaps)
+    usual = thinned or np.quantile(gaps, 0.5, method="lower")
     odd = np.diff(line.times) % usual
     odd[bounds[1:-1] - 1] = 0
     row = int(np.argmax(np.minimum(odd, usual - odd) > usual * 1e-6))
@@ -182,11 +206,16 @@ def _uneven(line: Timeline, bounds: np.ndarray) -> DataError:
         advice = f"{usual:.3g}"
     elif usual > 20 * DAY:
         advice = "MS" if usual < 60 * DAY else "QS" if usual < 200 * DAY else "YS"
-    elif usual % (60 * SECOND) == 0 and (gaps == usual).mean() > 0.5:
+    elif usual % (60 * SECOND) == 0 and (gaps == usual).mean() > (0.1 if thinned else 0.5):
         advice = str(Frequency("fixed", usual))
     else:
         advice = min(_ROUND_STEPS, key=lambda text: abs(np.log(frequencies.parse(text).step / usual)))
-    return DataError(
+    if thinned:
+        return DataError(
+            "The times are unevenly spaced: most of the period has far fewer rows than the rest, as in a "
+            f"thinned history. Put them all on the coarser grid with {setting('freq', advice)}."
+        )
+    return UnevenTimes(
         f"The times are unevenly spaced: {line.show(row)} is followed by {line.show(row + 1)}. "
         f"Put them on a grid with {setting('freq', advice)}."
     )

@@ -3,22 +3,27 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mordred.data.reading.cells import cell_kind, column_kind, usual_kind
+from mordred.data.reading.instruments import drop_settings
 from mordred.data.reading.layouts import claim_header
 from mordred.data.reading.names import is_time_name
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import UNNAMED, Table, column_names
+from mordred.data.reading.units import is_clock_name, is_unit
 from mordred.errors import DataError
 
 HEAD_ROWS = 400
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|```)")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(].*[\])]|units?|[ymd/.-]{6,}.*", re.IGNORECASE)
+_STOPWATCH = re.compile(r"\d+:\d\d[.,]\d+")
+_PROCESSING = {"Smp", "Avg", "Min", "Max", "Tot", "Std", "WVc", "TMx", "TMn"}
 _TYPED = ("number", "date", "time")
 
 
@@ -30,6 +35,7 @@ class Header:
     kinds: list[str]
     skipped: int  # rows with text above the data, other than the header
     levels: list[tuple[str, ...]] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
 
     def table(self, name: str, columns: list[pa.ChunkedArray], delimiter: str | None = None) -> Table:
         table = Table(name, dict(zip(self.names, columns, strict=True)), self.named, True, delimiter)
@@ -39,7 +45,10 @@ class Header:
             table.notes.append("no header")
         if self.skipped:
             table.notes.append(f"skipped {self.skipped} title or comment row{'s' * (self.skipped > 1)}")
+        table.units = dict(zip(self.names, self.units, strict=False))
         _drop_other_rows(table)
+        if not self.named:
+            drop_settings(table)
         return table
 
     def ends_in_remark(self, row: list[str]) -> bool:
@@ -52,6 +61,8 @@ class Header:
 def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     """The header of a table, from its first rows."""
     header = settings.header
+    # Minutes and seconds may be a measurement, so only here do they count as a time.
+    rows = [["0:00", *row[1:]] if row and _STOPWATCH.fullmatch(row[0]) else row for row in rows]
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
         raise DataError(f"{name} is empty. It needs a column of numbers.")
@@ -60,14 +71,17 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     width = max(Counter(map(len, body)).items(), key=lambda item: (item[1], item[0]))[0]
     kinds = [usual_kind([row[column] for row in body if column < len(row)]) for column in range(width)]
 
-    if (header is None or header is True) and (claim := claim_header(rows, settings)):
+    over_units = _names_over_units(rows, filled, kinds) if header is None or header is True else None
+    if (header is None or header is True) and not over_units and (claim := claim_header(rows, settings)):
         names = column_names(claim.names + [""] * (width - len(claim.names)))
         kinds += ["empty"] * (len(names) - width)
         skipped = sum(index < claim.rows.start for index in filled)
         return Header(names, True, claim.rows.stop, kinds, skipped, claim.levels)
 
     top: int | None
-    if header is None or header is True:
+    if over_units:
+        top, start = over_units
+    elif header is None or header is True:
         top, start = _search(rows, filled, kinds)
         if top is None and header:
             top, start = start, start + 1
@@ -95,7 +109,38 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
             )
         names = column_names(cells + [""] * (width - len(cells)))
     skipped = sum(index < start and index != top for index in filled)
-    return Header(names, top is not None, start, kinds + ["empty"] * (len(names) - width), skipped)
+    units = rows[top + 1] if top is not None and top + 1 < start else []
+    kinds += ["empty"] * (len(names) - width)
+    return Header(names, top is not None, start, kinds, skipped, units=units)
+
+
+def _names_over_units(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple[int, int] | None:
+    """The row of names and the first row of data, if a row of known units lies between them.
+
+    Such names may be numbers or be commented out, and then only the units show where they are.
+    """
+    typed = [column for column, kind in enumerate(kinds[:200]) if kind in _TYPED]
+
+    def cells(index: int) -> list[str]:
+        return [rows[index][column] for column in typed if column < len(rows[index]) and rows[index][column]]
+
+    def are_units(index: int) -> bool:
+        numeric = "number" in map(cell_kind, cells(index))
+        return not numeric and sum(map(is_unit, cells(index))) >= 0.75 * len(cells(index)) > 0
+
+    for place, (top, below) in enumerate(pairwise(filled[:60])):
+        if below != top + 1 or not are_units(below) or are_units(top) or len(cells(top)) < len(typed):
+            continue
+        following = filled[place + 2 : place + 4]
+        # Campbell's loggers add a row that says how each column was sampled.
+        if following and set(cells(following[0])) <= _PROCESSING:
+            following = following[1:]
+        late = place and _is_data(rows[filled[place - 1]], kinds) and _is_data(rows[top], kinds)
+        titled = len(typed) < 2 and not re.fullmatch(r"\w+", cells(top)[0])
+        named_alike = all(len(cell) == 1 for cell in cells(below)) and not any(map(is_time_name, rows[top]))
+        if following and _is_data(rows[following[0]], kinds) and not (late or titled or named_alike):
+            return top, following[0]
+    return None
 
 
 def _lacks_first_name(header: list[str], below: list[list[str]], kinds: list[str]) -> bool:
@@ -128,6 +173,15 @@ def _is_numbered_header(row: list[str], below: list[list[str]]) -> bool:
     return indexed or any("." in cell for other in below for cell in other)
 
 
+def _numbers_channels(row: list[str], kinds: list[str]) -> bool:
+    """A name for the time, and then channels that are called by their numbers: x-axis,1,2."""
+    cells = [cell for cell in row[1:] if cell]
+    if not cells or kinds[0] not in _TYPED or cell_kind(row[0]) != "text":
+        return False
+    named = is_time_name(row[0]) or is_clock_name(row[0], "s")
+    return named and all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
+
+
 def _search(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple[int | None, int]:
     """The row of the header, if any, and the first row of data."""
     width = sum(kind != "empty" for kind in kinds)
@@ -145,7 +199,9 @@ def _search(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple
         set_apart = not any(rows[later - 1]) and any(map(is_time_name, rows[later]))
         if set_apart or all(sum(map(bool, rows[index])) < width for index in early):
             start = data[len(early)]
-    if _is_numbered_header(rows[start], [rows[index] for index in data[1:20]]):
+    if _is_numbered_header(rows[start], [rows[index] for index in data[1:20]]) or _numbers_channels(
+        rows[start], kinds
+    ):
         return start, start + 1
 
     above = [index for index in plain if index < start and sum(map(bool, rows[index])) * 2 >= width]

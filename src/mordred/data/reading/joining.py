@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mordred.data.clock import Clock, MonthClock
+from mordred.data.clock import MonthClock
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import limits
 from mordred.data.reading.cells import natural_order
 from mordred.data.reading.names import likeness
 from mordred.data.reading.newer import read_like
+from mordred.data.reading.overlap import repeated_rows
 from mordred.data.reading.settings import listing, setting
 from mordred.data.summaries import padded
 from mordred.errors import DataError
@@ -28,9 +29,12 @@ def join(history: Panel, source: Any, settings: dict[str, Any]) -> Panel:
     new = read_like(source, schema, partial=True)
     warnings = list(new.warnings)
     by_id = {series.id: series for series in history.series}
-    for rows in _named(new, history, warnings):
-        old = by_id.get(rows.id) or _empty_like(rows, history)
-        by_id[rows.id] = _merged(old, rows, _position(old, rows, schema, warnings), schema, warnings)
+    pairs = [
+        (by_id.get(rows.id) or _empty_like(rows, history), rows) for rows in _named(new, history, warnings)
+    ]
+    for (old, rows), repeats in zip(pairs, _repeats(pairs, warnings), strict=True):
+        position = len(old) - repeats if repeats else _position(old, rows, schema, warnings)
+        by_id[rows.id] = _merged(old, rows, position, schema, warnings)
 
     if empty := [name for name, series in by_id.items() if not _valued(series.values).any()]:
         warnings.append(f"Left out series with no values: {listing(empty)}.")
@@ -60,6 +64,19 @@ def _named(new: Panel, history: Panel, warnings: list[str]) -> tuple[Series, ...
     return new.series
 
 
+def _repeats(pairs: list[tuple[Series, Series]], warnings: list[str]) -> list[int]:
+    """Without times, only the values can show that the new rows begin with stored ones."""
+    if all(old.clock.timed and rows.clock.timed for old, rows in pairs):
+        return [0] * len(pairs)
+    counts = repeated_rows([(old.values, rows.values) for old, rows in pairs])
+    if any(counts):
+        warnings.append(
+            f"The first {max(counts):,} new rows repeat the history up to its stored end, so only those "
+            "after them were added."
+        )
+    return counts
+
+
 def _empty_like(rows: Series, history: Panel) -> Series:
     """The start of a series that the history lacks."""
     schema, stored = history.schema, history.series[0].clock
@@ -67,7 +84,7 @@ def _empty_like(rows: Series, history: Panel) -> Series:
         raise DataError(f"The new series {rows.id!r} needs its static covariates: {listing(lacking)}.")
     if stored.timed and not rows.clock.timed:
         raise DataError(f"The new series {rows.id!r} needs times, as the stored ones have.")
-    nothing, clock = np.empty(0), rows.clock if stored.timed else Clock()
+    nothing, clock = np.empty(0), rows.clock if stored.timed else stored.shifted(-stored.start)
     # One row says too little about the grid.
     if stored.timed and "freq" in schema.options and stored.step_seconds:
         clock = stored.shifted(_position(history.series[0], rows, schema, []))

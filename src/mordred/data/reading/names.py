@@ -15,6 +15,11 @@ _ID_NAMES = {
     "id", "uniqueid", "itemid", "series", "seriesname", "item", "sku", "store", "client", "customer",
     "sensor", "station", "symbol", "ticker", "product", "site", "meter", "device", "shop",
 }  # fmt: skip
+_LABEL_WORDS = {
+    *_ID_NAMES, "no", "nr", "nbr", "num", "number", "code", "serial", "stn", "gauge", "gage", "buoy",
+    "logger", "node", "wban", "usaf", "wmo", "lat", "latitude", "lon", "lng", "longitude", "elev",
+    "elevation", "altitude", "version",
+}  # fmt: skip
 _INDEX_NAMES = {"index", "idx", "level0", "row", "rownames", "#", "no"}
 _PART_NAMES = {
     "year": "year yr yyyy yy jahr année annee año ano anno",
@@ -75,6 +80,12 @@ def likeness(label: str) -> str:
 
 def is_id_name(name: str) -> bool:
     return key(name) in _ID_NAMES or (words(name)[-1:] == ["id"] and not name[-1].isdigit())
+
+
+def is_label_name(name: str) -> bool:
+    """Whether it says which place or device the rows are from: "site_no", "Latitude", but not "site_2"."""
+    spelled = [word for word in words(name) if word not in ("deg", "m")]
+    return bool(spelled) and not re.search(r"\d", name) and _LABEL_WORDS.issuperset(spelled)
 
 
 def is_index_name(name: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from mordred.data.clock import SECOND, YEAR, Clock, SampleClock
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import frequency
 from mordred.data.reading.assembly import assemble, assemble_part
@@ -13,6 +14,7 @@ from mordred.data.reading.cells import column_kind, kind_in
 from mordred.data.reading.covariates import indicator, unseen_labels
 from mordred.data.reading.grid import other_frequency
 from mordred.data.reading.layouts import reshape
+from mordred.data.reading.sampling import RATE_SLACK, other_rate, rate_in
 from mordred.data.reading.settings import CARRIED, Settings, as_codes, as_names, listing
 from mordred.data.reading.sources import load
 from mordred.data.reading.table import Table, key
@@ -22,7 +24,7 @@ from mordred.errors import DataError
 def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
     """`partial` rows are to join a history, and need not make one."""
     if isinstance(source, Panel):
-        return _conform(source, schema)
+        return _conform(_at_trained_rate(source, schema), schema)
     options = schema.options
     time, ids = as_names(options.get("time", schema.time)), as_names(options.get("id", schema.id))
     sources = _sources(schema)
@@ -34,7 +36,7 @@ def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
         static=tuple(schema.static),
         missing=as_codes(options.get("missing")),
         text_static=as_names(options.get("text_static")),
-        expected_freq=schema.freq,
+        expected_freq=None if rate_in(schema.freq) else schema.freq,
         expected_target=tuple(schema.target),
         inherited=True,
         partial=partial,
@@ -67,7 +69,23 @@ def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
     if len(schema.target) > 1 and not ids and "target" not in options and target:
         target = ("all",)
     settings = replace(settings, time=time, id=ids, target=target or settings.target)
-    return assemble_part(table, settings) if partial else assemble(table, settings)
+    return _at_trained_rate(assemble_part(table, settings) if partial else assemble(table, settings), schema)
+
+
+def _at_trained_rate(panel: Panel, schema: Schema) -> Panel:
+    """Bare values take the sampling rate of the training data, and other data must have it."""
+    trained, clock = rate_in(schema.freq), panel.series[0].clock
+    if trained and type(clock) is Clock:
+        sampled = (replace(series, clock=SampleClock(series.clock.start, trained)) for series in panel.series)
+        return replace(panel, series=tuple(sampled))
+    if not trained and schema.freq and rate_in(panel.schema.freq):
+        step = frequency.parse(schema.freq)
+        unit = {"fixed": 1 / SECOND, "months": YEAR / SECOND / 12}.get(step.unit)
+        unit = unit or schema.options.get("time_unit")
+        trained = unit and 1 / (step.step * unit)
+    if trained and clock.step_duration and abs(clock.step_duration * trained - 1) > RATE_SLACK:
+        raise other_rate(1 / clock.step_duration, trained)
+    return panel
 
 
 def _what_is_given(table: Table, settings: Settings) -> Settings:
@@ -113,7 +131,7 @@ def _reshaped(source: Any, settings: Settings) -> tuple[Table, Settings]:
 
 def _conform(panel: Panel, schema: Schema) -> Panel:
     """A Panel with the schema's covariates, each past, future or static as it was in training."""
-    ours, theirs = schema.freq, panel.schema.freq
+    ours, theirs = (None if rate_in(freq) else freq for freq in (schema.freq, panel.schema.freq))
     if ours and theirs and ours != theirs and not frequency.parse(ours).same_step(frequency.parse(theirs)):
         raise other_frequency(f"freq={theirs}", ours)
     panel = _with_trained_labels(panel, schema)

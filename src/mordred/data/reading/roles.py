@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from mordred.data.reading import dates, names
+from mordred.data.reading import dates, instruments, names
 from mordred.data.reading.cells import column_kind, first_numbers, labels
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.strays import restates_time
@@ -15,6 +15,7 @@ from mordred.data.reading.zones import only_autumn_repeats
 from mordred.errors import DataError
 
 _SAMPLE = 1000  # rows
+_MOST_MEASUREMENTS = 50  # a wider table has a series in each column
 
 
 class Roles:
@@ -39,10 +40,10 @@ class Roles:
         self.free = [name for name in table.columns if name not in taken]
 
     def time(self) -> list[str]:
-        return self.given["time"] or self._take(self._find_time())
+        return self.given["time"] or ([] if self.table.channels else self._take(self._find_time()))
 
     def id(self, line: Timeline | None) -> list[str]:
-        return self.given["id"] or self._take(self._find_id(line))
+        return self.given["id"] or ([] if self.table.channels else self._take(self._find_id(line)))
 
     def targets(self, line: Timeline | None, long: bool) -> list[str]:
         targets = self.given["target"] or self._take(self._find_targets(line, long))
@@ -106,7 +107,8 @@ class Roles:
             if len(gaps) > 3 and gaps.min() >= 0 and (form := dates.parse_numbers(head, "")):
                 return numeric[:1] if not form[1].startswith("epoch") or np.median(gaps) == gaps.min() else []
         unread = [name for name in self._of_kind("text") if key(name) in (*names.TIMES, "month", "datum")]
-        return (self._of_kind("duration") or clocks or unread)[:1]
+        others = (self._of_kind("duration") or clocks or unread)[:1]
+        return others or (instruments.find_clock(self.table, numeric, self.settings) if spare else [])
 
     def _looks_like_time(self, name: str) -> bool:
         """A column named T or "response time" may be a measurement, so the values have to agree."""
@@ -130,6 +132,8 @@ class Roles:
         spare = len(self._of_kind("number")) + len(self.given["target"]) > 1
         options = [name for name in self._of_kind("number") if spare and names.is_id_name(name)]
         options += self._of_kind("text")
+        if spare and line is not None and not any(len(self.table.columns[x].unique()) > 1 for x in options):
+            options += self._numbered_places(line, options)
         rows = len(self.table)
         if rows > 10_000:  # sorting a label for every row would be slow, and to no end
             options = [
@@ -174,13 +178,42 @@ class Roles:
             raise _which_id(named)
         return named
 
+    def _numbered_places(self, line: Timeline, taken: list[str]) -> list[str]:
+        """A column such as "site_no" that tells apart the rows of one time."""
+        places = [name for name in self._of_kind("number") if names.is_label_name(name) and name not in taken]
+        if not places or self.settings.aggregate:
+            return []
+        moments = pd.factorize(line.times, use_na_sentinel=False)[0]
+        if moments.max() + 1 == len(moments):
+            return []
+        return [name for name in places if not _repeats(moments, labels(self.table.columns[name])[0])][:1]
+
+    def _measurements(self, options: list[str]) -> list[str]:
+        """Without a second clock, or a station's number."""
+        table, order = self.table, list(self.table.columns)
+        dated = next((name for name in order if self.kinds[name] == "date"), order[0])
+        leading = set(order[: order.index(dated)]) if not names.are_alike(options) else set()
+        return [
+            name
+            for name in options
+            if name in self.settings.expected_target
+            or not (
+                instruments.is_clock(table, name, self.settings)
+                or instruments.is_label(table, name, name in leading)
+            )
+        ]
+
     def _find_targets(self, line: Timeline | None, long: bool) -> list[str]:
         table = self.table
+        if table.channels and self.free:
+            return list(self.free)
         options = self._of_kind("number") or self._of_kind("boolean")
         values = [name for name in options if not self._is_row_number(name) and not self._is_time(name, line)]
         options = values or options
         if self.everything and options:
             return options
+        if 1 < len(options) <= _MOST_MEASUREMENTS:
+            options = self._measurements(options) or options
         usual = [name for name in self.free if key(name) in names.TARGETS]
         usual = [name for name in usual if key(name) == "y"] or usual
         axes = {"x", "y"} <= set(map(key, options)) and not long and not table.match("ds")

@@ -10,6 +10,7 @@ from mordred.data.reading import limits, zones
 from mordred.data.reading.covariates import Covariate, read_covariate
 from mordred.data.reading.marks import measurements, warn_of_codes
 from mordred.data.reading.roles import Roles, series_codes
+from mordred.data.reading.sampling import Sampling, find_sampling, rate_advice
 from mordred.data.reading.settings import Settings, setting
 from mordred.data.reading.strays import on_usual_days
 from mordred.data.reading.table import Table
@@ -30,6 +31,7 @@ class Rows:
     past: list[str]  # those that must be past covariates
     future: list[str]  # those that must be known in advance
     ignored: list[str]
+    sampling: Sampling | None  # if the rows are samples at a steady rate
 
 
 def read_rows(table: Table, settings: Settings) -> Rows:
@@ -71,11 +73,12 @@ def read_rows(table: Table, settings: Settings) -> Rows:
     starts = np.zeros(1, np.int64) if codes is None else np.flatnonzero(np.diff(codes, prepend=np.int32(-1)))
     ids = ids if codes is None else [ids[code] for code in codes[starts]]
     bounds = np.append(starts, len(table))
-    if line is not None and not settings.aggregate:
+    sampling = find_sampling(line, bounds, order, settings, table)
+    if line is not None and not settings.aggregate and not sampling:
         _check_repeats(line, bounds, ids, order, table)
 
     static = {name: [values[series_id] for series_id in ids] for name, values in table.static.items()}
-    rows = Rows(time, id_columns, targets, line, ids, bounds, columns, static, [], [], roles.free)
+    rows = Rows(time, id_columns, targets, line, ids, bounds, columns, static, [], [], roles.free, sampling)
     _sort_covariates(rows, texts, by_role, table, settings)
     return rows
 
@@ -178,6 +181,8 @@ def _check_repeats(
         )
     elif line.calendar and line.zone is None and line.times[row] // HOUR % 24 in (0, 1, 2, 3, 23):
         advice += f" If the clocks went back, name the zone with {setting('timezone', 'Europe/London')}."
+    if count > len(same) / 20:
+        advice += rate_advice(line, bounds)
     raise DataError(
         f"The time {line.show(row)} is repeated{f' in the series {name!r}' if name else ''}: {first} and "
         f"{second} of {table.name}. In all, {count:,} of the rows repeat a time. {advice}"

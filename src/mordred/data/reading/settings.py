@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import numbers
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +14,18 @@ from mordred.errors import ConfigError, check_choice, check_count
 
 AGGREGATES = ("mean", "sum", "median", "min", "max", "first", "last", "count")
 # Newer data is read with these as the training data was.
-CARRIED = ("freq", "aggregate", "absent", "timezone", "dayfirst", "decimal", "encoding", "sheet", "layout")
+CARRIED = (
+    "freq",
+    "aggregate",
+    "absent",
+    "timezone",
+    "dayfirst",
+    "decimal",
+    "encoding",
+    "sheet",
+    "layout",
+    "rate",
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,7 @@ class Settings:
     sheet: str | int | None = None
     missing: tuple[float | str, ...] = ()
     layout: str | None = None
+    rate: float | None = None
     # The rest is for newer data. There, the spelling options only settle what the data leaves open.
     inherited: bool = False
     partial: bool = False  # a few rows that are to join a history, and need not make one
@@ -49,6 +62,7 @@ class Settings:
             check_choice("dataset.aggregate", self.aggregate, AGGREGATES)
         if self.absent is not None and not (type(self.absent) in (int, float) and math.isfinite(self.absent)):
             raise ConfigError(f"dataset.absent must be a number, such as 0, not {self.absent!r}.")
+        self._check_rate()
         if self.layout is not None:
             check_choice("dataset.layout", self.layout, ("across", "down"))
         if self.decimal is not None:
@@ -72,6 +86,22 @@ class Settings:
                 raise ConfigError(
                     f"dataset.timezone={self.timezone!r} is not known. Examples: UTC, Europe/London."
                 ) from None
+
+    def _check_rate(self) -> None:
+        if self.freq and self.freq.lower().endswith("hz"):
+            raise ConfigError(f"dataset.freq is a step. Give samples a second with {setting('rate')}.")
+        if self.rate is None:
+            return
+        if isinstance(self.rate, bool) or not isinstance(self.rate, numbers.Real) or not 0 < self.rate < 1e15:
+            raise ConfigError(
+                f"dataset.rate must be a positive number of samples a second, such as 360, not {self.rate!r}."
+            )
+        object.__setattr__(self, "rate", float(self.rate))
+        if (self.freq or self.aggregate) and not self.inherited:
+            raise ConfigError(
+                "dataset.rate keeps every row as a sample, and dataset.freq and dataset.aggregate combine "
+                "rows by their times. Give one or the other."
+            )
 
     @property
     def wants_all(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mordred.data.reading import limits
+from mordred.data.reading import limits, recordings
 from mordred.data.reading.delimited import read_delimited
 from mordred.data.reading.memory import from_array, from_arrow, from_frame
 from mordred.data.reading.settings import Settings
@@ -52,6 +52,7 @@ def load(source: Any, settings: Settings, width: int | None = None) -> Table:
 
 def _from_file(path: Path, settings: Settings, width: int | None) -> Table:
     try:
+        path = recordings.header_of(path) or path
         if not path.is_file():
             if path.exists():
                 raise DataError(f"{path} is not a file. Give the path of one {_FORMATS} file.")
@@ -61,7 +62,7 @@ def _from_file(path: Path, settings: Settings, width: int | None) -> Table:
             )
         limits.check_bytes(path.name, path.stat().st_size)
         with path.open("rb") as file:
-            start = file.read(8)
+            start = file.read(1024)
         if start.startswith(b"\x93NUMPY"):
             return from_array(np.load(path, mmap_mode="r", allow_pickle=False), path.name, width)
         if start.startswith(b"PAR1"):
@@ -82,6 +83,8 @@ def _from_file(path: Path, settings: Settings, width: int | None) -> Table:
             raise DataError(
                 f"{path.name} is not a valid {path.suffix} file. Save it again, or correct its name."
             )
+        if read_recording := recordings.reader_of(path, start):
+            return read_recording(path, settings)
         return (read_tsf if is_tsf(path) else read_delimited)(path, settings)
     except MordredError:
         raise

@@ -31,6 +31,9 @@ class Table:
     options: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of names under a header of two rows
     static: dict[str, dict[str, Any]] = field(default_factory=dict)  # covariates given once for each id
+    units: dict[str, str] = field(default_factory=dict)  # of columns, where the source gives them
+    rate: float | None = None  # samples a second, where the source gives them
+    channels: bool = False  # every column is a signal, whatever its name
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -59,6 +62,8 @@ class Table:
         if name in self.columns:
             return name
         matches = [column for column in self.columns if key(column) == key(name)]
+        if not matches and len(name) > 2 and name[0] == name[-1] == "'":  # as the file may spell it
+            return self.match(name[1:-1])
         if len(matches) > 1:
             raise DataError(
                 f"{name!r} could mean the column {matches[0]!r} or {matches[1]!r}. Spell it exactly."

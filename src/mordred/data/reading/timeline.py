@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mordred.data.clock import DAY, HOUR, SECOND, to_index
-from mordred.data.reading import dates, zones
+from mordred.data.reading import dates, units, zones
 from mordred.data.reading.cells import column_kind, kind_in, numbers, pieces, sample
 from mordred.data.reading.dates import BLANK, WRONG
 from mordred.data.reading.settings import Settings, listing, setting
@@ -22,10 +22,16 @@ class Timeline:
 
     times: np.ndarray
     zone: str | None = None
+    unit: float | None = None  # of plain numbers, in seconds, if the data says
 
     @property
     def calendar(self) -> bool:
         return self.times.dtype.kind == "i"
+
+    @property
+    def seconds(self) -> float | None:
+        """In one unit of `times`."""
+        return 1 / SECOND if self.calendar else self.unit
 
     @property
     def blank(self) -> np.ndarray:
@@ -76,7 +82,7 @@ def _from_column(table: Table, name: str, column: pa.ChunkedArray, settings: Set
             times[start : start + len(piece)] = np.where(piece.is_null().to_numpy(False), BLANK, ticks)
         if kind == "duration":
             table.notes.append("time in seconds")
-            return Timeline(np.where(times == BLANK, np.nan, times / SECOND))
+            return Timeline(np.where(times == BLANK, np.nan, times / SECOND), unit=1.0)
         return Timeline(times, "UTC" if column.type.tz == "+00:00" else column.type.tz)
     if kind == "number" and column is table.columns[name]:
         return _from_numbers(table, name, settings)
@@ -84,7 +90,7 @@ def _from_column(table: Table, name: str, column: pa.ChunkedArray, settings: Set
         times, _ = dates.parse_text(pc.binary_join_element_wise("1970-01-01", column, " "), False)
         _check(times, table, name, column)
         table.notes.append("time in seconds since midnight")
-        return Timeline(np.where(times == BLANK, np.nan, times / SECOND))
+        return Timeline(np.where(times == BLANK, np.nan, times / SECOND), unit=1.0)
     times, offsets = _from_text(table, name, column.cast(pa.string()), settings)
     if offsets is None:
         return Timeline(times)
@@ -103,9 +109,17 @@ def _from_column(table: Table, name: str, column: pa.ChunkedArray, settings: Set
 def _from_numbers(table: Table, name: str, settings: Settings) -> Timeline:
     values = numbers(table, name, settings)
     filled = ~np.isnan(values)
-    parsed = dates.parse_numbers(values if filled.all() else values[filled], name) if filled.any() else None
+    unit = units.seconds_in(name, table.units.get(name, ""))
+    # A logger's count of milliseconds passes through the numbers that stand for dates in other units.
+    uptime = unit and unit < 1 and np.nanmax(values, initial=0) * unit < 1e8 and not settings.inherited
+    uptime = uptime or (unit and settings.learnt.get("time_unit"))
+    parsed = None
+    if filled.any() and not uptime:
+        parsed = dates.parse_numbers(values if filled.all() else values[filled], name)
+    if parsed is None and unit:
+        table.options["time_unit"] = unit
     if parsed is None:
-        return Timeline(values)
+        return Timeline(values, unit=unit)
     times = values.view(np.int64)
     times[:] = BLANK
     times[filled], form = parsed

@@ -20,6 +20,7 @@ _REWRITES = (
     calendar.date_parts,
     calendar.period_labels,
     times.dotted_clock,
+    times.stopwatch,
     times.zone_labels,
     events.event_log,
 )
@@ -32,6 +33,8 @@ def claim_header(rows: list[list[str]], settings: Settings) -> Heading | None:
 
 def reshape(table: Table, settings: Settings) -> Settings:
     """Rewrite `table` in place, and return the settings that describe it then."""
+    if table.channels:
+        return settings
     lone = not table.named and len(table.columns) == 1 and settings.aggregate != "count"
     if lone and kind_in(table, next(iter(table.columns))) == "number":
         return settings  # one bare column of numbers has no layout

@@ -32,6 +32,7 @@ _RANGES = (
     r"^(\d\d?:\d\d)-(\d\d?:\d\d)$",
 )
 _RANGE_OR_OFFSET = r"^(.+ \d\d?:\d\d) ?-(\d\d?:\d\d)$"
+_STOPWATCH = r"^(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>\d\d\.\d+)$"
 _ONE_YEAR = re.compile(r"(?i)([a-z]{3,9} \d\d?|\d\d? [a-z]{3,9}) ?(?:-|–|to) ?(.*[a-z].*(\d{4}))")
 
 
@@ -103,6 +104,29 @@ def dotted_clock(table: Table, settings: Settings) -> Settings | None:
         clock = all(re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d", cell) for cell in cells)
         if clock and (key(name) == "time" or any(".00." in cell for cell in cells)):
             table.columns[name] = pc.replace_substring(table.columns[name], ".", ":")
+    return None
+
+
+def stopwatch(table: Table, settings: Settings) -> Settings | None:
+    """Elapsed time such as `12:05.004`, minutes and seconds, which gains hours as it goes on."""
+    if dated_columns(table, settings) or (settings.inherited and not settings.time and not settings.rate):
+        return None
+    for name in named_in(table, settings.time) or free_columns(table, settings)[:1]:
+        column = table.columns[name]
+        cells = sample(column, 13) if pa.types.is_string(column.type) else []
+        if not cells or not re.fullmatch(r"\d+:\d\d[.,]\d+", cells[0]):
+            continue
+        pieces = pc.extract_regex(pc.replace_substring(column, ",", "."), _STOPWATCH)
+        if pieces.null_count > column.null_count:
+            continue
+        hours, minutes, seconds = (
+            pc.utf8_lpad(pc.struct_field(pieces, index), 1, "0").cast(pa.float64()).to_numpy()
+            for index in range(3)
+        )
+        elapsed = 3600 * hours + 60 * minutes + seconds
+        if settings.time or (np.diff(elapsed) >= 0).all():  # lap times go up and down
+            ticks = pa.array(np.rint(elapsed * SECOND), from_pandas=True).cast(pa.int64())
+            table.columns[name] = pa.chunked_array([ticks.cast(pa.duration("us"))])
     return None
 
 
