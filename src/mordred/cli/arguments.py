@@ -95,21 +95,32 @@ def total(text: str) -> str | list[str]:
     return text if text == "all" else [name.strip() for name in text.strip("[]").split(",")]
 
 
+def steps_or_duration(text: str) -> int | str:
+    return text if text[:1].isdigit() and text[-1].isalpha() else int(text)
+
+
 def numbers(text: str) -> list[float]:
     return [float(number) for number in text.strip("[]").split(",")]
 
 
-_WANTED: dict[Any, str] = {flag: "true or false", float: "a number", numbers: "numbers, such as 0.025,0.975"}
+_WANTED: dict[Any, str] = {
+    steps_or_duration: "a whole number, or a duration such as 2s",
+    flag: "true or false",
+    float: "a number",
+    numbers: "numbers, such as 0.025,0.975",
+}
 # What `forecast` and `backtest` share. Newer data keeps the parts that its columns had in training.
 FORECASTING: dict[str, Callable[[str], Any]] = {
     "total": total,
     "resample": int,
     **dict.fromkeys(("checkpoint", "data", "device"), str),
-    **dict.fromkeys(("horizon", "samples", "seed"), int),
+    **dict.fromkeys(("samples", "seed"), int),
+    "horizon": steps_or_duration,
     **{f"dataset.{name}": str for name in ("freq", "aggregate", "timezone", "decimal", "encoding", "sheet")},
     "dataset.dayfirst": flag,
     "dataset.header": lambda text: int(text) if text.isdecimal() else flag(text),
     "dataset.absent": float,
+    "dataset.rate": float,
     "dataset.layout": str,
     "dataset.missing": lambda text: [unquoted(code.strip()) for code in text.strip("[]").split(",")],
 }

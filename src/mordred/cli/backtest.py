@@ -11,7 +11,7 @@ USAGE = """\
 mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
 
   origins       how many forecasts in each series, or all
-  horizon, samples, seed   by default as in training
+  horizon, samples, seed   by default as in training; the horizon is steps, or a duration such as 2s
   device        cpu, the default, or cuda
   dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
   total         score sums over the series: all, or an id column or static covariate to group them by

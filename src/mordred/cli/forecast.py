@@ -12,7 +12,7 @@ USAGE = """\
 mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
 
   data          the history to continue; by default the data that the model was trained on
-  horizon, samples, seed   by default as in training
+  horizon, samples, seed   by default as in training; the horizon is steps, or a duration such as 2s
   device        cpu, the default, or cuda
   dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
   total         forecast sums over the series: all, or an id column or static covariate to group them by

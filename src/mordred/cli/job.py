@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from mordred.cli.signals import Interrupted, Interrupts
 from mordred.cli.trainer import trainer_options
 from mordred.data import catalogue
 from mordred.data.description import Description
+from mordred.data.durations import in_steps, steps_if_known
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import split_panel
@@ -47,10 +48,12 @@ class Job:
             torch.set_num_threads(config["threads"])
         self.start = open_checkpoint(config["init_from"]) if config["init_from"] else None
         self.model = _model(config)
-        options = Options(**{field.name: config[field.name] for field in fields(Options)})
+        chosen = {field.name: config[field.name] for field in fields(Options)}
+        options = Options(**chosen | {"horizon": steps_if_known(config["horizon"])})
         if not self.start:  # before the data is read, so that a grid skips the job at once
             planning.check_strategy(self.model, self.name, options.strategy)
         self.panel = _load(config["dataset"], self.start)
+        options = replace(options, horizon=in_steps(config["horizon"], self.panel.series[0].clock))
         self.options = planning.resolve(options, self.model, self.name, self.panel, self.start)
         self.model_settings = self.model.resolved_settings()
         self.horizon = int(self.options.horizon or 1)

@@ -44,6 +44,7 @@ def write_results(
         "split": record["split"],
         "origins": [seen.tolist() for seen in np.split(origins.seen, starts)],
         "horizon": backtest.horizon,
+        "rate": panel.series[0].clock.rate,
         "samples": backtest.samples,
         "seed": backtest.seed,
         "threads": torch.get_num_threads(),

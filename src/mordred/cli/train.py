@@ -19,6 +19,7 @@ Trains, scores on the end of the data, forecasts past it, and writes a run folde
   dataset=file dataset.path=FILE             your own data; dataset.time, .target, .id, .covariates
                                              and .freq are inferred where they are unambiguous
   horizon, lookback, samples, seed           steps ahead, steps of history, sample paths, random seed
+  dataset.rate=360 horizon=2s                samples a second; a horizon as a duration: 2s, 36h, 4W
   transform, season, lower, upper, holidays  see docs/reference/settings.md
   model.NAME                                 a setting of the model, such as model.hidden_size=64
   trainer.NAME                               Lightning's: max_steps, max_epochs, max_time, accelerator

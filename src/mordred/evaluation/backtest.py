@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mordred.data.durations import Horizon, in_steps
 from mordred.data.panel import Panel, Series
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins, Split
@@ -291,7 +292,7 @@ def _run_level(common: CommonOrigins, level: Level) -> Backtest:
 def backtest(
     forecaster: Forecaster,
     data: Any,
-    horizon: int | None = None,
+    horizon: Horizon = None,
     origins: int | str | None = None,
     *,
     samples: int | None = None,
@@ -308,7 +309,7 @@ def backtest(
     Args:
         forecaster: From `mordred.fit` or `mordred.load`.
         data: Whole histories, like the data of the fit.
-        horizon: Steps ahead. The default is that of the fit.
+        horizon: Steps ahead, or a duration such as `2s`. The default is that of the fit.
         origins: How many forecasts in each series, or "all". The default is 3 to 1000, fewer for long
             horizons and many series.
         samples: Sample paths in each forecast. The default is that of the fit.
@@ -318,6 +319,7 @@ def backtest(
     """
     check_type("forecaster", forecaster, "Forecaster")
     panel = forecaster.read(data)
+    horizon = in_steps(horizon, panel.series[0].clock, forecaster.history.series[0].clock)
     horizon, samples, seed = forecaster.resolve(horizon, samples, seed, len(panel))
     if panel.lengths.max() <= horizon + 1:
         raise DataError(

@@ -69,16 +69,20 @@ class Timing:
     def to_frame(self, quantiles: Sequence[float] = TIME_LEVELS) -> pd.DataFrame:
         """For each k-th event, the chance that it comes within the horizon, and its time if it does.
 
+        With a sampling rate, columns such as `seconds_ahead_q0.5` give that time from the last value seen.
+
         Args:
             quantiles: The levels of that time. The default is 0.05, 0.25, 0.5, 0.75 and 0.95.
         """
         levels = check_probabilities("A quantile's level", quantiles).ravel()
-        orders, chances, times = [], [], []
+        orders, chances, times, waits = [], [], [], []
         for marks, history in zip(self._marks, self.histories, strict=True):
             chance, steps = _kth_steps(marks, levels)
             orders.append(np.arange(1, len(chance) + 1))
             chances.append(chance)
             times.append(history.clock.at(len(history) + steps.ravel()))
+            if history.clock.rate:
+                waits.append(np.where(chance[:, None] > 0, (steps + 1) / history.clock.rate, np.nan))
         ids = np.array([history.id for history in self.histories], dtype=object)
         frame = pd.DataFrame(
             {
@@ -95,6 +99,9 @@ class Timing:
             frame[quantile_column(level)] = pd.Series(joined[index :: len(levels)]).where(
                 frame["probability"] > 0
             )
+        if len(waits) == len(times):
+            for level, seconds in zip(levels, np.concatenate(waits).T, strict=True):
+                frame[seconds_column(level)] = seconds
         return frame
 
     @cached_property
@@ -103,6 +110,10 @@ class Timing:
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         return values[0] if len(self.histories) == 1 else values
+
+
+def seconds_column(level: float) -> str:
+    return f"seconds_ahead_{quantile_column(level)}"
 
 
 def _kth_steps(marks: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -33,6 +33,10 @@ class BlockClock(Clock):
         return self.steps.step_seconds and self.steps.step_seconds * self.size
 
     @property
+    def rate(self) -> float | None:
+        return self.steps.rate and self.steps.rate / self.size
+
+    @property
     def seasons(self) -> tuple[int, ...]:
         return tuple(
             season // self.size

@@ -14,6 +14,7 @@ import pandas as pd
 
 from mordred import configs
 from mordred.data.description import Description
+from mordred.data.durations import Horizon, in_steps, steps_if_known
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
@@ -173,7 +174,7 @@ class Fitter:
 def fit(
     data: Any,
     model: str | Model | None = None,
-    horizon: int | None = None,
+    horizon: Horizon = None,
     *,
     seed: int = 0,
     trainer: dict[str, Any] | None = None,
@@ -189,8 +190,8 @@ def fit(
     Args:
         data: An array, a list, a pandas Series or DataFrame, a path, or the result of `mordred.read`.
         model: A model's name or an instance from `mordred.models`. The default is `mordred`.
-        horizon: Steps ahead. The default is a season (at least 12 steps) or else 100, and at most a tenth of
-            the data.
+        horizon: Steps ahead, or a duration such as `2s`, `36h` or `4W`. The default is a season (at least 12
+            steps) or else 100, and at most a tenth of the data.
         seed: Decides training, and is the default for forecasts.
         trainer: Arguments of Lightning's Trainer, for a network.
         progress: Whether to show progress. The default is yes in a terminal or a notebook.
@@ -222,13 +223,14 @@ def fit(
             f"{reading[0]} says how to read the data. Give fit mordred.read(data, {reading[0]}=...)."
         )
     check_names(options, [option.name for option in fields(Options)])
-    settings = Options(horizon=horizon, seed=seed, **options)
+    settings = Options(horizon=steps_if_known(horizon), seed=seed, **options)
     start = None if init_from is None else open_checkpoint(init_from)
     name, template = _template(model, start)
     if start and isinstance(data, Panel):
         fine_tuning.check_covariates(data, start)
     panel = read_like(data, start.history.schema) if start else read(data)
     warn_of(panel)
+    settings = replace(settings, horizon=in_steps(horizon, panel.series[0].clock))
     settings = planning.resolve(settings, template, name, panel, start)
     assert settings.horizon is not None
     if progress is None:

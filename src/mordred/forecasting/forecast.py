@@ -16,7 +16,7 @@ from mordred.distributions import Distribution, Empirical
 from mordred.distributions.histograms import bin_edges, bin_probabilities
 from mordred.errors import ConfigError, DataError, DataWarning, check_count, suggest
 from mordred.events.rhythm import Overrides, rhythm_of
-from mordred.events.timing import TIME_LEVELS, Timing, extremes, first_crossing
+from mordred.events.timing import TIME_LEVELS, Timing, extremes, first_crossing, seconds_column
 from mordred.forecasting import aggregation
 from mordred.models.base import Prediction
 from mordred.scoring import LEVELS, check_probabilities, quantile_column
@@ -344,8 +344,9 @@ def events_table(forecast: Forecast, above: Any = None, below: Any = None) -> pd
             paths, periodic = [forecast.all_paths[row] for row in rows], [histories[row] for row in rows]
             timings.append(extremes(paths, periodic, kind, [rhythms[row] for row in rows]))
     if not timings:
+        seconds = map(seconds_column, TIME_LEVELS if histories[0].clock.rate else ())
         return pd.DataFrame(
-            columns=["unique_id", "kind", "k", "probability", *map(quantile_column, TIME_LEVELS)]
+            columns=["unique_id", "kind", "k", "probability", *map(quantile_column, TIME_LEVELS), *seconds]
         )
     table = pd.concat([timing.to_frame() for timing in timings], ignore_index=True)
     places = {name: place for place, name in enumerate(forecast.ids)}

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from mordred.data.durations import Horizon, in_steps
 from mordred.data.panel import Panel
 from mordred.data.reading import joining, read_like
 from mordred.data.reading.settings import CARRIED, listing
@@ -103,7 +104,7 @@ class Forecaster:
     def forecast(
         self,
         history: Any = None,
-        horizon: int | None = None,
+        horizon: Horizon = None,
         samples: int | None = None,
         seed: int | None = None,
         *,
@@ -113,7 +114,8 @@ class Forecaster:
 
         Args:
             history: Data like that of the fit, read the same way. The default is the data that it holds.
-            horizon: Steps ahead. Most models can go past the fitted horizon, which is the default.
+            horizon: Steps ahead, or a duration such as `2s`. Most models can go past the fitted horizon,
+                which is the default.
             samples: The number of sample paths. The default is that of the fit.
             seed: The same seed gives the same paths. The default is that of the fit.
             mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
@@ -121,6 +123,7 @@ class Forecaster:
         if mc_dropout is not None:
             return self._with_dropout(mc_dropout).forecast(history, horizon, samples, seed)
         panel = self.history if history is None else self.read(history)
+        horizon = in_steps(horizon, panel.series[0].clock, self.history.series[0].clock)
         horizon, samples, seed = self.resolve(horizon, samples, seed, len(panel))
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
@@ -307,14 +310,14 @@ class Forecaster:
         return panel
 
     def resolve(
-        self, horizon: int | None, samples: int | None, seed: int | None, series: int
+        self, horizon: Horizon, samples: int | None, seed: int | None, series: int
     ) -> tuple[int, ...]:
-        horizon = self.horizon if horizon is None else horizon
+        steps = self.horizon if horizon is None else in_steps(horizon, self.history.series[0].clock)
         samples = self.options.samples if samples is None else samples
         seed = self.options.seed if seed is None else seed
-        check_size(samples, series, horizon)
+        check_size(samples, series, steps)
         check_seed(seed)
-        return int(horizon), int(samples), int(seed)
+        return int(steps), int(samples), int(seed)
 
     def predict(
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True

@@ -87,8 +87,14 @@ def time_axis(axes: Axes, history: Series, steps: np.ndarray) -> np.ndarray:
         axes.xaxis.set_major_formatter(formatter)
         return dates.date2num((times if times.tz is None else times.tz_convert(None)).to_numpy())
     if seconds is not None:  # finer than matplotlib's dates resolve
-        step_axis(axes)
-        return steps + 1.0
+        last = history.clock.time_at(len(history) - 1)
+        seconds_axis(axes, f"seconds after {last:%d %b %Y %H:%M:%S.%f}".rstrip("0").rstrip("."))
+        return (steps + 1.0) * seconds
+    if history.clock.rate:
+        seconds_axis(axes, "seconds")
+        # The times may count milliseconds, or another unit, of which a step holds `step`.
+        step = np.diff(history.clock.at(np.arange(2)))[0]
+        return times.to_numpy(dtype=np.float64) * float(f"{1 / (history.clock.rate * step):.3g}")
     axes.xaxis.set_major_locator(
         ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=times.dtype.kind == "i")
     )
@@ -99,6 +105,12 @@ def time_axis(axes: Axes, history: Series, steps: np.ndarray) -> np.ndarray:
 
 def step_axis(axes: Axes, label: str = "steps ahead") -> None:
     axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axes.set_xlabel(label)
+
+
+def seconds_axis(axes: Axes, label: str) -> None:
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 8))
     axes.set_xlabel(label)
 
 

@@ -30,8 +30,13 @@ def rank_diagram(mean_ranks: Mapping[str, float], critical_difference: float) ->
     return figure
 
 
-def step_curves(curves: Mapping[str, np.ndarray], baselines: Mapping[str, np.ndarray], metric: str) -> Figure:
-    """A score against the step ahead: models in colour, baselines in grey."""
+def step_curves(
+    curves: Mapping[str, np.ndarray],
+    baselines: Mapping[str, np.ndarray],
+    metric: str,
+    rate: float | None = None,
+) -> Figure:
+    """A score against the steps ahead, or with a `rate` the seconds: models in colour, baselines in grey."""
     # By name, so that a contender looks the same in each task's figure, whatever its rank there.
     curves, baselines = ({name: group[name] for name in sorted(group)} for group in (curves, baselines))
     labels = [textwrap.fill(label, 64) for label in (*curves, *baselines)]
@@ -44,11 +49,16 @@ def step_curves(curves: Mapping[str, np.ndarray], baselines: Mapping[str, np.nda
     for values, (colour, dashes) in zip((*curves.values(), *baselines.values()), styles, strict=True):
         marker = "." if len(values) <= 12 else ""
         axes.plot(
-            np.arange(1, len(values) + 1), values, color=colour, linestyle=dashes, marker=marker, lw=1.3
+            np.arange(1, len(values) + 1) / (rate or 1),
+            values,
+            color=colour,
+            linestyle=dashes,
+            marker=marker,
+            lw=1.3,
         )
-    axes.set_xlabel("steps ahead")
+    axes.set_xlabel("seconds ahead" if rate else "steps ahead")
     axes.set_ylabel(metric, parse_math=False)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=not rate))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     legend = figure.legend(

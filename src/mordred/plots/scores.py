@@ -41,6 +41,7 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
     """
     size = -(-backtest.horizon // _MOST_POINTS)
     starts = np.arange(0, backtest.horizon, size)
+    rate = backtest.panel.series[0].clock.rate
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
     curves = [(backtest, "model", canvas.BLUE, "-")]
     curves += [
@@ -51,12 +52,15 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
         seen = np.isfinite(values)
         with np.errstate(invalid="ignore"):
             means = np.add.reduceat(np.where(seen, values, 0), starts) / np.add.reduceat(seen * 1, starts)
-        steps = (starts + 1 + np.minimum(starts + size, backtest.horizon)) / 2
+        steps = (starts + 1 + np.minimum(starts + size, backtest.horizon)) / 2 / (rate or 1)
         width, marker = 2.0 if scored is backtest else 1.3, "o" if len(steps) <= 12 else ""
         axes.plot(steps, means, color=colour, linestyle=dashes, lw=width, marker=marker, ms=4, label=label)
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
-    canvas.step_axis(axes, "steps ahead" if size == 1 else f"steps ahead (means of {size})")
+    if rate:
+        canvas.seconds_axis(axes, "seconds ahead" if size == 1 else f"seconds ahead (means of {size} steps)")
+    else:
+        canvas.step_axis(axes, "steps ahead" if size == 1 else f"steps ahead (means of {size})")
     axes.set_ylabel("CRPS" if metric == "crps" else metric)
     canvas.add_legend(figure)
     return figure
@@ -171,7 +175,9 @@ def _pit_bands(backtest: Backtest) -> dict[str, np.ndarray]:
     bands: dict[str, np.ndarray] = {}
     for start, stop in pairwise(bounds):
         pit = outcomes.pit[:, start:stop][np.isfinite(outcomes.y[:, start:stop])]
-        if len(pit):
+        if len(pit) and (rate := backtest.panel.series[0].clock.rate):
+            bands[f"{start / rate:.3g}–{stop / rate:.3g} s"] = pit
+        elif len(pit):
             span = f"{stop}" if stop == start + 1 else f"{start + 1}–{stop}"
             bands[span if bands else f"step{'s' * int(stop > start + 1)} {span}"] = pit
     return bands

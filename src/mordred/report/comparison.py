@@ -149,7 +149,8 @@ def _curves(standing: Standing, metric: str) -> Figure | None:
         curve = contender.by_step(metric)
         if curve is not None and (contender.baseline or len(models) < _MOST_CURVES):
             (baselines if contender.baseline else models)[contender.label] = curve
-    return step_curves(models, baselines, metric) if models and standing.contest.task.horizon > 1 else None
+    task = standing.contest.task
+    return step_curves(models, baselines, metric, task.rate) if models and task.horizon > 1 else None
 
 
 def _table(

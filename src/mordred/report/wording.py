@@ -42,6 +42,8 @@ def chance(share: float) -> str:
 def moments(times: Sequence[object] | pd.Index, clock: Clock, brief: bool = False) -> list[str]:
     """`brief` leaves out the year where there is a time of day."""
     seconds = clock.step_seconds
+    if seconds is None and clock.rate and not clock.timed:
+        return [f"{time:,.{max(math.ceil(math.log10(clock.rate)), 0)}f}\N{NO-BREAK SPACE}s" for time in times]
     if seconds is None:
         return [str(time) if clock.timed else f"row {time:,}" for time in times]
     index = pd.DatetimeIndex(times)
@@ -59,4 +61,6 @@ def span(steps: int, clock: Clock) -> str:
     for unit, seconds in (*_UNITS, *_UNITS_OF_A_DAY):
         if clock.step_seconds and math.isclose(clock.step_seconds, seconds):
             return counted(steps, unit)
+    if clock.rate:
+        return f"{number(steps / clock.rate)} second{'s' * (steps != clock.rate)}"
     return counted(steps, "step")

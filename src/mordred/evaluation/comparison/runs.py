@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ class Task:
     checksum: str
     horizon: int
     origins: tuple[tuple[int, ...], ...]
+    rate: float | None = field(default=None, compare=False)  # samples a second; older runs lack it
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def _run(folder: Path) -> Run:
         raise ValueError(f"it has format {record['format']!r}, and this version reads format {RUN_FORMAT}")
     about = record["task"]
     origins = tuple(tuple(int(position) for position in series) for series in about["origins"])
-    task = Task(str(about["checksum"]), int(about["horizon"]), origins)
+    task = Task(str(about["checksum"]), int(about["horizon"]), origins, float(about.get("rate") or 0) or None)
     settings = {
         "samples": about.get("samples"),
         "training_steps": sum((about.get("split") or {}).get("train_end", ())),
