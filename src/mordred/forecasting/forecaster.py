@@ -150,7 +150,7 @@ class Forecaster:
     def uncertainty(
         self,
         history: Any = None,
-        horizon: int | None = None,
+        horizon: Horizon = None,
         masks: int = 64,
         seed: int | None = None,
         *,

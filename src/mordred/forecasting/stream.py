@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mordred.data.durations import Horizon
 from mordred.data.panel import Panel, Series
 from mordred.data.reading.settings import listing
 from mordred.data.summaries import padded
@@ -72,7 +73,7 @@ class Stream:
 
     def forecast(
         self,
-        horizon: int | None = None,
+        horizon: Horizon = None,
         samples: int | None = None,
         seed: int | None = None,
         *,

@@ -103,7 +103,10 @@ def kind_in(table: Table, name: str) -> str:
 def first_numbers(table: Table, name: str, settings: Settings, count: int) -> np.ndarray:
     """Empty if they are not numbers, which is reported later if the column is used."""
     try:
-        return numbers(Table(table.name, {name: table.columns[name][:count]}), name, settings)
+        # Among commas, 2,040 is a whole number. Other doubts are settled later, by the other columns.
+        commas = "," if table.delimiter == "," else None
+        head = Table(table.name, {name: table.columns[name][:count]}, delimiter=commas)
+        return numbers(head, name, settings)
     except DataError:
         return np.empty(0)
 

@@ -70,10 +70,6 @@ def place_all(
                     _other_frequency(line, wall, bounds, frequency) if stated_freq else _uneven(line, bounds)
                 )
 
-    if not stated_freq and settings.absent is None and frequency.unit == "fixed" and frequency.step < DAY:
-        steps = sum(int(placement.positions[-1]) for placement in placements)
-        if steps > _SPARSE * len(times) and _thinned_gap(gaps_of(times, bounds)):
-            raise _uneven(line, bounds)
     if settings.inherited and stated_freq:
         gaps = np.concatenate([np.diff(placement.positions) for placement in placements])
         few = settings.absent is not None or np.diff(bounds).max() < 4
@@ -92,6 +88,10 @@ def place_all(
                     f"The series {name!r} has a row only every {stride} steps of {frequency}, the step of "
                     f"others. Forecast it separately, or put all on one grid with {setting('freq')}."
                 )
+    if not stated_freq and settings.absent is None and frequency.unit == "fixed" and frequency.step < DAY:
+        steps = sum(int(placement.positions[-1]) for placement in placements)
+        if steps > _SPARSE * len(times) and _thinned_gap(gaps_of(times, bounds)):
+            raise _uneven(line, bounds)
     return frequency, placements
 
 

@@ -22,7 +22,7 @@ HEAD_ROWS = 400
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|```)")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(].*[\])]|units?|[ymd/.-]{6,}.*", re.IGNORECASE)
-_STOPWATCH = re.compile(r"\d+:\d\d[.,]\d+")
+_STOPWATCH = re.compile(r"^\d+:\d\d[.,]\d+$")
 _PROCESSING = {"Smp", "Avg", "Min", "Max", "Tot", "Std", "WVc", "TMx", "TMn"}
 _TYPED = ("number", "date", "time")
 
@@ -62,7 +62,7 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     """The header of a table, from its first rows."""
     header = settings.header
     # Minutes and seconds may be a measurement, so only here do they count as a time.
-    rows = [["0:00", *row[1:]] if row and _STOPWATCH.fullmatch(row[0]) else row for row in rows]
+    rows = [[_STOPWATCH.sub("0:00", cell) for cell in row[:20]] + row[20:] for row in rows]
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
         raise DataError(f"{name} is empty. It needs a column of numbers.")
@@ -71,6 +71,8 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     width = max(Counter(map(len, body)).items(), key=lambda item: (item[1], item[0]))[0]
     kinds = [usual_kind([row[column] for row in body if column < len(row)]) for column in range(width)]
 
+    if header is None and (first := _beside_settings(rows, plain, kinds)) is not None:
+        return Header(list(map(str, range(width))), False, first, kinds, filled.index(first))
     over_units = _names_over_units(rows, filled, kinds) if header is None or header is True else None
     if (header is None or header is True) and not over_units and (claim := claim_header(rows, settings)):
         names = column_names(claim.names + [""] * (width - len(claim.names)))
@@ -97,7 +99,7 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
         in_rows = kinds[0] == "text" and set(kinds[1:]) <= {"number", "empty"} and width > 8
         names = [str(column) for column in range(max(map(len, rows[start:])) if in_rows else width)]
     else:
-        cells = list(rows[top]) or [""]
+        cells = [re.sub(r"^'([^']+)'$", r"\1", cell) for cell in rows[top]] or [""]
         cells[0] = re.sub(r"^[#%]\s+|^#(?=[a-z])", "", cells[0])
         if _lacks_first_name(cells, rows[start : start + 1], kinds):
             cells.insert(0, "")  # R writes no name above its row names
@@ -112,6 +114,19 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     units = rows[top + 1] if top is not None and top + 1 < start else []
     kinds += ["empty"] * (len(names) - width)
     return Header(names, top is not None, start, kinds, skipped, units=units)
+
+
+def _beside_settings(rows: list[list[str]], plain: list[int], kinds: list[str]) -> int | None:
+    """The first row of samples, if they have no header and the rows begin with an instrument's settings."""
+    typed = [column for column, kind in enumerate(kinds) if kind == "number"]
+    if kinds[:2] != ["empty"] * 2 or not typed:
+        return None
+    full = [index for index in plain if len(rows[index]) > typed[-1] and rows[index][typed[-1]]][:2]
+    listed = [
+        cell_kind(rows[index][0]) == "text" and cell_kind(rows[index][typed[-1]]) == "number"
+        for index in full
+    ]
+    return full[0] if listed == [True, True] else None
 
 
 def _names_over_units(rows: list[list[str]], filled: list[int], kinds: list[str]) -> tuple[int, int] | None:

@@ -7,6 +7,7 @@ from mordred.data.reading import names, units
 from mordred.data.reading.cells import column_kind, first_numbers, text_of
 from mordred.data.reading.settings import Settings, setting
 from mordred.data.reading.table import Table, key
+from mordred.data.summaries import observed
 
 _LEAST_ROWS = 20  # fewer may rise evenly, or stay the same, by chance
 _HEAD = 1000  # rows
@@ -46,13 +47,13 @@ def is_clock(table: Table, name: str, settings: Settings) -> bool:
     plain = name == "ms" or (len(name) > 2 and not units.is_counter_name(name))
     if not plain:
         return _is_even(table, name, settings, _HEAD, 1e-6)
-    gaps = np.diff(first_numbers(table, name, settings, _HEAD))
+    gaps = np.diff(observed(first_numbers(table, name, settings, _HEAD)))
     return bool(gaps.any() and (gaps >= 0).all())
 
 
 def _is_even(table: Table, name: str, settings: Settings, rows: int, slack: float) -> bool:
     """Whether it rises in a straight line, to within `slack` of a step."""
-    values = first_numbers(table, name, settings, rows)
+    values = observed(first_numbers(table, name, settings, rows))
     if len(values) < _LEAST_ROWS or not values[-1] > values[0]:
         return False
     line, step = np.linspace(values[0], values[-1], len(values), retstep=True)

@@ -19,6 +19,7 @@ from mordred.data.reading.layouts.base import (
     set_time,
     stamps,
 )
+from mordred.data.reading.names import is_time_name
 from mordred.data.reading.roles import Roles
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table, key, text_column
@@ -111,7 +112,8 @@ def stopwatch(table: Table, settings: Settings) -> Settings | None:
     """Elapsed time such as `12:05.004`, minutes and seconds, which gains hours as it goes on."""
     if dated_columns(table, settings) or (settings.inherited and not settings.time and not settings.rate):
         return None
-    for name in named_in(table, settings.time) or free_columns(table, settings)[:1]:
+    free = free_columns(table, settings)
+    for name in named_in(table, settings.time) or list(filter(is_time_name, free))[:1] or free[:1]:
         column = table.columns[name]
         cells = sample(column, 13) if pa.types.is_string(column.type) else []
         if not cells or not re.fullmatch(r"\d+:\d\d[.,]\d+", cells[0]):
