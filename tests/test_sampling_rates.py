@@ -3,6 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from commands import metrics
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -12,6 +13,7 @@ from mordred.cli.main import main
 from mordred.data.description import Description
 from mordred.data.durations import in_steps
 from mordred.data.splits import split_panel
+from mordred.models.neural.signals import _bridged
 
 BEATS = np.cos(2 * np.pi * np.arange(400) / 20)  # at 40 Hz, a peak every half second
 WALK = np.random.default_rng(0).normal(size=6500).cumsum()
@@ -115,3 +117,13 @@ def test_a_gauge_with_gaps_has_a_tide_and_weather(data_dir):
     path, time = data_dir / "sotonmet/sotonmet.txt", "Reading Date and Time (ISO)"
     assert not described(mordred.read(path, time, "Tide height (m)")).table
     assert described(mordred.read(path, time, "Air temperature (C)")).table
+
+
+def test_the_base_regression_does_not_take_skipped_readings_for_zeros():
+    values = np.random.default_rng(0).normal(size=(1, 21))
+    known = np.ones(21, bool)
+    known[[1, 5, 6, *range(10, 16), 20]] = False
+    expected = np.interp(np.arange(21), np.flatnonzero(known), values[0, known])
+    expected[[*range(10, 16), 20]] = 0  # a long gap, and one with nothing after it
+    rows, seen = torch.tensor(values), torch.tensor(known[None, 1:] * 1.0)
+    assert_allclose(_bridged(rows[:, :1], rows[:, 1:], seen)[0], expected[1:])

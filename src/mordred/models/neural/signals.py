@@ -22,6 +22,7 @@ _WINDOWS_AT_ONCE = 1000
 _FITTED_SHARE = 0.8  # of the training part; the rest judges the continuations
 _WORST_RATIO = 1.25  # a continuation with more error than this times the best one's only distracts
 _CHAOTIC = 0.3  # of the level's error. With more, a noiseless signal is not linear, and they only cost time.
+_SHORT_GAP = 4  # steps; over more, a straight line may be further off than the window's centre
 _WILD = 50.0  # scales; one such value must not decide a regression
 _TWO_MODES = 2.0  # a kurtosis: that of a normal distribution is 3, and that of two points is 1
 _POWER = 8  # a continuation's share is its error to minus this power
@@ -137,8 +138,30 @@ def _moments(
         speeds = np.exp(generator.uniform(-stretch, stretch, len(chunk))) if stretch else None
         window, future, seen = _standardised(base, cut(data, chunk, shape, shape.steps, ends, speeds))
         inputs = base.blocks(window)
-        total = total + (inputs.T @ torch.cat([inputs, future * seen], dim=1)).double() / len(origins)
+        total = total + (
+            inputs.T @ torch.cat([inputs, _bridged(window, future, seen)], dim=1)
+        ).double() / len(origins)
     return total[:, : -shape.steps], total[:, -shape.steps :]
+
+
+def _bridged(window: Tensor, future: Tensor, seen: Tensor) -> Tensor:
+    """The future with straight lines across its short gaps, and 0 in the others.
+
+    A logger may skip every sixth reading. With zeros there, the regression would forecast that pattern.
+    """
+    if seen.all():
+        return future
+    values, known = (
+        torch.cat([window[:, -1:], future], dim=1),
+        torch.cat([seen[:, :1] * 0 + 1, seen], dim=1) > 0,
+    )
+    count = values.shape[1]
+    steps = torch.arange(count).expand_as(values)
+    before = torch.where(known, steps, 0).cummax(1).values
+    after = torch.where(known, steps, count + _SHORT_GAP + 1).flip(1).cummin(1).values.flip(1)
+    left, right = values.gather(1, before), values.gather(1, after.clamp(max=count - 1))
+    lines = left + (right - left) * (steps - before) / (after - before).clamp(min=1)
+    return (lines * (after - before <= _SHORT_GAP + 1))[:, 1:]
 
 
 def _standardised(base: LinearBase, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
