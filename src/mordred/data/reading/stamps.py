@@ -53,6 +53,7 @@ def find_beat(times: np.ndarray) -> Beat | None:
             return None
         centred = ticks - ticks.mean()
         step = float(centred @ times / (centred @ centred))
+    assert ticks is not None
     return Beat(ticks, step, grain, float(np.ptp(np.quantile(times - step * ticks, [0.02, 0.98]))))
 
 
