@@ -50,7 +50,7 @@ TABLES = {
         Row("The faster of GluonTS DeepAR and Darts RNNModel / ours, 64 units", peers(64), USUAL),
         Row("The faster peer / ours, 256 units", peers(256), "ours:forecast 256"),
         Row("Forecast: 0.1.0 / now, 64 units", ["earlier:forecast 64"], USUAL),
-        Row("Default training step: 0.1.0 / now", ["earlier:default_training"], "ours:default_training"),
+        Row("Training step: 0.1.0 / now", ["earlier:default_training"], "ours:default_training"),
         Row("The same, both in float32", ["earlier:float32_training"], "ours:float32_training"),
         Row(
             "First forecast of a process: now − 0.1.0, in seconds",
@@ -74,6 +74,7 @@ TABLES = {
         ),
     ],
     "more": [
+        Row("Forecast: the default network / `patch=0`", ours("default_forecast"), "ours:network_alone 64"),
         Row("Forecast: one sample at a time / batched", ours("one_at_a_time 256"), "ours:network_alone 256"),
         Row("Soft feedback / sampled", ours("forecast 64 soft"), USUAL),
         Row("Ten times the samples / usual", ours("forecast 64 sample 1000 1000"), USUAL),

@@ -3,7 +3,8 @@
     python scripts/tutorials.py [NAME ...]
 
 A block that starts with a comment naming a file is saved as that file. Other `python` and `sh` blocks are
-run, and a `text` block holds what the block before it printed.
+run, and a `text` block holds what the block before it printed. The tutorial on signals needs
+`MORDRED_DATA_DIR`, with the PhysioNet record under `mitdb/`.
 """
 
 import contextlib
@@ -25,6 +26,9 @@ _BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 def follow(page: str) -> tuple[str, dict]:
     """Do as the page says, in the current folder. Returns it with fresh outputs, and its variables."""
+    if "100.hea" in page:
+        for name in ("100.hea", "100.dat"):
+            shutil.copyfile(Path(os.environ["MORDRED_DATA_DIR"], "mitdb", name), name)
     names: dict = {}
     printed = io.StringIO()
 

@@ -11,6 +11,7 @@ import mordred
 SCRIPT = runpy.run_path(str(ROOT / "scripts/tutorials.py"))
 BRIEFLY = {
     "samples=1000": "samples=50",
+    "(between(0, 130))": "(between(0, 130), masks=2)",
     "origins=20": "origins=3",
     "max_steps=300": "max_steps=3",
     "gaussian,quantile seed=0,1,2": "quantile origins=4",
@@ -37,10 +38,13 @@ def follow(tmp_path, monkeypatch):
     return follow
 
 
-def test_the_signal_tutorial(follow):
+def test_the_signal_tutorial(follow, data_dir, monkeypatch):
+    monkeypatch.setenv("MORDRED_DATA_DIR", str(data_dir))
     names = follow("signal")
-    assert names["forecast"].paths.shape == (50, 100) and names["peaks"].expected_count > 5
-    assert set(pd.read_csv("laser-events.csv")["kind"]) == {"max", "min", "above"}
+    assert names["forecast"].paths.shape == (50, 720) and names["chances"].sum() == pytest.approx(1)
+    # The database's own annotation puts the ventricular beat at 1518.87 s.
+    assert names["seconds"][names["scores"]["y"].argmin()] == pytest.approx(1518.87, abs=0.02)
+    assert "above" in set(pd.read_csv("heart-events.csv")["kind"])
 
 
 def test_the_sales_tutorial(follow):

@@ -22,9 +22,17 @@ def fit(data, model, horizon, steps=2, callbacks=(), **options):
     return mordred.fit(data, model, horizon, trainer=trainer, **plain, **options)
 
 
+def stepwise(**settings):
+    """The network of one value a step, with its blend. An earlier version lacks some of these settings."""
+    known = Mordred.Settings.__dataclass_fields__
+    return Mordred(
+        **{name: value for name, value in {"patch": 0, "blend": True}.items() if name in known} | settings
+    )
+
+
 @cache
 def network(size, feedback="sample", **settings):
-    model = Mordred(hidden_size=size, bins=300, feedback=feedback, bfloat16=False, **settings)
+    model = stepwise(hidden_size=size, bins=300, feedback=feedback, bfloat16=False, **settings)
     return fit(signal(2000), model, 10, lookback=100, samples=2)
 
 
@@ -38,6 +46,10 @@ def forecasting(forecaster, history=None, horizon=1000, samples=100):
 def forecast(size, feedback="sample", horizon=1000, samples=100, series=1):
     history = np.tile(signal(2000)[:, None], series) if series > 1 else None
     return forecasting(network(size, feedback), history, horizon, samples)
+
+
+def default_forecast():
+    return forecasting(fit(signal(6000), Mordred(), 1000, samples=2))
 
 
 def network_alone(size):
@@ -71,15 +83,15 @@ def training(model, data, horizon, steps, **options):
 
 
 def default_training():
-    return training(Mordred(), signal(20_000), 100, 60)
+    return training(stepwise(), signal(20_000), 100, 60)
 
 
 def float32_training():
-    return training(Mordred(bfloat16=False), signal(20_000), 100, 60)
+    return training(stepwise(bfloat16=False), signal(20_000), 100, 60)
 
 
 def mordred_training(size):
-    model = Mordred(hidden_size=size, batch_size=BATCH, decoder_length=100)
+    model = stepwise(hidden_size=size, batch_size=BATCH, decoder_length=100)
     return training(model, signal(20_000), 1, 12, lookback=100)
 
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import torch
@@ -20,7 +20,9 @@ from mordred.distributions.combining import combine
 from mordred.distributions.copulas import paths_at, rank_levels
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import FitControl, Model, Prediction, join
-from mordred.models.neural.module import TrainedModel
+
+if TYPE_CHECKING:  # Lightning is slow to import
+    from mordred.models.neural.module import TrainedModel
 
 LEAST_SECONDS = 10  # for a network's training
 REFIT_SHARE = 0.3  # of the budget

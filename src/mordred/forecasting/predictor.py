@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from mordred.errors import ConfigError, DataError
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Prediction
 from mordred.models.chaining import chain
-from mordred.models.neural.module import TrainedModel
 from mordred.models.view import Bounds, View
 from mordred.validation import adjusting
 from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.adjustments.copula import Copula
 from mordred.validation.held_out import Request
+
+if TYPE_CHECKING:  # Lightning is slow to import
+    from mordred.models.neural.module import TrainedModel
 
 T = TypeVar("T", bound=Adjustment)
 OUTSIDE = 0.05  # a history is outside a model's range if more than this share of it is
@@ -102,11 +104,11 @@ class Predictor:
     @property
     def has_dropout(self) -> bool:
         """Whether Monte Carlo dropout is on, or could be."""
-        return any(isinstance(model, TrainedModel) and model.dropout for model in self.models)
+        return any(model.neural and cast("TrainedModel", model).dropout for model in self.models)
 
     def with_networks(self, change: Callable[[TrainedModel], TrainedModel]) -> Predictor:
         """A copy with `change` of each network in its place."""
-        return replace(self, model=change(self.model)) if isinstance(self.model, TrainedModel) else self
+        return replace(self, model=change(cast("TrainedModel", self.model))) if self.model.neural else self
 
     def origins_at_once(self, values: int) -> int:
         return self.model.origins_at_once(values)

@@ -6,7 +6,7 @@ and the mean of its variances is aleatoric. Both are measured on paths in the us
 
 import warnings
 from collections.abc import Iterable
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from mordred.errors import ConfigError, DataError, DataWarning, check_count
 from mordred.forecasting.options import check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Prediction
-from mordred.models.neural.module import TrainedModel
 from mordred.models.view import View
+
+if TYPE_CHECKING:  # Lightning is slow to import
+    from mordred.models.neural.module import TrainedModel
 
 _SAMPLES = 16  # paths in a batch. Each set of masks has two batches
 _ROWS, _VALUES = 2048, 500_000  # the most paths, and values in them, that are drawn at once
@@ -38,7 +40,7 @@ def split(
         stage = _network_stage(name, predictor, horizon)
         view = View(stage.pipeline, panel, origins, horizon, stage.model_memory, stage.memory)
         view.check_history(view.origins)
-        model = cast(TrainedModel, stage.model)
+        model = cast("TrainedModel", stage.model)
         measure = _with_dropout if model.uses_dropout else _without_dropout
         for chunk in view.origins.chunks(max(_sets_at_once(horizon) // masks, 1)):
             variances.append(measure(stage, view, chunk, horizon, masks, seed % 2**32))
@@ -58,7 +60,7 @@ def _sets_at_once(horizon: int) -> int:
 def _network_stage(name: str, predictor: Predictor, horizon: int) -> Predictor:
     stage = predictor.stages[0]
     model = stage.model
-    if not isinstance(model, TrainedModel):
+    if not model.neural:
         cause = "chose a mix of models" if stage.choices else "forecasts without a network"
         raise ConfigError(
             f"uncertainty splits the variance of one network, and {name} {cause}. Train with model=mordred."
@@ -68,7 +70,7 @@ def _network_stage(name: str, predictor: Predictor, horizon: int) -> Predictor:
             f"With strategy={model.task.strategy} the variance is split only up to the trained horizon of "
             f"{model.task.horizon}, and not {horizon}. Lower it, or train with strategy=autoregressive."
         )
-    if getattr(getattr(model.network, "head", None), "point", False):
+    if getattr(getattr(cast("TrainedModel", model).network, "head", None), "point", False):
         message = "A point head predicts no noise, so its aleatoric variance is 0. Train with another head."
         warnings.warn(message, DataWarning, stacklevel=4)
     return stage
@@ -78,7 +80,7 @@ def _with_dropout(
     stage: Predictor, view: View, origins: Origins, horizon: int, masks: int, seed: int
 ) -> np.ndarray:
     """The aleatoric and the epistemic variance, [2, origins, steps]."""
-    model, sets = cast(TrainedModel, stage.model), _sets_at_once(horizon)
+    model, sets = cast("TrainedModel", stage.model), _sets_at_once(horizon)
     generators = view.data.generators(origins, seed, "uncertainty")
     seeds = np.stack([generator.integers(2**63, size=(masks, 3)) for generator in generators])
     seeds[:, 1::2, 1:] = seeds[:, ::2, 1:]  # of the masks, and of the two batches' draws

@@ -146,6 +146,7 @@ class Mordred(StepwiseModel):
             stepwise = dict.fromkeys(["blur", "peak", "decoder_length", "bfloat16"], "unless patch=0")
             return super().unused() | stepwise | ({} if self.augment else {"mixup": "with augment=false"})
 
+    network: Any  # a `PatchedNetwork`, or with `patch=0` a `Network`
     patch_fit: PatchFit
 
     def __init__(self, **settings: Any) -> None:
@@ -238,7 +239,7 @@ class Mordred(StepwiseModel):
         self, batch: Batch, samples: int, generators: Generators
     ) -> tuple[tuple[Tensor, Tensor, Tensor], Tensor | None]:
         """The direct decoding's outputs, and the rollout's paths if there is one."""
-        network: Any = self.network
+        network = self.network
         mean, dropping = self.settings.feedback == "mean", self.uses_dropout
         if self._one_step:
             return pooling.first_step_outputs(network, batch, samples, generators, dropping)
@@ -251,7 +252,7 @@ class Mordred(StepwiseModel):
 
     @_unless_stepwise
     def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
-        network: Any = self.network
+        network = self.network
         mean, bins = self.settings.feedback == "mean", None if network.mimo else self.head_fit.bins
         batch = self._with_chosen_channels(batch)
         paths = masked.of_patched(network, batch, draws, mean, bins, seasonal=self.task.table)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from mordred.errors import check_choice
 from mordred.nn import heads
@@ -135,7 +135,7 @@ def with_head_settings(settings: type, values: dict[str, Any]) -> type:
     for name, head in heads.by_name().items():
         added = {field.name for field in fields(head.Settings)} - known
         if added and (name == chosen or added & values.keys()):
-            settings, known = _joined(settings, head.Settings), known | added
+            settings, known = _joined(settings, cast(type, head.Settings)), known | added
     return settings
 
 
