@@ -149,7 +149,7 @@ def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatc
 )
 def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(model, data, monkeypatch):
     forecaster = quick(data, model, 16, steps=10, strategy="autoregressive", refit=False)
-    exported = Exported(adjusted(forecaster, Hedge(0.2, 0.7, 2, 6), Widening(np.array([0.8, 1.2]))))
+    exported = Exported(adjusted(forecaster, Hedge(0.2, 0.7, 2, 6, 0.25), Widening(np.array([0.8, 1.2]))))
     for horizon, samples in ((16, 30), (3, 1), (37, 30)):
         inputs, stride = exported.inputs(horizon, samples), forecaster.module.windows.stride
         paths, probabilities, edges = exported.session.run(None, inputs)

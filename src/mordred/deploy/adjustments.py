@@ -21,7 +21,9 @@ def hedged(probabilities: Tensor, hedge: Hedge, climatology: np.ndarray) -> Tens
         probabilities = smoothed(probabilities, hedge.smoothing)
     shares = by_step(hedge.shares(hedge.steps), probabilities.shape[0]).float()[:, None]
     usual = torch.tensor(hedge.smoothed_climatology(climatology)).float()
-    return probabilities + shares * (usual - probabilities)
+    mixed = probabilities + shares * (usual - probabilities)
+    below = mixed.cumsum(-1).clamp(max=1) - mixed / 2
+    return mixed * (1 - hedge.sharpening + hedge.sharpening * (6 * below * (1 - below) - mixed**2 / 2))
 
 
 def _knots(probabilities: Tensor) -> Tensor:

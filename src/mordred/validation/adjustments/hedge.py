@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mordred.distributions import Distribution
 from mordred.distributions.binned import TAIL_MASS, Binned
 from mordred.distributions.combining import combine
 from mordred.distributions.copulas import moved
-from mordred.distributions.reshaping import smoothed
+from mordred.distributions.reshaping import sharpened, smoothed
 from mordred.distributions.transformed import standardised
 from mordred.models.base import Prediction
 from mordred.validation.adjustments.base import Adjustment
@@ -20,6 +20,8 @@ from mordred.validation.held_out import HeldOut, Request
 _SMOOTHINGS = (0.0, 0.05, 0.1, 0.2, 0.4, 0.8)
 _FADES = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 4.0, 8.0, 20.0, 100.0)
 _LEAST_SHARE = 0.001
+# A mixture of calibrated forecasts is too wide, and a patched network's mixes decodings and dropout passes.
+_SHARPENING = 0.25
 _MOST_CLIMATOLOGY_SMOOTHING = 0.1  # it is wide already, and drawn from many values
 
 
@@ -33,6 +35,7 @@ class Hedge(Adjustment):
     fade: float  # the forecast's weight against climatology is exp(-fade (step / steps)^power)
     power: int
     steps: int  # those that were validated; later ones keep the last weight
+    sharpening: float = 0.0  # see `sharpened`
 
     @classmethod
     def fit(cls, held_out: HeldOut) -> Hedge | None:
@@ -43,7 +46,8 @@ class Hedge(Adjustment):
         if climatology is None or not isinstance(binned, Binned) or differenced:
             return None
         bins = Bins(binned.low, binned.high, binned.count)
-        return best_hedge(binned.probabilities, climatology, bins, (held_out.truth - loc) / scale)
+        hedge = best_hedge(binned.probabilities, climatology, bins, (held_out.truth - loc) / scale)
+        return replace(hedge, sharpening=_SHARPENING * held_out.request.model.capabilities.patches)
 
     def apply(self, prediction: Prediction, request: Request) -> Prediction:
         binned, loc, scale = standardised(prediction.distribution)
@@ -70,9 +74,10 @@ class Hedge(Adjustment):
             self.smoothed_climatology(climatology)[None, None],
         )
         shares = self.shares(forecast.shape[1])
-        return combine(
-            [Binned(forecast.low, forecast.high, mass) for mass in masses], np.stack([1 - shares, shares])
-        )
+        members = [Binned(forecast.low, forecast.high, mass) for mass in masses]
+        mixture = combine(members, np.stack([1 - shares, shares]))
+        assert isinstance(mixture, Binned)
+        return Binned(forecast.low, forecast.high, sharpened(mixture.probabilities, self.sharpening))
 
     def smoothed_climatology(self, climatology: np.ndarray) -> np.ndarray:
         return smoothed(climatology, min(self.smoothing, _MOST_CLIMATOLOGY_SMOOTHING))
