@@ -31,11 +31,17 @@ def _workplace(tmp_path, monkeypatch):
 
 
 def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
-    assert main([*TRAIN, *SMALL, "events.above=0.5", "logger=csv"]) == 0
+    assert main([*TRAIN, *SMALL, "events.above=0.5", "logger=csv", "report=true"]) == 0
     out, err = capsys.readouterr()
     folder = Path(out.splitlines()[-1])
     assert "climatology" in out and "=" not in folder.name
-    assert {line.split()[0] for line in err.splitlines()} <= {"Read", "Model:", "Fitting", "Warning:"}
+    assert {line.split()[0] for line in err.splitlines()} <= {
+        "Read",
+        "Model:",
+        "Forecast:",
+        "Fitting",
+        "Warning:",
+    }
     assert set(folders.RESULTS) <= {path.name for path in folder.iterdir()}
     assert "val_loss" in next(folder.glob("logs/*/metrics.csv")).read_text()
     future = pd.read_csv(folder / "forecast.csv", parse_dates=["ds"])
@@ -251,7 +257,9 @@ def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
     assert main([*command, "output_dir=broken"]) == 130 and main(["train", "resume=broken"]) == 0
     assert Path("broken/forecast.csv").read_text() == Path("whole/forecast.csv").read_text()
     stored = folders.read_config(Path("broken"))["model"]
-    assert stored == {"name": "mordred", **mordred.load("broken").module.resolved_settings()}
+    assert stored.pop("name") == "mordred"
+    assert Mordred(**stored).settings == mordred.load("broken").module.settings
+    assert stored.keys() == Mordred().resolved_settings().keys()
 
 
 def test_a_model_from_a_users_package_trains_sweeps_and_reloads(tmp_path):
