@@ -143,7 +143,8 @@ def test_a_resumed_run_goes_on_with_its_logs_and_callbacks(stop_at, accumulated,
     with pytest.raises(Stopped):
         run("before", broken, should_stop=lambda: broken.global_step == stop_at, on_pause=states.append)
     assert run("after", broken, resume=copy.deepcopy(states[-1]), warm=True) == batches
-    assert weights(broken).equal(weights(whole)) and broken.learnt == whole.learnt
+    assert weights(broken).equal(weights(whole))
+    np.testing.assert_equal(broken.learnt, whole.learnt)
     joined = pd.concat([logs["before"], logs["after"]])
     pd.testing.assert_frame_equal(
         *(log.groupby("step").first() for log in (joined, logs["whole"])), check_like=True
