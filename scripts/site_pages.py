@@ -14,6 +14,7 @@ PLACES = {
     "CITATION.cff": "citation.txt",
     "src/mordred/data/catalogue/bundled/CREDITS.md": "credits.md",
     "examples/onnx_forecast.py": "examples/onnx_forecast.py",
+    "examples/paper_mordred.py": "examples/paper_mordred.py",
 }
 _SOURCES = {place: source for source, place in PLACES.items()}
 
