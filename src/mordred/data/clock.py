@@ -274,3 +274,15 @@ def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.Dat
 
 def _usable(*cycles: int) -> tuple[int, ...]:
     return tuple(sorted({cycle for cycle in cycles if 1 < cycle <= LONGEST_SEASON}))
+
+
+def first_mismatch(
+    expected: pd.Index, actual: pd.DatetimeIndex
+) -> tuple[int, pd.Timestamp, pd.Timestamp] | None:
+    """The first step whose times differ, with both. If only one side has a zone, wall times count."""
+    if not isinstance(expected, pd.DatetimeIndex):
+        return None
+    if (expected.tz is None) != (actual.tz is None):
+        expected, actual = expected.tz_localize(None), actual.tz_localize(None)
+    steps = np.flatnonzero(expected != actual)
+    return (int(steps[0]), expected[steps[0]], actual[steps[0]]) if len(steps) else None

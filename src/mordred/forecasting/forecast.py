@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import first_mismatch
 from mordred.data.panel import Series
 from mordred.distributions import Distribution, Empirical
 from mordred.distributions.histograms import bin_edges, bin_probabilities
@@ -283,15 +284,10 @@ class Forecast:
         return values[0] if len(self.histories) == 1 else values
 
     def _check_times(self, actual: pd.DatetimeIndex) -> None:
-        expected = self.times(0)
-        if not isinstance(expected, pd.DatetimeIndex):
-            return
-        if (expected.tz is None) != (actual.tz is None):
-            expected, actual = expected.tz_localize(None), actual.tz_localize(None)
-        if (differs := expected != actual).any():
-            step = int(differs.argmax())
+        if mismatch := first_mismatch(self.times(0), actual):
+            step, expected, stamp = mismatch
             raise DataError(
-                f"Step {step + 1} of the forecast is {expected[step]}, and that of y is {actual[step]}. "
+                f"Step {step + 1} of the forecast is {expected}, and that of y is {stamp}. "
                 "Give the values of the forecast's own times, or a plain array."
             )
 

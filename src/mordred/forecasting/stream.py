@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import first_mismatch
 from mordred.data.durations import Horizon
 from mordred.data.panel import Panel, Series
 from mordred.data.reading.settings import listing
@@ -193,16 +194,12 @@ class Stream:
         if not isinstance(actual := getattr(values, "index", None), pd.DatetimeIndex):
             return
         for series in self._history.series:
-            expected = series.clock.at(len(series) + self._pushed + np.arange(steps))
-            if not isinstance(expected, pd.DatetimeIndex):
-                return
-            if (expected.tz is None) != (actual.tz is None):
-                expected, actual = expected.tz_localize(None), actual.tz_localize(None)
-            if (differs := expected != actual).any():
-                step = int(differs.argmax())
+            times = series.clock.at(len(series) + self._pushed + np.arange(steps))
+            if mismatch := first_mismatch(times, actual):
+                _, expected, stamp = mismatch
                 raise DataError(
-                    f"The push has the time {actual[step]} where series {series.id!r} comes to "
-                    f"{expected[step]}. Push every step once, with NaN for a gap."
+                    f"The push has the time {stamp} where series {series.id!r} comes to "
+                    f"{expected}. Push every step once, with NaN for a gap."
                 )
 
 

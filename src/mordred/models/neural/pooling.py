@@ -21,10 +21,8 @@ from mordred.rollout import first_step
 from mordred.rollout import patched as rollout
 from mordred.rollout.draws import Generators
 
-_PRIOR_WINDOWS, _BLOCK_PRIOR_WINDOWS = (
-    2,
-    8,
-)  # held-out windows that count as much as what a share is shrunk to
+# Held-out windows that count as much as what a share is shrunk to.
+_PRIOR_WINDOWS, _BLOCK_PRIOR_WINDOWS = 2, 8
 
 
 class Decodings(NamedTuple):
