@@ -141,9 +141,8 @@ def unquoted(text: str) -> str:
 
 def destination(settings: dict[str, Any], key: str, default: Path) -> Path:
     path = Path(settings.get(key, default)).expanduser()
-    inputs = [
-        Path(settings[name]).expanduser().resolve() for name in ("checkpoint", "data") if name in settings
-    ]
+    files = [settings[name] for name in ("checkpoint", "data", "future") if name in settings]
+    inputs = [Path(file).expanduser().resolve() for file in files]
     inputs += [folder / "model.ckpt" for folder in inputs]
     if path.resolve() in inputs or path.is_dir():
         raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")

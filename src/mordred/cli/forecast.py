@@ -1,5 +1,6 @@
 """`mordred forecast`: the future from a checkpoint, with no training."""
 
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -12,6 +13,7 @@ USAGE = """\
 mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
 
   data          the history to continue; by default the data that the model was trained on
+  future        a plan: the ids, the times and the covariates that are known in advance
   horizon, samples, seed   by default as in training; the horizon is steps, or a duration such as 2s
   device        cpu, the default, or cuda
   dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
@@ -29,7 +31,7 @@ _EXTRAS = ("probabilities", "uncertainty")
 
 def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
-    kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str}
+    kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "future": str}
     settings = CommandLine.parse(arguments).convert({**FORECASTING, **kinds}, "checkpoint")
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)
@@ -49,10 +51,12 @@ def run(arguments: list[str]) -> int:
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))
         data = forecaster.read(settings["data"], **reading_settings(settings)) if "data" in settings else None
         horizon, samples, seed, dropout = map(settings.get, ("horizon", "samples", "seed", "mc_dropout"))
-        forecast = forecaster.forecast(data, horizon, samples, seed, mc_dropout=dropout)
+        plan = settings.get("future")
+        forecast = forecaster.forecast(data, horizon, samples, seed, future=plan, mc_dropout=dropout)
         tables = {"probabilities": bins_table(forecast)} if "probabilities" in extras else {}
         if "uncertainty" in extras:
-            tables["uncertainty"] = forecaster.uncertainty(data, horizon, seed=seed, mc_dropout=dropout)
+            histories = replace(data or forecaster.history, series=forecast.histories)  # with the plan
+            tables["uncertainty"] = forecaster.uncertainty(histories, horizon, seed=seed, mc_dropout=dropout)
         if "total" in settings:
             forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
         if "resample" in settings:

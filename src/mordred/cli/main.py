@@ -13,6 +13,7 @@ mordred: probabilistic time-series forecasting
   mordred train model=mordred dataset=ecg
   mordred train -m model=lstm_point,lstm_laplace strategy=autoregressive,mimo dataset=exchange
   mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
+  mordred explain checkpoint=RUN/model.ckpt [future=plan.csv] [output=explanation.csv]
   mordred update checkpoint=RUN/model.ckpt data=yesterday.csv output=newer.ckpt
   mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
   mordred surprise checkpoint=RUN/model.ckpt [data=recording.csv] [output=surprise.csv]
@@ -21,7 +22,7 @@ mordred: probabilistic time-series forecasting
   mordred list [models|datasets|experiments]
 
 `mordred COMMAND --help` gives each command's settings."""
-_COMMANDS = ("train", "forecast", "update", "backtest", "surprise", "compare", "export", "list")
+_COMMANDS = ("train", "forecast", "explain", "update", "backtest", "surprise", "compare", "export", "list")
 
 
 def main(arguments: list[str] | None = None) -> int:

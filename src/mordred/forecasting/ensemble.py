@@ -14,6 +14,7 @@ import torch
 
 from mordred.data.encoded import Encoded
 from mordred.data.panel import Panel
+from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins
 from mordred.distributions import Distribution
 from mordred.distributions.combining import combine
@@ -93,6 +94,9 @@ class Ensemble(Predictor):
 
     def with_networks(self, change: Callable[[TrainedModel], TrainedModel]) -> Ensemble:
         return replace(self, members=tuple(member.with_networks(change) for member in self.members))
+
+    def with_pipelines(self, change: Callable[[Pipeline], Pipeline]) -> Ensemble:
+        return replace(self, members=tuple(member.with_pipelines(change) for member in self.members))
 
     def origins_at_once(self, values: int) -> int:
         return max(member.origins_at_once(values) for member in self.members)

@@ -16,12 +16,12 @@ import torch
 
 from mordred.data.durations import Horizon, in_steps
 from mordred.data.panel import Panel
-from mordred.data.reading import joining, read_like
+from mordred.data.reading import joining, plans, read_like
 from mordred.data.reading.settings import CARRIED, listing
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
 from mordred.events.rhythm import HISTORY
-from mordred.forecasting import adopting, cautions, ensemble, surprise, uncertainty, updating
+from mordred.forecasting import adopting, cautions, ensemble, explanation, surprise, uncertainty, updating
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.options import Options, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
@@ -108,6 +108,7 @@ class Forecaster:
         samples: int | None = None,
         seed: int | None = None,
         *,
+        future: Any = None,
         mc_dropout: bool | None = None,
     ) -> Forecast:
         """Forecast what follows a history. Nothing is trained.
@@ -118,13 +119,18 @@ class Forecaster:
                 which is the default.
             samples: The number of sample paths. The default is that of the fit.
             seed: The same seed gives the same paths. The default is that of the fit.
+            future: A plan: a file or frame of the ids, the times and the covariates that are known in
+                advance. It takes the place of the stored values for this call alone.
             mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
         """
         if mc_dropout is not None:
-            return self._with_dropout(mc_dropout).forecast(history, horizon, samples, seed)
+            return self._with_dropout(mc_dropout).forecast(history, horizon, samples, seed, future=future)
         panel = self.history if history is None else self.read(history)
         horizon = in_steps(horizon, panel.series[0].clock, self.history.series[0].clock)
         horizon, samples, seed = self.resolve(horizon, samples, seed, len(panel))
+        if future is not None:
+            panel = plans.with_plan(panel, future, horizon)
+            warn_of(panel)
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
         doubts = list(cautions.below_zero(prediction.distribution, panel, self.options.lower))
@@ -134,6 +140,32 @@ class Forecaster:
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         return self.as_forecast(prediction, panel)
+
+    def explain(
+        self,
+        history: Any = None,
+        horizon: Horizon = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Why the forecast is what it is: `unique_id`, `ds`, `mean`, `base`, and a column for each cause.
+
+        `base` is the mean with every covariate at its usual value and no holiday. Each cause, a covariate or
+        `holidays`, gets its Shapley value, so `base` and the causes add up to `mean`.
+
+        Args:
+            history: As in `forecast`.
+            horizon: As in `forecast`.
+            samples: As in `forecast`.
+            seed: As in `forecast`.
+            **options: `future`, and the other keywords of `forecast`.
+        """
+        forecaster = self._with_dropout(options.pop("mc_dropout", None))
+        panel = self.history if history is None else self.read(history)
+        forecast = forecaster.forecast(None if history is None else panel, horizon, samples, seed, **options)
+        _, samples, seed = self.resolve(1, samples, seed, 1)
+        return explanation.explain(forecaster, forecast, panel.schema, samples, seed)
 
     def _with_dropout(self, active: bool | None) -> Forecaster:
         """A copy that shares the weights, so that other threads' forecasts stay as they are."""

@@ -110,6 +110,10 @@ class Predictor:
         """A copy with `change` of each network in its place."""
         return replace(self, model=change(cast("TrainedModel", self.model))) if self.model.neural else self
 
+    def with_pipelines(self, change: Callable[[Pipeline], Pipeline]) -> Predictor:
+        """A copy with `change` of each model's pipeline in its place."""
+        return replace(self, pipeline=change(self.pipeline))
+
     def origins_at_once(self, values: int) -> int:
         return self.model.origins_at_once(values)
 

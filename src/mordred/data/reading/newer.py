@@ -21,8 +21,8 @@ from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
 
 
-def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
-    """`partial` rows are to join a history, and need not make one."""
+def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = False) -> Panel:
+    """`partial` rows are to join a history, and need not make one. A `plan` is such rows, without values."""
     if isinstance(source, Panel):
         return _conform(_at_trained_rate(source, schema), schema)
     options = schema.options
@@ -51,6 +51,7 @@ def read_like(source: Any, schema: Schema, partial: bool = False) -> Panel:
         # A bare array as wide as the training data holds the same series.
         table.columns = dict(zip(schema.target, table.columns.values(), strict=True))
         table.named = True
+    settings = _as_plan(table, settings) if plan else settings
     settings = _what_is_given(table, settings) if partial else settings
     _check_covariates(settings.features, list(table.columns))
 
@@ -96,6 +97,18 @@ def _what_is_given(table: Table, settings: Settings) -> Settings:
         blank = pa.chunked_array([pa.nulls(len(table), pa.float64())])
         table.columns = dict.fromkeys((*settings.expected_target, *settings.past), blank) | table.columns
     return replace(settings, future=future, static=static)
+
+
+def _as_plan(table: Table, settings: Settings) -> Settings:
+    """Only what is known in advance is read, whatever else the table holds."""
+    if not set(settings.future) & set(table.columns):
+        raise DataError(
+            f"The plan has none of the columns that are known in advance: {listing(settings.future)}. "
+            f"It has {listing(table.columns)}."
+        )
+    blank = pa.chunked_array([pa.nulls(len(table), pa.float64())])
+    table.columns |= dict.fromkeys(settings.expected_target, blank)
+    return replace(settings, past=())
 
 
 def _sources(schema: Schema) -> dict[str, str]:
