@@ -7,6 +7,8 @@ import pytest
 from signals import long_table, quick, small, table, wave
 
 import mordred
+from mordred.data.panel import Panel, Series
+from mordred.data.splits import split_panel
 
 RNG = np.random.default_rng(0)
 
@@ -26,6 +28,28 @@ def test_a_few_values_are_enough_for_a_simple_model(model, length):
 def test_a_network_refuses_a_few_values_and_points_to_auto():
     with pytest.raises(mordred.DataError, match=r"too short.*model=auto"):
         quick(table(wave(18), "MS"))
+
+
+def test_many_short_series_teach_a_network():
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(50, 500, (30, 1)) * np.tile([0.7, 1.0, 1.5, 0.8], 7)
+    values = truth[:, :20] * (1 + 0.03 * rng.normal(size=(30, 20)))
+    shops = long_table({f"{index:02}": row for index, row in enumerate(values)}, "QS")
+    np.testing.assert_allclose(quick(shops, small(), 8).forecast().median, truth[:, 20:], rtol=0.2)
+    for refused in ({"model": small(), "per_series": True}, {"model": "ar"}):  # each series learns alone
+        with pytest.raises(mordred.DataError, match="too short"):
+            quick(shops, horizon=8, **refused)
+
+
+def test_many_short_series_are_all_tested_beside_a_longer_one():
+    panel = Panel(tuple(Series(str(index), wave(20 if index else 60)) for index in range(89)))
+    split = split_panel(panel, 8, 0.15, 0.15, pooled=True)
+    assert (split.train_end[1:] == 8).all() and (split.validation_end[1:] == 12).all()
+
+
+def test_a_series_that_begins_with_a_long_gap_is_split_after_it():
+    split = split_panel(mordred.read(np.append(np.full(900, np.nan), wave(100))), 6, 0.15)
+    assert (split.train_end.tolist(), split.validation_end.tolist()) == ([985], [1000])
 
 
 @pytest.mark.parametrize("model", ["naive", "npts", "climatology", "ar"])

@@ -68,7 +68,7 @@ class DataModule(LightningDataModule):
             self.data, self.split = data, validation
         else:
             panel = read(data)
-            self.split = split_panel(panel, horizon, validation, test, shared=False)  # type: ignore[arg-type]
+            self.split = split_panel(panel, horizon, validation, test, shared=False, pooled=True)  # type: ignore[arg-type]
             self._encode(panel, standardise=True)
         self.batches_done, self.last_batch = 0, math.inf
         self.favour_recent = False  # whether half of each batch comes from the end of its series

@@ -103,7 +103,7 @@ def exact_period(clock: Clock, season: int) -> float:
 def strict_period(panel: Panel, split: Split, season: int) -> float | None:
     """The exact length of a long cycle that keeps time under rough noise, as the year does in weather."""
     histories = _examples(panel, split.validation_end)
-    if season <= _LONG_PERIOD or _smooth_steps(histories[0]) > 1:
+    if season <= _LONG_PERIOD or not histories or _smooth_steps(histories[0]) > 1:
         return None
     values = without_outliers(histories[0][-RECENT:])
     values, known = values - np.nanmean(values), int(0.75 * len(values))
@@ -126,9 +126,8 @@ def smooth_steps(panel: Panel, split: Split, transforms: tuple[str, ...], period
     histories = [history[-RECENT:] for history in _examples(panel, split.train_end)]
     if "log" in transforms and any((history <= 0).any() for history in histories):
         return 1  # no logarithm exists, which the pipeline reports with the value
-    return min(
-        _smooth_steps(fit_scaler(history, transforms, period, True).encode(history)) for history in histories
-    )
+    encoded = (fit_scaler(history, transforms, period, True).encode(history) for history in histories)
+    return min(map(_smooth_steps, encoded), default=1)
 
 
 def _smooth_steps(values: np.ndarray) -> int:
@@ -145,6 +144,8 @@ def _smooth_steps(values: np.ndarray) -> int:
 def choose_transforms(panel: Panel, split: Split, period: float) -> tuple[str, ...]:
     """Each series votes for the fewest transforms that keep its values inside a fixed range."""
     histories = _examples(panel, split.validation_end)
+    if not histories:
+        return ()
     warp = ("asinh",) if np.mean([_is_multiplicative(history) for history in histories]) >= 0.5 else ()
     histories = [
         without_outliers(fit_scaler(history, warp, 1, True).encode(history)) for history in histories

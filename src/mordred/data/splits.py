@@ -12,6 +12,8 @@ from mordred.data.panel import Panel
 from mordred.errors import ConfigError, DataError
 
 LEAST_TRAINING = 16  # observed values, for most models
+_LEAST_POOLED = 2  # in each of several series that one model learns from: a value, and one that follows it
+_FEW_LONG = 0.1  # series that hold a smaller share of all values cannot stand for the short ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +114,13 @@ def split_panel(
     test: float = 0.0,
     shared: bool = True,
     least: int = LEAST_TRAINING,
+    pooled: bool = False,
 ) -> Split:
     """Shares grow to hold a horizon. `shared` says that one model will learn from all the series.
 
     A series too short to split, among longer ones, only trains; if others are tested it is left out. Where
-    every series is short, `least` training values will do.
+    nearly every series is short, `least` training values will do, or two if the model has `pooled` its
+    examples from enough series.
     """
     lengths = panel.lengths
     train, checked, held = _sizes(lengths, horizon, validation, test)
@@ -127,8 +131,16 @@ def split_panel(
             f"The test split has {held.max()} steps, fewer than horizon={horizon}. "
             "Lower the horizon or raise dataset.split.test."
         )
-    least = max(least, LEAST_TRAINING) if _trainable(panel, train, LEAST_TRAINING).any() else least
-    usable = _trainable(panel, train, least)
+    if _observed(panel, train).max() < least:  # perhaps the training part is blank, since values began late
+        blank = np.array([np.isfinite(series.values).argmax() for series in panel.series])
+        train, checked, held = _sizes(lengths - blank, horizon, validation, test)
+        train += blank
+    observed = _observed(panel, train)
+    if lengths[observed >= LEAST_TRAINING].sum() >= _FEW_LONG * lengths.sum():
+        least = max(least, LEAST_TRAINING)
+    elif pooled and (len(panel) >= least or enough_together(observed, least)):
+        least = min(least, _LEAST_POOLED)
+    usable = observed >= least
     if not usable.any():
         raise DataError(_too_short(panel, horizon, validation, test, least))
     guarded = shared and held.any()
@@ -138,9 +150,14 @@ def split_panel(
     return Split(train_end, np.where(usable, train + checked, lengths))
 
 
-def _trainable(panel: Panel, train_end: np.ndarray, least: int) -> np.ndarray:
-    training = panel.head(np.maximum(train_end, 0)).series
-    return np.array([np.isfinite(series.values).sum() >= least for series in training])
+def enough_together(lengths: np.ndarray, least: int) -> bool:
+    """Whether series of these lengths hold as many steps from value to value as one series of `least`."""
+    return bool(np.maximum(lengths - 1, 0).sum() >= least - 1)
+
+
+def _observed(panel: Panel, ends: np.ndarray) -> np.ndarray:
+    pairs = zip(panel.series, np.maximum(ends, 0), strict=True)
+    return np.array([np.isfinite(series.values[:end]).sum() for series, end in pairs])
 
 
 def _at_common_dates(panel: Panel, horizon: int, validation: float, test: float, least: int) -> Split | None:
@@ -156,7 +173,7 @@ def _at_common_dates(panel: Panel, horizon: int, validation: float, test: float,
     train, checked, _ = _sizes((starts + lengths).max(keepdims=True), horizon, validation, test)
     train_end = np.clip(train - starts, 0, lengths)
     validation_end = np.clip(train + checked - starts, 0, lengths)
-    usable = _trainable(panel, train_end, least)
+    usable = _observed(panel, train_end) >= least
     whole = usable & (validation_end + horizon <= lengths)
     # A newcomer is forecast as a new series, once it has some history.
     first_test = np.minimum(np.maximum(validation_end, least), lengths)

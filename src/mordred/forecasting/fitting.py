@@ -237,7 +237,8 @@ def fit(
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     if not isinstance(trainer or {}, dict):
         raise ConfigError(f"trainer must be a dict, such as {{'max_steps': 50}}, not {trainer!r}.")
-    split = split_panel(panel, settings.horizon, validation, least=template.least_training)
+    pooled = template.pools_series and not settings.per_series
+    split = split_panel(panel, settings.horizon, validation, least=template.least_training, pooled=pooled)
     control = FitControl(tracking.with_listed_loggers(trainer or {}), progress)
     description = Description.of(panel, split)
     settings = planning.with_strategy(settings, template, description)

@@ -272,7 +272,7 @@ class Forecaster:
         from mordred.data.datamodule import DataModule
 
         task, pipeline, panel = self.module.task, self.predictors[0].stages[0].pipeline, self.read(data)
-        split = split_panel(panel, task.horizon, validation)
+        split = split_panel(panel, task.horizon, validation, pooled=True)
         encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
         windows = DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
         windows.pipeline, windows.fit_options = pipeline, asdict(self.options)

@@ -19,7 +19,7 @@ from mordred.data.inference import (
 )
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
-from mordred.data.splits import LEAST_TRAINING, Split
+from mordred.data.splits import LEAST_TRAINING, Split, enough_together
 from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError, check_choice
 from mordred.forecasting.options import Options, check_bounds, check_size
 from mordred.forecasting.predictor import Predictor
@@ -186,8 +186,8 @@ def plan(model: Model, panel: Panel, split: Split, options: Options, description
 
 
 def _check_length(model: Model, panel: Panel, split: Split) -> None:
-    longest = int(split.train_end.max())
-    if split.final or longest < model.least_training:
+    lengths = split.train_end if model.pools_series else split.train_end.max(keepdims=True)
+    if split.final or not enough_together(lengths, model.least_training):
         raise DataError(
             f"Series {panel.ids[split.train_end.argmax()]!r} is too short for this model: it needs "
             f"{model.least_training} training values and a validation part. Give more data, lower the "
@@ -211,10 +211,10 @@ def _transforms(
                 "transform=season needs two whole seasons of training data, and none was found. Set season."
             )
         return options.transform, period
+    if model.capabilities.scaled and model.capabilities.decomposes:
+        return (("asinh",) if description.positive else ()), period
     if not model.capabilities.scaled or split.train_end.max() < LEAST_TRAINING:
         return (), period
-    if model.capabilities.decomposes:
-        return (("asinh",) if description.positive else ()), period
     transforms = model.adapt_transforms(choose_transforms(panel, split, period))
     if options.lookback and options.lookback < model.capabilities.least_scaled_window:
         transforms = tuple(name for name in transforms if name != "window")

@@ -135,6 +135,7 @@ class Model:
 
     capabilities: Capabilities = Capabilities()
     least_training = LEAST_TRAINING  # values in the longest series
+    pools_series = False  # whether all series teach one set of weights, so that many short ones will do
     neural = False  # whether it is a LightningModule
 
     @dataclass(frozen=True)

@@ -34,6 +34,7 @@ class BoostedTrees(Model):
     capabilities = Capabilities(
         ("mimo", "one_step"), ("past", "future", "static"), calendar=True, dates=True, chains=True
     )
+    pools_series = True
 
     @dataclass(frozen=True)
     class Settings:
