@@ -56,6 +56,11 @@ class Clock:
         """The calendar's cycles in whole steps, shortest first: (24, 168) for hours, (12,) for months."""
         return ()
 
+    @property
+    def may_change(self) -> bool:
+        """Whether its days may have more or fewer steps when the clocks change."""
+        return False
+
     def at(self, positions: np.ndarray) -> pd.Index:
         """The `ds` of 1-D whole row positions, which may lie before or past the data."""
         return pd.Index(self._ticks(positions))
@@ -171,8 +176,22 @@ class CalendarClock(Clock):
             cycles = [DAY, WEEK] if self.step * LONGEST_SEASON >= DAY else [60 * SECOND, HOUR]
         return _usable(*(cycle // self.step for cycle in cycles if cycle % self.step == 0))
 
+    @property
+    def may_change(self) -> bool:
+        named = self.zone is not None and self.zone != "UTC" and self.zone[0] not in "+-"
+        return named and not self.local and HOUR % self.step == 0 and self.step * LONGEST_SEASON >= DAY
+
+    @property
+    def longest_change(self) -> int:
+        """In steps. No zone moves its clocks by more than two hours in summer."""
+        return 2 * HOUR // self.step
+
     def at(self, positions: np.ndarray) -> pd.DatetimeIndex:
         return to_index(self.times(self._ticks(positions)), self.zone, self.local)
+
+    def wall_ticks(self, positions: np.ndarray) -> np.ndarray:
+        """Whole steps since 1970 on the wall clock, which jumps when the clocks change."""
+        return self.local_times(positions).as_unit("us").asi8 // self.step
 
     def times(self, ticks: np.ndarray) -> np.ndarray:
         if not self.weekdays:
@@ -184,6 +203,22 @@ class CalendarClock(Clock):
     def _grid(self) -> Clock:
         # The same instants are the same grid, whatever zone shows them.
         return replace(self, start=0, zone=self.zone and (self.zone if self.local else "UTC"))
+
+
+@dataclass(frozen=True)
+class WallClock(CalendarClock):
+    """What a zone's clocks show, as if every day had 24 hours. Only models see data on it."""
+
+    @staticmethod
+    def of(clock: CalendarClock) -> WallClock:
+        """The one that starts where `clock` does."""
+        start, phase = divmod(int(clock.local_times(np.array([0])).as_unit("us").asi8[0]), clock.step)
+        return WallClock(start, clock.step, phase)
+
+    def steps_to(self, other: Clock) -> int | None:
+        if isinstance(other, CalendarClock) and other.may_change:
+            other = WallClock.of(other)
+        return super().steps_to(other)
 
 
 @dataclass(frozen=True)
@@ -256,7 +291,8 @@ class MonthClock(Clock):
 
 
 _KINDS = {
-    kind.__name__: kind for kind in (Clock, SampleClock, NumericClock, CalendarClock, SteadyClock, MonthClock)
+    kind.__name__: kind
+    for kind in (Clock, SampleClock, NumericClock, CalendarClock, WallClock, SteadyClock, MonthClock)
 }
 
 

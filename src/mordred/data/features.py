@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,16 +108,30 @@ class Features:
 
 
 def check_known_ahead(series: Series, names: Iterable[str], stop: int) -> None:
-    """Known future covariates must cover every step that is forecast past the data."""
+    """Known future covariates need a row for every step that is forecast past the data. It may be blank."""
+    absent = [row for tick in series.absent_ticks if len(series) <= (row := tick - series.clock.start) < stop]
     for name in names:
-        ahead = padded(series.future[name][len(series) : stop], max(stop - len(series), 0))
-        if np.isnan(ahead).any():
-            first = int(np.isnan(ahead).argmax())
-            when = series.clock.time_at(len(series) + first)
+        column = series.future[name]
+        lacking = [row for row in absent if row < len(column) and np.isnan(column[row])]
+        if (first := min(lacking, default=max(len(column), len(series)))) < stop:
             raise DataError(
-                f"The future covariate {name!r} of series {series.id!r} has no value for {when}, step "
-                f"{first + 1} of {len(ahead)}. Add rows for those dates with the target left empty, "
-                "or lower the horizon."
+                f"The future covariate {name!r} of series {series.id!r} has no value for "
+                f"{series.clock.time_at(first)}, step {first - len(series) + 1} of {stop - len(series)}. Add "
+                "rows for those dates with the target left empty, or lower the horizon."
+            )
+
+
+def blanks_ahead(panel: Panel, names: Iterable[str], horizon: int) -> Iterator[str]:
+    """A warning for each known future covariate that is blank on some of the steps that are forecast."""
+    for name in names:
+        blank = [np.isnan(series.future[name][len(series) :][:horizon]) for series in panel.series]
+        if affected := [index for index, steps in enumerate(blank) if steps.any()]:
+            series, steps = panel.series[affected[0]], blank[affected[0]]
+            others = f", and in {len(affected) - 1:,} more series" * (len(affected) > 1)
+            yield (
+                f"The future covariate {name!r} is blank on {steps.sum():,} of the {horizon:,} steps of "
+                f"series {series.id!r}, first at {series.clock.time_at(len(series) + steps.argmax())}"
+                f"{others}. The forecast takes it as unknown there. If a blank means 0, write 0."
             )
 
 

@@ -44,6 +44,8 @@ class Series:
     past: dict[str, np.ndarray] = field(default_factory=dict)  # as long as `values`
     future: dict[str, np.ndarray] = field(default_factory=dict)  # from the same start, and may run on
     static: dict[str, str | float] = field(default_factory=dict)
+    # The clock's ticks among the future rows that had no row at all, unlike those with blank cells.
+    absent_ticks: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mordred.data.clock import Clock
+from mordred.data.clock import Clock, WallClock
 from mordred.data.encoded import Encoded
 from mordred.data.features import Dated, Features, fit_features
 from mordred.data.holidays import Holidays
@@ -88,6 +88,17 @@ class Pipeline:
     def needs_paths(self) -> bool:
         """Sums of differences are known only through paths."""
         return "difference" in self.transforms
+
+    @property
+    def keeps_wall_time(self) -> bool:
+        """Whether it was fitted to `on_wall_clock` of the data, and so must be given that."""
+        return isinstance(next(iter(self.known.values())).clock, WallClock)
+
+    @property
+    def spare_rows(self) -> int:
+        """How many more rows than steps a history may need, since the clocks may have gone back in it."""
+        clock = next(iter(self.known.values())).clock
+        return clock.longest_change if isinstance(clock, WallClock) else 0
 
     def extended(self, panel: Panel) -> Pipeline:
         """The same scalers and codes, for a network that goes on to learn from every value."""

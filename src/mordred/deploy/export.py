@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from mordred.data.panel import Panel
+from mordred.data.wall_clock import on_wall_clock
 from mordred.deploy.patched import PatchedProgram
 from mordred.deploy.program import DirectProgram, Program, RecurrentProgram
 from mordred.deploy.tracing import traced
@@ -41,6 +42,7 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     index = _series_index(forecaster, name)
     predictor = forecaster.predictors[index if len(forecaster.predictors) > 1 else 0]
     history = forecaster.history.select([index])
+    history = on_wall_clock(history) if predictor.pipeline.keeps_wall_time else history
     program = _program(predictor, history, forecaster.name)
     copula, adjustments = (
         program.predictor.adjustment(Copula),

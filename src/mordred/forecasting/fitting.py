@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from inspect import signature
 from typing import Any
 
@@ -18,6 +18,7 @@ from mordred.data.durations import Horizon, in_steps, steps_if_known
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
+from mordred.data.wall_clock import keeps_wall_time, on_wall_clock, split_on_wall_clock
 from mordred.errors import ConfigError, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
 from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
@@ -77,7 +78,20 @@ class Fitter:
         """It spans the groups, so it is no predictor's own adjustment."""
         first, errors = fits[0].scored, [fit.errors for fit in fits if fit.errors is not None]
         covariates = list(first.pipeline.features.future)
-        return Dependence.fit(self.panel, self.split.validation_end, first.model.task, covariates, errors)
+        panel, split = self._as_modelled
+        return Dependence.fit(panel, split.validation_end, first.model.task, covariates, errors)
+
+    @cached_property
+    def _as_modelled(self) -> tuple[Panel, Split]:
+        """The data and its split, on the wall clock if its seasons follow that."""
+        if earlier := self.start or self.stopped:
+            wall = earlier.predictors[0].pipeline.keeps_wall_time
+        else:
+            seen = self.panel.head(self.split.validation_end)
+            wall = not self.description.keeps_own_time and keeps_wall_time(seen)
+        if not wall:
+            return self.panel, self.split
+        return on_wall_clock(self.panel), split_on_wall_clock(self.panel, self.split)
 
     def _fit(self, group: list[int], done: list[Predictor]) -> Fit:
         """The five steps: plan, train, hold out, adjust, refit."""
@@ -127,8 +141,8 @@ class Fitter:
 
     def _data(self, group: list[int]) -> tuple[Panel, Split, Description]:
         """Up to the end of validation, so that nothing is chosen by what comes after."""
-        split = self.split.select(group)
-        panel = self.panel.select(group).head(split.validation_end)
+        split = self._as_modelled[1].select(group)
+        panel = self._as_modelled[0].select(group).head(split.validation_end)
         whole = len(group) == len(self.panel)
         return panel, split, self.description if whole else self.description.of_group(panel, split)
 
@@ -161,7 +175,7 @@ class Fitter:
             group = [
                 index for index, series in enumerate(self.panel.series) if series.has_value(0, len(series))
             ]
-        return scored[-1].refitted(self.panel.select(group), control)
+        return scored[-1].refitted(self._as_modelled[0].select(group), control)
 
     def _saver(self, predictors: list[Predictor]) -> Callable[[dict[str, Any]], None] | None:
         save = self.on_snapshot

@@ -15,6 +15,7 @@ import pandas as pd
 import torch
 
 from mordred.data.durations import Horizon, in_steps
+from mordred.data.features import blanks_ahead
 from mordred.data.panel import Panel
 from mordred.data.reading import joining, plans, read_like
 from mordred.data.reading.settings import CARRIED, listing
@@ -137,6 +138,7 @@ class Forecaster:
         for predictor, group, _ in self.groups(panel, origins):
             doubts += cautions.short_histories(predictor, group, self.history)
             doubts += cautions.outside_range(predictor, group)
+        doubts += blanks_ahead(panel, self.predictors[0].pipeline.features.future, horizon)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         return self.as_forecast(prediction, panel)
@@ -380,7 +382,7 @@ class Forecaster:
 
 
 def _window(predictors: list[Predictor]) -> int:
-    return max([HISTORY, *(predictor.memory for predictor in predictors)])
+    return max([HISTORY, *(predictor.memory + predictor.pipeline.spare_rows for predictor in predictors)])
 
 
 def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:

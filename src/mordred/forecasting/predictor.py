@@ -14,7 +14,9 @@ from mordred.data.encoded import Encoded
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins, Split
+from mordred.data.wall_clock import on_wall_clock
 from mordred.errors import ConfigError, DataError
+from mordred.forecasting.clock_changes import across_clock_changes
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Prediction
 from mordred.models.chaining import chain
@@ -153,6 +155,20 @@ class Predictor:
         self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool = True
     ) -> Iterator[Prediction]:
         """Forecasts in the user's units, a chunk of origins at a time. Every series must have an origin."""
+        predict = partial(self._predict, samples=samples, seed=seed, paths=paths)
+        if not (self.pipeline.keeps_wall_time and panel.series[0].clock.may_change):
+            return predict(panel, origins, horizon)
+        endless = all(
+            model.task.strategy == "autoregressive"
+            or (model.task.strategy == "mimo" and model.capabilities.chains)
+            for model in self.models
+        )
+        longest = None if endless else max(self.model.task.horizon, horizon)
+        return across_clock_changes(predict, panel, origins, horizon, longest)
+
+    def _predict(
+        self, panel: Panel, origins: Origins, horizon: int, samples: int, seed: int, paths: bool
+    ) -> Iterator[Prediction]:
         chained, seed = self._must_chain(horizon), seed % 2**32
         view = View(self.pipeline, panel, origins, horizon, self.model_memory, self.memory)
         paths = paths or chained or self.pipeline.needs_paths
@@ -200,6 +216,7 @@ class Predictor:
 
     def latest(self, panel: Panel) -> tuple[Encoded, Origins]:
         """The end of each series, as the model sees it."""
+        panel = on_wall_clock(panel) if self.pipeline.keeps_wall_time else panel
         view = View(self.pipeline, panel, Origins(np.arange(len(panel)), panel.lengths), 0, self.model_memory)
         return view.data, view.origins
 

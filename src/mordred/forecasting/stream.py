@@ -95,7 +95,6 @@ class Stream:
         with self._lock:
             pushed, window = self._pushed, len(self._ring)
             recent = self._ring[np.arange(max(pushed - window, 0), pushed) % window]
-        ahead = {name: plan[:, pushed:] for name, plan in self._planned.items()} | ahead
         series = tuple(
             self._continued(stored, recent[..., row], pushed, {name: x[row] for name, x in ahead.items()})
             for row, stored in enumerate(self._history.series)
@@ -109,6 +108,7 @@ class Stream:
         """The last window of a series. `recent` is [steps, 1 + covariates]."""
         dropped = max(len(stored) + pushed - len(self._ring), 0)
         columns = dict(zip(self._covariates, recent.T[1:], strict=True))
+        ahead = {name: plan[len(stored) + pushed :] for name, plan in stored.future.items()} | ahead
 
         def joined(column: np.ndarray, *later: np.ndarray) -> np.ndarray:
             return np.concatenate([padded(column, len(stored))[dropped:], *later])

@@ -13,9 +13,11 @@ import pandas as pd
 
 from mordred.data.panel import Panel
 from mordred.data.splits import Origins
+from mordred.data.wall_clock import on_wall_clock
 from mordred.distributions import Empirical
 from mordred.distributions.copulas import paths_at
 from mordred.errors import ConfigError, DataError, DataWarning, check_count
+from mordred.forecasting.clock_changes import wall_steps
 from mordred.forecasting.options import check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Prediction
@@ -38,12 +40,18 @@ def split(
     ids, times, variances = [], [], []
     for predictor, panel, origins in groups:
         stage = _network_stage(name, predictor, horizon)
-        view = View(stage.pipeline, panel, origins, horizon, stage.model_memory, stage.memory)
+        model, modelled = cast("TrainedModel", stage.model), panel
+        steps = np.broadcast_to(np.arange(horizon), (len(origins), horizon))
+        if stage.pipeline.keeps_wall_time:
+            longest = None if model.task.strategy == "autoregressive" else model.task.horizon
+            modelled, (origins, steps) = on_wall_clock(panel), wall_steps(panel, origins, horizon, longest)
+        length = int(steps.max()) + 1
+        view = View(stage.pipeline, modelled, origins, length, stage.model_memory, stage.memory)
         view.check_history(view.origins)
-        model = cast("TrainedModel", stage.model)
         measure = _with_dropout if model.uses_dropout else _without_dropout
-        for chunk in view.origins.chunks(max(_sets_at_once(horizon) // masks, 1)):
-            variances.append(measure(stage, view, chunk, horizon, masks, seed % 2**32))
+        chunks = view.origins.chunks(max(_sets_at_once(length) // masks, 1))
+        measured = [measure(stage, view, chunk, length, masks, seed % 2**32) for chunk in chunks]
+        variances.append(np.take_along_axis(np.concatenate(measured, axis=1), steps[None], axis=2))
         ids += panel.ids
         times += [series.clock.at(len(series) + np.arange(horizon)) for series in panel.series]
     aleatoric, epistemic = np.concatenate(variances, axis=1).reshape(2, -1)

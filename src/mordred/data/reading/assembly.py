@@ -84,6 +84,7 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
     series, targets = [], set(rows.targets)
     for index, (start, stop) in enumerate(pairwise(rows.bounds)):
         columns, clock = {name: column[start:stop] for name, column in rows.columns.items()}, Clock()
+        absent: tuple[int, ...] = ()
         if placements:
             clock, positions = placements[index].clock, placements[index].positions
             reach = 0 if end is None else end - clock.start
@@ -91,11 +92,22 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
                 columns[name] = _on_grid(row_values, positions, _combination(name, rows, settings), reach)
                 if name in targets:
                     _settle_gaps(columns[name], row_values, positions, reach, settings, table)
+            if len(columns) > len(targets):
+                absent = _absent_ticks(clock, positions, [columns[name] for name in targets], settings)
         static = {name: values[index] for name, values in rows.static.items()}
         for target, values in {name: columns.pop(name) for name in rows.targets}.items():
             name = _series_id(rows, index, target, table.named)
-            series.append(Series(name, values, clock, {}, columns, static))
+            series.append(Series(name, values, clock, {}, columns, static, absent))
     return freq, series
+
+
+def _absent_ticks(
+    clock: Clock, positions: np.ndarray, targets: list[np.ndarray], settings: Settings
+) -> tuple[int, ...]:
+    """The steps without a row that follow a target's last value. In rows that join a history, any may."""
+    first = 0 if settings.partial else min(map(_end, targets))
+    absent = np.setdiff1d(np.arange(first, positions[-1]), positions[positions.searchsorted(first) :])
+    return tuple((clock.start + absent).tolist())
 
 
 def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, list[GridRows]]:

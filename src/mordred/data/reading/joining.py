@@ -152,8 +152,26 @@ def _merged(old: Series, rows: Series, position: int, schema: Schema, warnings: 
             f"The new rows of {old.id!r} lack the covariates {listing(lacking)}, and the stored history "
             "does not have them for those times. Give a table that has these columns too."
         )
+    # A column that the new rows lack gains no blank cells ahead.
+    known = max(len(old) - start, arrived.max(initial=-1) + 1)
+    for name in future.keys() - new_covariates.keys():
+        future[name] = future[name][: max(len(old.future[name]) - start, known)]
     static = old.static | {name: x for name, x in rows.static.items() if x == x and x != ""}
-    return Series(old.id, values, old.clock.shifted(start), past, future, static)
+    joined = Series(old.id, values, old.clock.shifted(start), past, future, static)
+    return replace(joined, absent_ticks=_absent_ticks(old, rows, position)) if future else joined
+
+
+def _absent_ticks(old: Series, rows: Series, position: int) -> tuple[int, ...]:
+    """The steps past the stored values for which neither has a row."""
+    stored, new = (
+        np.setdiff1d(
+            np.arange(max(map(len, (series, *series.future.values())))),
+            np.array(series.absent_ticks, dtype=np.int64) - series.clock.start,
+        )
+        for series in (old, rows)
+    )
+    present = np.union1d(stored, position + new)
+    return tuple((old.clock.start + np.setdiff1d(np.arange(len(old), present[-1]), present)).tolist())
 
 
 def _valued(values: np.ndarray) -> np.ndarray:
