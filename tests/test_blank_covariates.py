@@ -60,3 +60,15 @@ def test_an_update_cannot_leave_a_hole_in_the_plan(forecaster):
     for rows, step in ((later, 8), (later[1:], 7), (later[:1].drop(columns="price"), 7)):
         with pytest.raises(DataError, match=f"step {step} of"):
             forecaster.update(rows.assign(load=np.nan)).forecast(horizon=9 if "price" in rows else 7)
+
+
+def test_a_plan_may_have_blank_cells_but_must_have_every_row(forecaster):
+    later = pd.DataFrame(
+        {"time": pd.date_range("2021-05-26", periods=3), "heat": [1, np.nan, 1], "price": 0.5}
+    )
+    with pytest.warns(DataWarning) as caught:
+        forecaster.forecast(future=later, horizon=9)
+    assert any("'heat' is blank on 1 of the 9" in str(warning.message) for warning in caught)
+    for row in range(3):
+        with pytest.raises(DataError, match=f"step {7 + row} of 9"):
+            forecaster.forecast(future=later.drop(index=row), horizon=9)

@@ -195,7 +195,7 @@ def test_a_pretrained_model_is_loaded_onto_the_device(monkeypatch):
     model.use_device("cuda:1")
     with pytest.raises(InterruptedError):
         model.predict(None, None, 1, 1, 0)
-    pipeline.assert_called_once_with("folder", "cuda:1")
+    pipeline.assert_called_once_with("folder", "cuda:1", model._family)
 
 
 def test_a_torch_that_cannot_load_safely_opens_no_checkpoint(checkpoint, monkeypatch):

@@ -1,14 +1,16 @@
 """Date, holiday and special-day columns."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from holidays import country_holidays
 from signals import quick
 
 import mordred
-from mordred.data.holidays import parse_holidays
+from mordred.data.holidays import holiday_doubts, parse_holidays
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Split
 from mordred.models.storage import pack, unpack
@@ -149,3 +151,45 @@ def test_a_pattern_within_the_month_is_read_from_the_date_and_is_no_season():
     fitted = mordred.fit(values, "smoothing", 14)
     assert fitted.predictors[0].model.task.seasons == (7,)
     np.testing.assert_allclose(fitted.forecast().median, 100 + 150 * (np.arange(14) == 10), atol=8)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("GB", "Easter Monday, Late Summer Bank Holiday.*'GB-ENG'.*ENG, NIR, SCT, WLS"),
+        ("DE", "(Corpus Christi|Fronleichnam).*'DE-BW'"),
+        *((code, "Name your region") for code in ("AU", "CA", "CH", "ES", "MY")),
+        *((code, None) for code in ("GB-ENG", "DE-NW", "FR", "US", "NL")),
+    ],
+)
+def test_a_country_that_lacks_widespread_days_asks_for_a_region(code, message):
+    doubts = list(holiday_doubts(code, mordred.read(noise("2024-01-01", 60))))
+    assert len(doubts) == bool(message) and all(re.search(message, doubt) for doubt in doubts)
+
+
+def test_years_before_a_countrys_calendar_are_pointed_out():
+    with pytest.warns(mordred.DataWarning, match="known only from 1991"):
+        quick(noise("1990-10-01", 120), "smoothing", holidays="DE-BY")
+
+
+@pytest.mark.parametrize(
+    ("ids", "holidays"),
+    [
+        (["us/1", "FR/1"], ["US-CA", "FR"]),
+        (["north/tea", "south"], {"north": "US", "south": list(country_holidays("FR", years=(2023, 2024)))}),
+    ],
+)
+def test_each_series_has_its_own_countrys_holidays(ids, holidays, tmp_path):
+    dates, table = pd.date_range("2023-01-01", "2024-07-01"), {}
+    for name, days_off in zip(ids, (country_holidays("US"), country_holidays("FR")), strict=True):
+        off = np.array([day in days_off for day in dates])
+        table[name] = noise(dates[0], len(dates)) - 50 * off
+    quick(mordred.read(pd.DataFrame(table), target="all"), "smoothing", 14, holidays=holidays).save(
+        tmp_path / "model.ckpt"
+    )
+    forecaster = mordred.load(tmp_path / "model.ckpt")
+    frame = forecaster.forecast().to_frame()
+    low = frame[frame["q0.5"] < 80]
+    assert list(zip(low["unique_id"], low["ds"].dt.day, strict=True)) == [(ids[0], 4), (ids[1], 14)]
+    with pytest.raises(mordred.DataError, match="no country for the series 'west'"):
+        forecaster.forecast(pd.DataFrame(table).set_axis([ids[0], "west"], axis=1))

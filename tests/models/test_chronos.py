@@ -1,11 +1,15 @@
-"""`chronos2`, against the library that it calls. The first run downloads the model."""
+"""`chronos2` and `chronos3`, against the library that they call. The first run downloads Chronos-2."""
+
+import json
+import shutil
 
 import numpy as np
 import pytest
+from pretrained import tiny_chronos3
 from signals import long_table, table, wave
 
 import mordred
-from mordred.models import Auto, Chronos2
+from mordred.models import Auto, Chronos2, Chronos3
 from mordred.models import chronos as module
 
 LEVELS = [0.01, 0.1, 0.5, 0.9, 0.99]
@@ -82,3 +86,34 @@ def test_a_folder_serves_as_the_hub_does():
         for model in (Chronos2(source=str(folder)), "chronos2")
     ]
     np.testing.assert_array_equal(*made)
+
+
+def test_chronos3_matches_the_library_and_forecasts_each_series_alone():
+    from chronos import Chronos3Pipeline
+
+    series = {"a": 5 + wave(40), "b": 400 + 50 * wave(90, seed=1)}
+    fitted = mordred.fit(long_table(series), Chronos3(source=tiny_chronos3()), 6, calibrate=False)
+    quantiles, pipeline = (
+        fitted.forecast().quantile([0.1, 0.5, 0.9]),
+        Chronos3Pipeline.from_pretrained(tiny_chronos3()),
+    )
+    assert fitted.name == "chronos3"
+    for row, values in enumerate(series.values()):
+        alone = np.sort(pipeline.predict([values], 6, clip_nonnegative=False)[0][0].numpy(), axis=0)
+        np.testing.assert_allclose(quantiles[:, row], alone[[0, 4, 8]], atol=2e-3 * values.std())
+
+
+def test_a_folder_of_another_family_is_refused(tmp_path):
+    with pytest.raises(mordred.ConfigError, match=r"holds a Chronos-3 model\. Use model=chronos3"):
+        mordred.fit(wave(), Chronos2(source=tiny_chronos3()), 4)
+    with pytest.raises(mordred.ConfigError, match=r"holds a Chronos-2 model\. Use model=chronos2"):
+        mordred.fit(wave(), Chronos3(source="amazon/chronos-2"), 4)
+    folder = shutil.copytree(tiny_chronos3(), tmp_path / "model")
+    config = json.loads((folder / "config.json").read_text())
+    for change, message in [
+        ({"architectures": ["ChronosBoltModelForForecasting"]}, "holds a ChronosBolt"),
+        ({"num_layers": 2}, "lacks weights"),
+    ]:
+        (folder / "config.json").write_text(json.dumps(config | change))
+        with pytest.raises(mordred.ConfigError, match=message):
+            mordred.fit(wave(), Chronos3(source=str(folder)), 4)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from pretrained import tiny_chronos3
 from signals import long_table, quick, table, wave
 
 import mordred
@@ -22,7 +23,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
 
 
 def build(name):
-    return registry.from_config(configs.load("model", name))
+    source = {"source": tiny_chronos3()} if name == "chronos3" else {}
+    return registry.from_config(configs.load("model", name) | source)
 
 
 def shops(test_shift=0.0):

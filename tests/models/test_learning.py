@@ -14,7 +14,7 @@ TAKE_FUTURE = [
     (name, strategy)
     for name in configs.options("model")
     for about in [configs.load("model", name)["about"]]
-    if "future" in about["covariates"]
+    if "future" in about["covariates"] and name != "chronos3"  # its tests have only random weights
     for strategy in about["strategies"]
     if strategy != "one_step"
 ]

@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mordred.data.clock import DAY, SECOND, Clock
-from mordred.data.holidays import HOLIDAY_COLUMNS, Holidays, holiday_columns, within_a_day
+from mordred.data.holidays import (
+    HOLIDAY_COLUMNS,
+    DaysOff,
+    Holidays,
+    days_off_of,
+    holiday_columns,
+    within_a_day,
+)
 from mordred.data.panel import Series
 from mordred.data.special_days import SpecialDays, find_special_days, special_day_effects
 
@@ -77,12 +84,15 @@ class Calendar:
         times = clock.local_times(rows)
         return np.abs(special_day_effects(self.special_days or [], times)) >= _MARKED
 
-    def read(self, clock: Clock, rows: np.ndarray) -> np.ndarray:
-        """[rows, columns], for consecutive rows."""
+    def days_off(self, series_id: str) -> DaysOff | None:
+        return days_off_of(self.holidays, series_id) if self.holidays else None
+
+    def read(self, clock: Clock, rows: np.ndarray, days_off: DaysOff | None) -> np.ndarray:
+        """[rows, columns], for consecutive rows of a series that has these `days_off`."""
         times = clock.local_times(rows)
         columns = [np.asarray(_PARTS[name].read(times)) for name in self.parts]
         if self.special_days is not None:
             columns.append(special_day_effects(self.special_days, times))
-        if self.holidays:
-            columns.append(holiday_columns(self.holidays, clock, rows))
+        if days_off:
+            columns.append(holiday_columns(days_off, clock, rows))
         return np.column_stack(columns)

@@ -10,14 +10,14 @@ import numpy as np
 
 from mordred.data.calendar import Calendar
 from mordred.data.clock import DAY, SECOND, WEEK, YEAR, Clock
-from mordred.data.holidays import Holidays
+from mordred.data.holidays import DaysOff, Holidays
 from mordred.data.panel import Panel, Series
 from mordred.data.splits import Split
 from mordred.data.summaries import observed, padded, without_outliers
 from mordred.errors import DataError
 
 CYCLES = {"day": DAY / SECOND, "week": WEEK / SECOND, "year": YEAR / SECOND}
-Dated = dict[tuple[Clock, int], np.ndarray]  # the dated columns of so many rows on a clock
+Dated = dict[tuple[Clock, int, DaysOff | None], np.ndarray]  # the dated columns of so many rows on a clock
 _BLOCK = 1 << 18
 _LIMIT = 30.0  # standard deviations
 
@@ -67,21 +67,23 @@ class Features:
                 "The model reads the calendar, and this history has no dates. Give it with its "
                 "timestamps, or train with calendar=false and no holidays."
             )
+        self.calendar.days_off(series.id)  # which refuses a series that has none
 
     def fill_known(self, series: Series, out: np.ndarray, done: Dated | None = None) -> None:
         """`done` keeps the dated columns, since many series share their dates."""
         done = {} if done is None else done
-        dated, span = 2 * len(self.cycles) + len(self.calendar.columns), (series.clock, len(out))
+        days_off = self.calendar.days_off(series.id)
+        dated, span = 2 * len(self.cycles) + len(self.calendar.columns), (series.clock, len(out), days_off)
         if span in done:
             out[:, :dated] = done[span]
         elif dated:
             done[span] = out[:, :dated]
-            self._fill_dated(series.clock, done[span])
+            self._fill_dated(series.clock, days_off, done[span])
         columns = {name: padded(series.future[name], len(out)) for name in self.future}
         columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
         _fill(columns, self.future | self.numbers, out[:, dated:])
 
-    def _fill_dated(self, clock: Clock, out: np.ndarray) -> None:
+    def _fill_dated(self, clock: Clock, days_off: DaysOff | None, out: np.ndarray) -> None:
         waves = 2 * len(self.cycles)
         for start in range(0, len(out), _BLOCK):
             rows = np.arange(start, min(start + _BLOCK, len(out)))
@@ -90,7 +92,7 @@ class Features:
                 angle = (seconds % CYCLES[cycle] * (2 * np.pi / CYCLES[cycle])).astype(np.float32)
                 out[rows, 2 * index], out[rows, 2 * index + 1] = np.sin(angle), np.cos(angle)
             if self.calendar.columns:
-                out[rows, waves:] = self.calendar.read(clock, rows)
+                out[rows, waves:] = self.calendar.read(clock, rows, days_off)
 
     def fill_phase(self, first: int, period: float, out: np.ndarray) -> None:
         if self.phase:

@@ -44,7 +44,9 @@ def _dates(calendar: Calendar, series: Series, seconds: Tensor) -> Tensor:
     else:
         rows = np.arange(-reach, len(series) + reach)
     days = clock.local_times(rows).to_numpy().astype("M8[D]").astype(np.int64)
-    table = torch.tensor(calendar.read(clock, rows)[:-1].repeat(np.diff(days), axis=0)).float()
+    table = torch.tensor(
+        calendar.read(clock, rows, calendar.days_off(series.id))[:-1].repeat(np.diff(days), axis=0)
+    ).float()
     index = (seconds.double() / _DAY).floor().long() - int(days[0])
     columns = list(table[torch.where(index < 0, len(table), index)].unbind(1))
     if "time_of_day" in calendar.parts:

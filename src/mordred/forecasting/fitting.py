@@ -3,6 +3,7 @@
 import copy
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -15,11 +16,12 @@ import pandas as pd
 from mordred import configs
 from mordred.data.description import Description
 from mordred.data.durations import Horizon, in_steps, steps_if_known
+from mordred.data.holidays import holiday_doubts
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
 from mordred.data.splits import Split, split_panel
 from mordred.data.wall_clock import keeps_wall_time, on_wall_clock, split_on_wall_clock
-from mordred.errors import ConfigError, check_names
+from mordred.errors import ConfigError, DataWarning, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
 from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
 from mordred.forecasting.options import Options
@@ -64,6 +66,8 @@ class Fitter:
     adjustments: adjusting.Kinds = field(default_factory=adjusting.listed)
 
     def run(self) -> Forecaster:
+        for message in holiday_doubts(self.options.holidays, self.panel):
+            warnings.warn(message, DataWarning, stacklevel=3)
         fits: list[Fit] = []
         for group in self._groups():
             fits.append(self._fit(group, [fit.scored for fit in fits]))
@@ -225,7 +229,8 @@ def fit(
         transform (str): `log`, `asinh`, `trend`, `season`, `difference` or `window`, several joined by `+`,
             or `none`. The default, `auto`, chooses from the data.
         calendar (bool): Whether models read features of the date and time. True by default.
-        holidays (str | list): A country or region, such as `DE` or `US-CA`, or a list of ISO dates.
+        holidays (str | list | dict): A country or region, such as `FR` or `US-CA`, or a list of ISO dates.
+            A dict gives them by a series' id, or by a part of it. A list of codes serves ids that hold them.
         lower (float): A bound that no path or quantile goes below.
         upper (float): A bound that none goes above.
         calibrate (bool | str): Whether intervals are stretched to hold 90% of the validation values. The

@@ -1,12 +1,13 @@
-"""Chronos-2, a pretrained transformer that forecasts without training."""
+"""Chronos-2 and Chronos-3, pretrained transformers that forecast without training."""
 
+import json
 import re
 import sys
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,38 +19,42 @@ from mordred.models.base import PRETRAINED_CONTEXT, Capabilities, Model, Predict
 from mordred.models.libraries import quietly
 from mordred.rollout.devices import find_device
 
-_DEFAULT = "amazon/chronos-2"
 _FILES = ("config.json", "model.safetensors")  # no pickles and no code
 _BATCH_VALUES = 32_000  # series and covariates × steps. Larger batches are no quicker on a CPU
 
 
-class Chronos2(Model):
-    """Chronos-2 (Ansari et al., 2025), used without training. It needs the extra `pretrained`.
+@dataclass(frozen=True)
+class _Family:
+    """A generation of Chronos. The library has a model class and a pipeline for each."""
 
-    The checkpoint names the model and its revision, and holds no weights.
-    """
+    number: int
+    download_size: str = ""
 
+    def __str__(self) -> str:
+        return f"Chronos-{self.number}"
+
+    @property
+    def name(self) -> str:
+        return f"chronos{self.number}"
+
+    @property
+    def source(self) -> str:
+        return f"amazon/chronos-{self.number}"
+
+    @property
+    def architecture(self) -> str:
+        return f"Chronos{self.number}Model"
+
+
+_SECOND, _THIRD = _Family(2, " (456 MB)"), _Family(3)
+
+
+class _Chronos(Model):
     capabilities = Capabilities(covariates=("past", "future"), holidays=True, pretrained=True)
     least_training = 2
     device = "cpu"
-
-    @dataclass(frozen=True)
-    class Settings:
-        """Which model is used, and how.
-
-        Attributes:
-            source: A model on the Hugging Face Hub, or a folder with `config.json` and `model.safetensors`.
-            revision: A branch, tag or commit on the Hub. None takes the copy that is already downloaded, or
-                else the latest.
-            context: How many past values it reads. A forecast's time grows with it.
-        """
-
-        source: str = _DEFAULT
-        revision: str | None = None
-        context: int = PRETRAINED_CONTEXT
-
-        def __post_init__(self) -> None:
-            check_count("model.context", self.context)
+    _family: ClassVar[_Family]
+    _predict_options: ClassVar[dict[str, bool]] = {}
 
     @property
     def memory(self) -> int:
@@ -59,16 +64,19 @@ class Chronos2(Model):
         self.device = str(find_device(device))
 
     def learn(self, data: Encoded, split: Split) -> None:
-        source, folder = self.settings.source, Path(self.settings.source).expanduser()
-        if not self.learnt and folder.is_dir():
-            self.learnt = {"source": str(_locate(str(folder.resolve()), None)), "revision": None}
-        elif not self.learnt:
-            self.learnt = {"source": source, "revision": _locate(source, self.settings.revision).name}
+        if self.learnt:
+            return
+        path = Path(self.settings.source).expanduser()
+        source = str(path.resolve()) if path.is_dir() else self.settings.source
+        folder = _locate(source, self.settings.revision, True, self._family)
+        _check_family(folder, self._family)
+        self.learnt = {"source": source, "revision": None if path.is_dir() else folder.name}
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
-        source = self.learnt["source"]
+        source, family = self.learnt["source"], self._family
         # A checkpoint may come from anyone, so it cannot choose what is downloaded.
-        pipeline = _pipeline(_locate(source, self.learnt["revision"], source == _DEFAULT), self.device)
+        folder = _locate(source, self.learnt["revision"], source == family.source, family)
+        pipeline = _pipeline(folder, self.device, family)
         history, lengths = data.ragged_history(origins, self.memory)
         # The model standardises too, but in single precision, which loses small changes in large values.
         centre, scale = np.nanmean(history, 1, keepdims=True), np.nanstd(history, 1, keepdims=True)
@@ -85,10 +93,55 @@ class Chronos2(Model):
                 _input(data, origins[row : row + 1], history[row, -lengths[row] :], horizon) for row in batch
             ]
             with quietly():
-                forecasts = pipeline.predict(inputs, horizon, batch_size=size * variates)
+                forecasts = pipeline.predict(
+                    inputs, horizon, batch_size=size * variates, **self._predict_options
+                )
             quantiles[batch] = [forecast[0].numpy().T for forecast in forecasts]
         quantiles = centre[..., None] + scale[..., None] * quantiles
         return Prediction(Quantiles(pipeline.quantiles, quantiles, data.resolution[origins.series, None]))
+
+
+class Chronos2(_Chronos):
+    """Chronos-2 (Ansari et al., 2025), used without training. It needs the extra `pretrained`.
+
+    The checkpoint names the model and its revision, and holds no weights.
+    """
+
+    _family = _SECOND
+
+    @dataclass(frozen=True)
+    class Settings:
+        """Which model is used, and how.
+
+        Attributes:
+            source: A model on the Hugging Face Hub, or a folder with `config.json` and `model.safetensors`.
+            revision: A branch, tag or commit on the Hub. None takes the copy that is already downloaded, or
+                else the latest.
+            context: How many past values it reads. A forecast's time grows with it.
+        """
+
+        source: str = _SECOND.source
+        revision: str | None = None
+        context: int = PRETRAINED_CONTEXT
+
+        def __post_init__(self) -> None:
+            check_count("model.context", self.context)
+
+
+class Chronos3(_Chronos):
+    """Chronos-3, used without training. It needs the extra `pretrained`. Its accuracy here is unmeasured.
+
+    The checkpoint names the model and its revision, and holds no weights.
+    """
+
+    _family = _THIRD
+    # By default the rows of a batch inform each other, so a backtest's early origins would read its later
+    # ones. Clipping and rounding would act on standardised values.
+    _predict_options: ClassVar = {"cross_learning": False, "clip_nonnegative": False, "snap_integers": False}
+
+    @dataclass(frozen=True)
+    class Settings(Chronos2.Settings):
+        source: str = _THIRD.source
 
 
 def _known_columns(data: Encoded) -> list[int]:
@@ -112,19 +165,19 @@ def _input(data: Encoded, origin: Origins, values: np.ndarray, horizon: int) -> 
     }
 
 
-def _locate(source: str, revision: str | None, download: bool = True) -> Path:
+def _locate(source: str, revision: str | None, download: bool = True, family: _Family = _SECOND) -> Path:
     """The folder that holds the model. The Hub is asked only for what is not yet on this machine."""
     if find_spec("chronos") is None:
-        raise missing_extra("chronos2", "pretrained")
+        raise missing_extra(family.name, "pretrained")
     if Path(source).is_dir():
         if lacking := [name for name in _FILES if not (Path(source) / name).is_file()]:
             raise ConfigError(
-                f"The folder {source} has no {' or '.join(lacking)}, so it is not a Chronos-2 model."
+                f"The folder {source} has no {' or '.join(lacking)}, so it is not a {family} model."
             )
         return Path(source)
     if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", source):
         raise ConfigError(
-            f"model.source={source} is neither a folder nor a model on the Hub, such as {_DEFAULT}."
+            f"model.source={source} is neither a folder nor a model on the Hub, such as {family.source}."
         )
 
     import huggingface_hub as hub
@@ -137,7 +190,7 @@ def _locate(source: str, revision: str | None, download: bool = True) -> Path:
             f"The checkpoint names the model {source}, which is not on this machine. If you trust it, fetch "
             f"it with `hf download` at the revision {revision!r}."
         )
-    size, cache = " (456 MB)" * (source == _DEFAULT), hub.constants.HF_HUB_CACHE
+    size, cache = family.download_size * (source == family.source), hub.constants.HF_HUB_CACHE
     print(f"Downloading {source}{size} from the Hugging Face Hub to {cache}.", file=sys.stderr)
     try:
         folder = Path(hub.hf_hub_download(source, _FILES[0], revision=revision)).parent
@@ -149,18 +202,41 @@ def _locate(source: str, revision: str | None, download: bool = True) -> Path:
         ) from error
 
 
-@lru_cache(maxsize=1)
-def _pipeline(folder: Path, device: str = "cpu") -> Any:
+def _check_family(folder: Path, family: _Family) -> None:
+    """The library would load another family's file too, and leave the weights that it lacks random."""
+    try:
+        config = json.loads((folder / _FILES[0]).read_text(encoding="utf-8"))
+        architecture = str((config.get("architectures") or ["model that names no architecture"])[0])
+    except (OSError, ValueError, AttributeError, TypeError, KeyError) as error:
+        raise ConfigError(f"{folder / _FILES[0]} is not a model's configuration: {error}") from error
+    if architecture != family.architecture:
+        other = next((other for other in (_SECOND, _THIRD) if other.architecture == architecture), None)
+        advice = f"Use model={other.name}." if other else f"Set model.source to a {family} model."
+        raise ConfigError(
+            f"{family.name} needs a {family} model, and {folder} holds a "
+            f"{f'{other} model' if other else architecture}. {advice}"
+        )
+
+
+@lru_cache(maxsize=2)
+def _pipeline(folder: Path, device: str = "cpu", family: _Family = _SECOND) -> Any:
     """Loaded once in each process, and shared by all forecasters."""
-    from chronos.chronos2 import Chronos2Model, Chronos2Pipeline
+    import chronos
+    import torch
     from transformers.utils import logging
 
+    _check_family(folder, family)
     shown = logging.is_progress_bar_enabled()
     logging.disable_progress_bar()
     try:
-        return Chronos2Pipeline(Chronos2Model.from_pretrained(folder, use_safetensors=True).to(device))
+        model, report = getattr(chronos, family.architecture).from_pretrained(
+            folder, use_safetensors=True, dtype=torch.float32, output_loading_info=True
+        )
+        if report["missing_keys"]:
+            raise ValueError(f"its file lacks weights such as {min(report['missing_keys'])}")
+        return getattr(chronos, f"Chronos{family.number}Pipeline")(model.to(device))
     except Exception as error:
-        raise ConfigError(f"The Chronos-2 model in {folder} cannot be loaded: {error}") from error
+        raise ConfigError(f"The {family} model in {folder} cannot be loaded: {error}") from error
     finally:
         if shown:
             logging.enable_progress_bar()

@@ -8,7 +8,7 @@ import numpy as np
 
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading.covariates import indicator
-from mordred.data.reading.joining import _named, _position
+from mordred.data.reading.joining import _absent_ticks, _named, _position
 from mordred.data.reading.newer import read_like
 from mordred.data.reading.settings import listing
 from mordred.data.summaries import padded
@@ -48,7 +48,7 @@ def with_plan(histories: Panel, source: Any, horizon: int, ids: Collection[str] 
         )
     pairs = list(zip(histories.series, aheads, strict=True))
     warnings += _stand_ins([pair for pair in pairs if ids is None or pair[0].id in ids], schema, horizon)
-    laid = tuple(_laid(series, ahead) for series, ahead in pairs)
+    laid = tuple(_laid(series, ahead, planned.get(series.id), schema) for series, ahead in pairs)
     return replace(histories, series=laid, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -74,12 +74,15 @@ def _ahead(series: Series, rows: Series | None, schema: Schema, warnings: list[s
     }
 
 
-def _laid(series: Series, ahead: dict[str, np.ndarray]) -> Series:
+def _laid(series: Series, ahead: dict[str, np.ndarray], rows: Series | None, schema: Schema) -> Series:
+    if rows is None:
+        return series
     future = dict(series.future)
     for name, planned in ahead.items():
         future[name] = padded(future[name], max(len(future[name]), len(series) + len(planned)))
         np.copyto(future[name][len(series) :][: len(planned)], planned, where=~np.isnan(planned))
-    return replace(series, future=future)
+    absent = _absent_ticks(series, rows, _position(series, rows, schema, []))
+    return replace(series, future=future, absent_ticks=absent)
 
 
 def _stand_ins(pairs: list[tuple[Series, dict[str, np.ndarray]]], schema: Schema, horizon: int) -> list[str]:
