@@ -9,6 +9,7 @@ import numpy as np
 from mordred.data.inference import follows_calendar, infer_seasons, is_positive
 from mordred.data.panel import Panel
 from mordred.data.splits import Split
+from mordred.data.summaries import are_counts
 
 _LONG_SERIES, _MANY_SERIES = 2000, 5
 _RECORDING = 500  # values; a shorter signal has few stretches to copy
@@ -26,6 +27,7 @@ class Description:
         calendar_seasons: The cycles that its dates suggest, whether or not it follows them.
         lengths: Of each series.
         positive: Whether no value is negative and few are 0, so that changes are best read as proportions.
+        counts: Whether every value is a whole number, and none is negative.
     """
 
     table: bool
@@ -33,6 +35,7 @@ class Description:
     calendar_seasons: tuple[int, ...]
     lengths: tuple[int, ...]
     positive: bool
+    counts: bool = False
 
     @staticmethod
     def of(panel: Panel, split: Split) -> Description:
@@ -44,6 +47,7 @@ class Description:
             panel.series[0].clock.seasons,
             tuple(panel.lengths.tolist()),
             is_positive(panel),
+            all(are_counts(series.values) for series in panel.series),
         )
 
     def of_group(self, panel: Panel, split: Split) -> Description:

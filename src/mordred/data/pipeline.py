@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mordred.data.clock import Clock, WallClock
+from mordred.data.closures import Closure, closed_rows, described, find_closures, unbroken
 from mordred.data.encoded import Encoded
 from mordred.data.features import Dated, Features, fit_features
 from mordred.data.holidays import Holidays
@@ -53,6 +55,7 @@ class Placement:
     scaler: Scaler
     offset: int  # the position of its first row, counted from the start of training
     code: int
+    closures: tuple[Closure, ...] = ()  # that its history has kept
 
     def shifted(self, steps: int) -> Placement:
         return replace(self, offset=self.offset + steps)
@@ -65,6 +68,9 @@ class Pipeline:
     standardise: bool
     features: Features
     known: dict[str, Known]
+    closures: dict[str, list[Closure]] | None = (
+        None  # of each series that has some. None: they are not sought
+    )
 
     @staticmethod
     def fit(
@@ -100,6 +106,29 @@ class Pipeline:
         clock = next(iter(self.known.values())).clock
         return clock.longest_change if isinstance(clock, WallClock) else 0
 
+    @property
+    def remarks(self) -> list[str]:
+        """What the summary says of the closed days."""
+        counts = Counter(described(closure) for rules in (self.closures or {}).values() for closure in rules)
+        return [
+            text + f" in {count} of the series" * (count < len(self.known))
+            for text, count in counts.most_common(3)
+        ]
+
+    def with_closures(self, panel: Panel) -> Pipeline:
+        """A copy that knows the closed days of these series. Their zeros are missing values for the model."""
+        names, holidays = list(self.features.future), self.features.calendar.holidays
+        lone = len(self.known) == 1 and panel.lone
+        closures = {
+            next(iter(self.known)) if lone else series.id: find_closures(series, names, holidays)
+            for series in panel.series
+        }
+        return replace(self, closures={name: rules for name, rules in closures.items() if rules})
+
+    def _renewed(self, pipeline: Pipeline, panel: Panel) -> Pipeline:
+        """`pipeline`, with closed days if this one has sought them."""
+        return pipeline if self.closures is None else pipeline.with_closures(panel)
+
     def extended(self, panel: Panel) -> Pipeline:
         """The same scalers and codes, for a network that goes on to learn from every value."""
         split, known = Split(panel.lengths, panel.lengths), dict(self.known)
@@ -107,7 +136,9 @@ class Pipeline:
             fresh = self.record_of(panel, split, index, placed.code)
             known[placed.name] = replace(fresh, scaler=placed.scaler.moved(placed.offset))
         dates = self.features.calendar.refitted(list(panel.series))
-        return replace(self, known=known, features=replace(self.features, calendar=dates))
+        return self._renewed(
+            replace(self, known=known, features=replace(self.features, calendar=dates)), panel
+        )
 
     def refitted(self, panel: Panel) -> Pipeline:
         """The same choices, with scalers fitted on every value."""
@@ -115,7 +146,7 @@ class Pipeline:
         calendar = bool(self.features.cycles) or self.features.phase
         fresh = Pipeline.fit(panel, split, self.transforms, self.period, self.standardise, calendar)
         dates = self.features.calendar.refitted(list(panel.series))
-        return replace(fresh, features=replace(fresh.features, calendar=dates))
+        return self._renewed(replace(fresh, features=replace(fresh.features, calendar=dates)), panel)
 
     def adapted(self, panel: Panel, split: Split) -> Pipeline:
         """For fine-tuning: the same features and codes, with new scalers where the old ones do not suit."""
@@ -126,7 +157,7 @@ class Pipeline:
             if placed.code and abs(np.nanmean(encoded)) < 1 and 0.5 < np.nanstd(encoded) < 2:
                 fresh = replace(fresh, scaler=placed.scaler.moved(placed.offset))
             known[placed.name] = fresh
-        return replace(self, known=known)
+        return self._renewed(replace(self, known=known), panel.head(split.train_end))
 
     def record_of(self, panel: Panel, split: Split, index: int, code: int) -> Known:
         series, ends = panel.series[index], (int(split.train_end[index]), int(split.validation_end[index]))
@@ -163,12 +194,14 @@ class Pipeline:
         known = self.known.get(name)
         if known is None:
             return Placement(name, self._scaler(series, seen), 0, 0)
+        closures = (self.closures or {}).get(name, [])
+        closures = closures and unbroken(closures, series.cut(0, seen), self.features.calendar.holidays)
         if not known.scaler.positional:
-            return Placement(name, known.scaler, 0, known.code)
+            return Placement(name, known.scaler, 0, known.code, tuple(closures))
         offset = known.locate(series)
         if offset is None:
-            return Placement(name, *known.scaler.placed(series.values[:seen]), known.code)
-        return Placement(name, known.scaler, offset, known.code)
+            return Placement(name, *known.scaler.placed(series.values[:seen]), known.code, tuple(closures))
+        return Placement(name, known.scaler, offset, known.code, tuple(closures))
 
     def encode(self, panel: Panel, placements: list[Placement], ahead: int) -> Encoded:
         lengths = panel.lengths
@@ -180,8 +213,12 @@ class Pipeline:
         calendars: Dated = {}
         for series, placed, start, end in zip(panel.series, placements, starts, ends, strict=True):
             self._check_domain(series)
-            values[start : end - ahead] = placed.scaler.encode(series.values, placed.offset)
             self.features.fill_known(series, known[start:end], calendars)
+            target = series.values
+            if placed.closures:
+                closed = self.closed(series, placed, known[start : end - ahead])
+                target = np.where(closed & (target == 0), np.nan, target)
+            values[start : end - ahead] = placed.scaler.encode(target, placed.offset)
             if placed.code:  # a new series' cycle starts at a point of its own
                 self.features.fill_phase(placed.offset + placed.scaler.phase, self.period, known[start:end])
             self.features.fill_past(series, past[start:end])
@@ -204,6 +241,13 @@ class Pipeline:
             skipped=np.zeros(len(panel), dtype=np.int64),
             columns=self.features.columns,
         )
+
+    def closed(self, series: Series, placed: Placement, known: np.ndarray) -> np.ndarray:
+        """Whether the series is closed on each row of `known`, its encoded features."""
+        flags = [
+            index for index, column in enumerate(self.features.columns) if column == ("holiday", "holiday")
+        ]
+        return closed_rows(list(placed.closures), series, (known[:, flags] > 0).any(1))
 
     def get_state(self) -> dict[str, Any]:
         known = {

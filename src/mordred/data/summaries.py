@@ -10,6 +10,11 @@ def observed(values: np.ndarray) -> np.ndarray:
     return values[~np.isnan(values)]
 
 
+def are_counts(values: np.ndarray) -> bool:
+    """Whether every observed value is a whole number, and none is negative."""
+    return not ((values < 0) | (values > np.floor(values))).any()
+
+
 def robust_range(values: np.ndarray) -> tuple[float, float]:
     """The least and greatest value, leaving out the few that lie far from all the others."""
     seen = observed(values)

@@ -49,6 +49,7 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
         [a for s in predictor.stages for a in s.adjustments],
     )
     omitted = list(dict.fromkeys(type(a).__name__ for a in adjustments if not isinstance(a, program.held)))
+    omitted += ["closed days"] * bool(program.placed.closures)
     if omitted:
         warnings.warn(
             f"The graph cannot hold this checkpoint's {' and '.join(omitted)} adjustment, so its forecasts "

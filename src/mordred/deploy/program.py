@@ -14,13 +14,14 @@ from mordred.deploy.features import known_features
 from mordred.deploy.tracing import scan
 from mordred.deploy.units import Units, exact
 from mordred.forecasting.predictor import Predictor
+from mordred.models.bounds import Bounds
 from mordred.models.neural.model import NeuralModel
 from mordred.models.neural.module import TrainedModel
-from mordred.models.view import Bounds
 from mordred.nn.dropout import DropoutMasks, Mask
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.heads.ordinal import OrdinalHead
 from mordred.validation.adjustments.copula import Copula
+from mordred.validation.adjustments.dormancy import Dormancy
 from mordred.validation.adjustments.error_spread import ErrorSpread
 from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.newcomers import Newcomers
@@ -59,8 +60,8 @@ class Program(nn.Module):
     feedback = "sample"
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
     chains = False  # it goes on past the trained horizon a block at a time
-    # The copula is a number in the metadata, and `Newcomers` acts only on a history of a few values.
-    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers)
+    # The copula is a number in the metadata, and the last ones act only on a new or a stopped series.
+    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers, Dormancy)
 
     def __init__(self, predictor: Predictor, model: TrainedModel, history: Panel) -> None:
         """`predictor` holds `model`, or is an ensemble of it alone."""
@@ -130,13 +131,15 @@ class Program(nn.Module):
 
 def _bounded(paths: Tensor, bounds: Bounds) -> Tensor:
     lower, upper = 0.0 if bounds.lower is None and bounds.non_negative else bounds.lower, bounds.upper
+    upper = bounds.ceiling if upper is None else upper
+    paths = (paths - 0.5).ceil() if bounds.whole else paths
     paths = paths if lower is None else torch.where(paths < exact(lower), exact(lower), paths)
     return paths if upper is None else torch.where(paths > exact(upper), exact(upper), paths)
 
 
 class DirectProgram(Program):
     chains = True
-    held = (Widening, Copula, Newcomers)
+    held = (Widening, Copula, Newcomers, Dormancy)
 
     def draw(self, batch: Batch, uniforms: Tensor, inputs: dict[str, Tensor]) -> Sample:
         """The network gives the first block's bins. Past it, only the paths tell the marginals."""

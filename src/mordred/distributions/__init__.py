@@ -2,6 +2,7 @@
 
 from mordred.distributions.base import Affine, Distribution, Joined
 from mordred.distributions.binned import Binned
+from mordred.distributions.counts import Rounded
 from mordred.distributions.empirical import Empirical
 from mordred.distributions.parametric import Gaussian, GaussianMixture, Laplace, StudentT
 from mordred.distributions.quantiles import Quantiles
@@ -18,6 +19,7 @@ __all__ = [
     "Joined",
     "Laplace",
     "Quantiles",
+    "Rounded",
     "StudentT",
     "Warped",
 ]

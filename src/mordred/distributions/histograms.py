@@ -4,6 +4,7 @@ import numpy as np
 
 from mordred.distributions.base import Affine, Distribution, Joined
 from mordred.distributions.binned import Binned
+from mordred.distributions.counts import MostlyZero, Rounded
 from mordred.distributions.transformed import Clipped, Warped
 
 
@@ -14,6 +15,8 @@ def bin_edges(distribution: Distribution) -> np.ndarray | None:
         return np.broadcast_to(edges, (*distribution.shape, len(edges)))
     if isinstance(distribution, Joined):
         return _side_by_side(distribution)
+    if isinstance(distribution, Rounded | MostlyZero):
+        return bin_edges(distribution.base)
     if not isinstance(distribution, Affine | Warped | Clipped):
         return None
     if (inner := bin_edges(distribution.base)) is None:

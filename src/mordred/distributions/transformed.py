@@ -36,7 +36,10 @@ class Warped(Distribution):
 
 
 class Clipped(Distribution):
-    """Mass past a bound sits on the bound. A point mass has no density, so `log_prob` is the base's."""
+    """Mass past a bound sits on the bound. A point mass has no density, so `log_prob` is the base's.
+
+    Where the bounds meet, the one value that is left has a `log_prob` of 0.
+    """
 
     def __init__(self, base: Distribution, lower: np.ndarray, upper: np.ndarray) -> None:
         """lower, upper: [rows, steps] or [rows, 1]"""
@@ -50,7 +53,7 @@ class Clipped(Distribution):
         return np.clip(self.base.icdf(level), self.lower, self.upper)
 
     def log_prob(self, y: np.ndarray) -> np.ndarray:
-        return self.base.log_prob(y)
+        return np.where((self.lower == y) & (y == self.upper), 0.0, self.base.log_prob(y))
 
     def mean(self) -> np.ndarray:
         return np.clip(super().mean(), self.lower, self.upper)

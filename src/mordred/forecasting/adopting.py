@@ -45,7 +45,9 @@ def adopt(module: Any, windows: Any, calibrate: bool | str | None) -> Adopted:
     options = planning.resolve(options, model, name, windows.data.source)
 
     pipeline = _having_seen(windows.pipeline, panel, split)
-    plan = planning.Plan.of(task, pipeline, panel, split, Description.of(panel, split), options)
+    plan = planning.Plan.of(
+        task, pipeline, panel, split, Description.of(panel, split), options, model.capabilities
+    )
     plan = replace(plan, adjustments=adjusting.listed())
     model.learn(pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon), split)
     predictor = plan.predictor(model)

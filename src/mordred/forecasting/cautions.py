@@ -6,8 +6,10 @@ import numpy as np
 
 from mordred.data.panel import Panel
 from mordred.data.reading.settings import listing
+from mordred.data.summaries import are_counts
 from mordred.distributions import Distribution
 from mordred.forecasting.predictor import OUTSIDE, Predictor
+from mordred.models.bounds import FULL_SCALES
 
 
 def short_histories(predictor: Predictor, panel: Panel, fitted: Panel) -> Iterator[str]:
@@ -48,3 +50,22 @@ def below_zero(marginals: Distribution, panel: Panel, lower: float | None) -> It
                 f"The 50% interval of {listing(names, 3)} reaches below 0, where its history never was. If "
                 "it cannot be negative, train with lower=0."
             )
+
+
+def above_full_scale(marginals: Distribution, panel: Panel, upper: float | None) -> Iterator[str]:
+    """Where what may be a share or a percentage is likely to pass 1 or 100, and the user has set no bound."""
+    least, most = np.array(
+        [(np.nanmin(series.values), np.nanmax(series.values)) for series in panel.series]
+    ).T
+    scale = next((scale for scale in FULL_SCALES if 0.9 * scale < most.max() <= scale), None)
+    if upper is not None or scale is None or least.min() < 0:
+        return
+    # A slow seller's peak is often 1.
+    if scale == 1 and all(are_counts(series.values) for series in panel.series):
+        return
+    rising = (most > least) & (marginals.quantiles([0.75])[0].max(1) > scale)
+    if names := np.array(panel.ids, dtype=object)[rising].tolist():
+        yield (
+            f"The 50% interval of {listing(names, 3)} reaches above {scale:g}, where its history never was. "
+            f"If it cannot pass that, train with upper={scale:g}."
+        )

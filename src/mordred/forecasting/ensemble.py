@@ -67,7 +67,9 @@ class Ensemble(Predictor):
         return [copy.deepcopy(self.model.learnt["choice"])]
 
     def summary(self, horizon: int, per_series: bool) -> str:
-        return f"horizon {horizon}; {'a choice for each series' if per_series else self._explanation}"
+        habits = [*replace(self.bounds, non_negative=False).remarks, *self.pipeline.remarks]
+        plan = ", ".join([f"horizon {horizon}", *habits])
+        return f"{plan}; {'a choice for each series' if per_series else self._explanation}"
 
     @property
     def _explanation(self) -> str:

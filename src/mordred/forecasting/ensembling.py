@@ -73,7 +73,8 @@ def _fit_member(model: Model, name: str, shared: Plan, options: Options, control
     holidays = options.holidays if model.capabilities.takes_holidays else None
     options = planning.resolve(replace(options, strategy=strategy, holidays=holidays), model, name, panel)
     plan = planning.plan(model, panel, shared.split, options, shared.description)
-    plan = replace(plan, windows=shared.windows, adjustments=shared.adjustments)
+    unrounded = replace(plan.bounds, whole=False)  # only their combination is rounded
+    plan = replace(plan, windows=shared.windows, adjustments=shared.adjustments, bounds=unrounded)
     predictor = plan.predictor(model)
     steps.train(predictor, plan, control)
     fitted = steps.adjust(predictor, plan, steps.hold_out(predictor, plan))

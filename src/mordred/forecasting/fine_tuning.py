@@ -62,4 +62,5 @@ def continued(
     model = copy.deepcopy(old.model)
     model.settings = wanted.settings
     task = replace(task, horizon=trained, samples=options.samples, seed=options.seed)
-    return model, Plan.of(task, old.pipeline.adapted(panel, split), panel, split, description, options)
+    pipeline = old.pipeline.adapted(panel, split)
+    return model, Plan.of(task, pipeline, panel, split, description, options, model.capabilities)

@@ -159,7 +159,8 @@ class Fitter:
         earlier = (self.stopped.before_refit or self.stopped.predictors) if self.stopped else []
         if self.stopped and index < len(earlier) and self.model.neural:
             model, state = earlier[index].model, self.stopped.stopped if index == len(earlier) - 1 else None
-            plan = Plan.of(model.task, earlier[index].pipeline, *self._data(group), self.options)
+            pipeline = earlier[index].pipeline
+            plan = Plan.of(model.task, pipeline, *self._data(group), self.options, model.capabilities)
             return model, plan, replace(self.control, resume=state, warm=True) if state else None
         if self.start:
             model, plan = fine_tuning.continued(self.start, self.model, *self._data(group), self.options)

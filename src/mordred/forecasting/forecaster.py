@@ -135,6 +135,7 @@ class Forecaster:
         origins = Origins(np.arange(len(panel)), panel.lengths)
         prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
         doubts = list(cautions.below_zero(prediction.distribution, panel, self.options.lower))
+        doubts += cautions.above_full_scale(prediction.distribution, panel, self.options.upper)
         for predictor, group, _ in self.groups(panel, origins):
             doubts += cautions.short_histories(predictor, group, self.history)
             doubts += cautions.outside_range(predictor, group)

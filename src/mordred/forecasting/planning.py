@@ -23,8 +23,8 @@ from mordred.data.splits import LEAST_TRAINING, Split, enough_together
 from mordred.errors import ConfigError, DataError, DataWarning, UnsupportedError, check_choice
 from mordred.forecasting.options import Options, check_bounds, check_size
 from mordred.forecasting.predictor import Predictor
-from mordred.models.base import STRATEGIES, Model, Task
-from mordred.models.view import Bounds
+from mordred.models.base import STRATEGIES, Capabilities, Model, Task
+from mordred.models.bounds import Bounds, find_ceiling
 from mordred.validation import adjusting
 from mordred.validation.held_out import Windows
 
@@ -66,11 +66,16 @@ class Plan:
         split: Split,
         description: Description,
         options: Options,
-        costly: bool = False,
+        able: Capabilities,
     ) -> Plan:
         bounds = Bounds(options.lower, options.upper, _never_negative(panel, pipeline.transforms, options))
+        if able.keeps_habits and description.table:
+            limits = [limit for limit in (options.lower, options.upper) if limit is not None]
+            ceiling = find_ceiling(panel, description.counts) if options.upper is None else None
+            whole = description.counts and all(float(limit).is_integer() for limit in limits)
+            bounds = replace(bounds, ceiling=ceiling, whole=whole)
         effort = 4 if options.calibrate is True else 1
-        windows = Windows.of(panel, split, task.horizon, task.lookback, effort, costly)
+        windows = Windows.of(panel, split, task.horizon, task.lookback, effort, able.pretrained)
         return Plan(task, pipeline, bounds, panel, split, description, windows, options.calibrate)
 
     def predictor(self, model: Model) -> Predictor:
@@ -182,7 +187,9 @@ def plan(model: Model, panel: Panel, split: Split, options: Options, description
     pipeline = Pipeline.fit(
         panel, split, transforms, period, able.scaled, calendar, able.dates, options.holidays
     )
-    return Plan.of(task, pipeline, panel, split, description, options, able.pretrained)
+    if able.keeps_habits and description.table:
+        pipeline = pipeline.with_closures(panel.head(split.train_end))
+    return Plan.of(task, pipeline, panel, split, description, options, able)
 
 
 def _check_length(model: Model, panel: Panel, split: Split) -> None:

@@ -19,8 +19,9 @@ from mordred.errors import ConfigError, DataError
 from mordred.forecasting.clock_changes import across_clock_changes
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Prediction
+from mordred.models.bounds import Bounds
 from mordred.models.chaining import chain
-from mordred.models.view import Bounds, View
+from mordred.models.view import View
 from mordred.validation import adjusting
 from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.adjustments.copula import Copula
@@ -86,8 +87,7 @@ class Predictor:
         if task.seasons:
             phrases.append(f"season {task.season}")
         phrases.append(f"transform {'+'.join(self.pipeline.transforms) or 'none'}")
-        if self.bounds.non_negative and self.bounds.lower is None:
-            phrases.append("never below 0")
+        phrases += [*self.bounds.remarks, *self.pipeline.remarks]
         return ", ".join(
             [*phrases, *(remark + " in the first series" * per_series for remark in self.remarks)]
         )

@@ -22,7 +22,7 @@ class Auto(Model):
     """Fits the models that suit the data, and weighs them by their held-out forecasts."""
 
     capabilities = Capabilities(
-        covariates=COVARIATES, window_scaling=True, holidays=True, trains_networks=True
+        covariates=COVARIATES, window_scaling=True, holidays=True, trains_networks=True, keeps_habits=True
     )
     least_training = 2
 

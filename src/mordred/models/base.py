@@ -46,6 +46,8 @@ class Capabilities:
         patches: It reads every value of its window, past covariates too, however long its stride is.
         pretrained: It runs a large model that was trained elsewhere, so each forecast is costly.
         trains_networks: It has no network itself, but passes the Trainer's options on to some that it trains.
+        keeps_habits: On a table, its forecasts keep to what the data has: whole numbers, a ceiling, and zeros
+            on closed days and after a series has stopped.
         least_scaled_window: With a shorter lookback, `transform=auto` leaves `window` out.
     """
 
@@ -64,6 +66,7 @@ class Capabilities:
     pretrained: bool = False
     trains_networks: bool = False
     least_scaled_window: int = 1
+    keeps_habits: bool = False
 
     @property
     def takes_holidays(self) -> bool:

@@ -274,9 +274,8 @@ class Mordred(StepwiseModel):
         strategies = tuple(
             sorted(type(self).capabilities.strategies, key=lambda name: table and name != "mimo")
         )
-        return replace(
-            self.capabilities, strategies=strategies, patches=True, chains=True, dates=table, decomposes=table
-        )
+        able = replace(self.capabilities, strategies=strategies, patches=True, chains=True)
+        return replace(able, dates=table, decomposes=table, keeps_habits=table)
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:
         if not self.patched or self.settings.context_horizons:

@@ -1,7 +1,8 @@
 """The way from a panel in the user's units to a model's input, and from its output back."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,20 +10,16 @@ from mordred.data.features import check_known_ahead
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline, Placement
 from mordred.data.splits import Origins
-from mordred.data.summaries import carry_forward
+from mordred.data.summaries import are_counts, carry_forward
 from mordred.data.warps import WARPS
-from mordred.distributions import Clipped, Distribution, Empirical, Joined, Warped
+from mordred.distributions import Clipped, Distribution, Empirical, Joined, Rounded, Warped
+from mordred.distributions.counts import nearest_whole
 from mordred.errors import DataError
 from mordred.models.base import Prediction
+from mordred.models.bounds import Bounds
 
+_HABIT = 1000  # latest values, any of which can break a ceiling or a run of whole numbers
 _HEADROOM = 5  # how far past its extremes a warped series may be forecast, as a factor
-
-
-@dataclass(frozen=True)
-class Bounds:
-    lower: float | None = None
-    upper: float | None = None
-    non_negative: bool = False  # training had zeros and nothing below: 0 is a bound until a history breaks it
 
 
 class View:
@@ -40,6 +37,7 @@ class View:
     def __init__(
         self, pipeline: Pipeline, panel: Panel, origins: Origins, horizon: int, memory: int, keep: int = 0
     ) -> None:
+        self.pipeline = pipeline
         self.memory = memory + 1  # a difference needs one value more
         first, last = panel.lengths, np.zeros(len(panel), dtype=np.int64)
         np.minimum.at(first, origins.series, origins.seen)
@@ -71,7 +69,7 @@ class View:
             placed, start = self.placements[index], self.data.skipped[index] + seen - 1
             values = self.data.source.series[index].values[start : start + steps + 1]
             truth[row, : len(values) - 1] = placed.scaler.encode(values, placed.offset + seen - 1)[1:]
-        return truth
+        return np.where(self._closed(self.origins, steps), np.nan, truth)
 
     def inverse_transform(self, prediction: Prediction, origins: Origins) -> Prediction:
         """From the model's units to the user's."""
@@ -97,17 +95,39 @@ class View:
         return prediction
 
     def clip(self, prediction: Prediction, origins: Origins, bounds: Bounds) -> Prediction:
-        """Keep a forecast in the user's units within the bounds."""
-        warped = self.placements[0].scaler.warp is not None
-        if bounds == Bounds() and not warped:
+        """Keep a forecast in the user's units to the bounds, and at 0 on closed days."""
+        prediction = self._limited(prediction, origins, replace(bounds, whole=False))
+        if not bounds.whole:
             return prediction
-        base = prediction.distribution
+        whole = np.array([are_counts(history) for history in self._histories(origins)])
+        marginals, paths = prediction.distribution, prediction.paths
+        edges = [0, *(np.flatnonzero(np.diff(whole)) + 1).tolist(), len(whole)]
+        runs = (
+            [marginals.part(slice(*ends), slice(None)) for ends in pairwise(edges)]
+            if edges[2:]
+            else [marginals]
+        )
+        runs = [Rounded(run) if whole[start] else run for run, start in zip(runs, edges, strict=False)]
+        paths = None if paths is None else np.where(whole[:, None, None], nearest_whole(paths), paths)
+        return Prediction(Joined(runs, axis=0) if runs[1:] else runs[0], paths, prediction.sources)
+
+    def _limited(self, prediction: Prediction, origins: Origins, bounds: Bounds) -> Prediction:
+        base, warped = prediction.distribution, self.placements[0].scaler.warp is not None
+        closed = self._closed(origins, base.shape[1])
+        if bounds == Bounds() and not warped and not closed.any():
+            return prediction
         unlimited = np.full((2, *base.shape), [[[-np.inf]], [[np.inf]]])
         lower, upper = self._plausible(origins, base.shape[1]) if warped else unlimited
         if bounds.non_negative and bounds.lower is None:
             pairs = zip(origins.series, origins.seen, strict=True)
             unbroken = [not (self.panel.series[index].values[:seen] < 0).any() for index, seen in pairs]
             lower[unbroken] = np.maximum(lower[unbroken], 0.0)
+        if bounds.ceiling:
+            unbroken = [not (history > bounds.ceiling).any() for history in self._histories(origins)]
+            lower[unbroken], upper[unbroken] = (
+                np.minimum(end[unbroken], bounds.ceiling) for end in (lower, upper)
+            )
+        lower[closed] = upper[closed] = 0.0
         if bounds.lower is not None or bounds.upper is not None:
             lower, upper = (np.clip(limit, bounds.lower, bounds.upper) for limit in (lower, upper))
         paths = prediction.paths
@@ -116,6 +136,21 @@ class View:
             clipped = Empirical(np.clip(base.paths, lower[:, None], upper[:, None]), base.resolution)
             return Prediction(clipped, paths, prediction.sources)
         return Prediction(Clipped(base, lower, upper), paths, prediction.sources)
+
+    def _histories(self, origins: Origins) -> Iterator[np.ndarray]:
+        """The latest values before each origin, in the user's units."""
+        for index, seen in zip(origins.series, origins.seen, strict=True):
+            yield self.data.source.series[index].values[: self.data.skipped[index] + seen][-_HABIT:]
+
+    def _closed(self, origins: Origins, steps: int) -> np.ndarray:
+        """[origins, steps]. A series that has opened on a closed day before an origin has none after it."""
+        closed = np.zeros((len(origins), steps), dtype=bool)
+        for row, (index, seen) in enumerate(zip(origins.series, origins.seen, strict=True)):
+            if (placed := self.placements[index]).closures:
+                series, known = self.panel.series[index], self.data.known[self.data.starts[index] :]
+                flags = self.pipeline.closed(series, placed, known[: seen + steps])
+                closed[row] = flags[seen:] & ~(np.abs(series.values[:seen][flags[:seen]]) > 0).any()
+        return closed
 
     def _residuals(self, origins: Origins) -> Iterator[tuple[Placement, int, np.ndarray]]:
         """For each origin: its series' placement, its position since training began, and recent residuals."""

@@ -12,6 +12,7 @@ from mordred.validation import adjustment as tried_once_imported
 from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.adjustments.blend import Blend
 from mordred.validation.adjustments.copula import Copula
+from mordred.validation.adjustments.dormancy import Dormancy
 from mordred.validation.adjustments.error_spread import ErrorSpread
 from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.newcomers import Newcomers
@@ -19,7 +20,7 @@ from mordred.validation.adjustments.widening import Widening
 from mordred.validation.held_out import HeldOut
 
 Kinds = tuple[type[Adjustment], ...]
-BUILT_IN: Kinds = (ErrorSpread, Hedge, Blend, Copula, Widening, Newcomers)
+BUILT_IN: Kinds = (ErrorSpread, Hedge, Blend, Copula, Widening, Newcomers, Dormancy)
 
 
 def listed(extra: Sequence[type[Adjustment]] | None = None) -> Kinds:

@@ -14,7 +14,8 @@ from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins, Split
 from mordred.distributions import Distribution
 from mordred.models.base import PRETRAINED_CONTEXT, Model, Prediction
-from mordred.models.view import Bounds, View
+from mordred.models.bounds import Bounds
+from mordred.models.view import View
 from mordred.scoring import mase_scale
 
 _POINTS = 12_000  # origins × steps

@@ -1,8 +1,6 @@
-"""What is estimated before smoothing: slope, seasons and regression. Arrays have a row for each series."""
+"""What is estimated before smoothing: slope and seasons. Arrays have a row for each series."""
 
 import numpy as np
-
-from mordred.data.ridge import ridge
 
 
 def median(values: np.ndarray) -> np.ndarray:
@@ -51,29 +49,9 @@ def seasonal_profile(values: np.ndarray, season: int) -> tuple[np.ndarray, np.nd
     noise = 1.5 * moving_average(scatter.sum(1) / (laps * (laps - 1)), 5)
     power = np.abs(spectrum) ** 2
     # Judged alone, a strong harmonic survives; judged with its neighbours, many weak ones do.
-    shrinkage = (_signal_share(power, noise) + _signal_share(moving_average(power, 7), noise)) / 2
+    shrinkage = (signal_share(power, noise) + signal_share(moving_average(power, 7), noise)) / 2
     return np.fft.irfft(np.pad(spectrum * shrinkage, ((0, 0), (1, 0))), season), 2 * shrinkage.sum(1)
 
 
-def _signal_share(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def signal_share(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.maximum(power - noise, 0) / np.maximum(power, 1e-300)
-
-
-def regression_effect(values: np.ndarray, regressors: np.ndarray, lag: int) -> np.ndarray:
-    """What the regressors, [rows, time, columns], add at each of their steps, which run on past the values.
-
-    It is a ridge regression of changes on changes, so that a wandering level cannot pass for an effect.
-    """
-    past = regressors[:, : values.shape[1]]
-    changes = (values[:, lag:] - values[:, :-lag])[..., None]
-    seen = np.isfinite(changes)
-    changes, causes = np.nan_to_num(changes), (past[:, lag:] - past[:, :-lag]) * seen
-    gram, count, columns = causes.mT @ causes, np.maximum(seen.sum(1, keepdims=True), 1), past.shape[2]
-    energy = np.diagonal(gram, axis1=1, axis2=2)[..., None]
-    weights = ridge(gram, causes.mT @ changes, 3 * energy / count + 1e-9)
-    # A regressor that explains no more than chance would is left out.
-    noise = ((changes - causes @ weights) ** 2).sum(1, keepdims=True) / np.maximum(count - columns, 1)
-    weights *= _signal_share(weights**2 * energy, 2 * noise)
-    low, high = past.min(1, keepdims=True), past.max(1, keepdims=True)
-    within_reach = np.clip(regressors, 1.5 * low - high / 2, 1.5 * high - low / 2)
-    return ((within_reach - past.mean(1, keepdims=True)) @ weights)[..., 0]

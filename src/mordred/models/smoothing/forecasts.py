@@ -13,12 +13,15 @@ import numpy as np
 from scipy import special
 
 from mordred.data.summaries import carry_forward
-from mordred.models.smoothing.components import long_run_slope, median, regression_effect, seasonal_profile
+from mordred.models.smoothing.components import long_run_slope, median, moving_average, seasonal_profile
+from mordred.models.smoothing.intermittent import is_intermittent
+from mordred.models.smoothing.regression import regress
 
 LEVELS = np.array([0.01, 0.025, 0.05, *np.arange(2, 19) / 20, 0.95, 0.975, 0.99])
 YEAR = 365  # days. This season keeps a fixed shape: each phase comes too seldom to be smoothed
 _LONG = 250  # values: enough to tell a slow level from errors that persist for a while
 _TRUST = 0.5  # the power of the likelihood in a model's weight: errors are not independent
+MEAN_SIZE = 0.8  # of a standard normal value
 # Each kind of trend lists its (slope gain, damping, share of the long-run slope).
 _THETA = [(0.0, 0.0, 0.5)]
 _DAMPED = [(0.0, 0.0, 0.0), (0.1, 0.9, 0.0), (0.3, 0.85, 0.0)]
@@ -38,23 +41,27 @@ class Frame:
     seasons: tuple[int, ...]
     leads: np.ndarray  # the steps ahead at which past forecasts are judged
     horizon: int
+    lag: int  # of the changes that the regression reads
+    half_life: float = 8.0  # of an intermittent series' memory
+    wakes: bool = False  # whether a series that sleeps for a season gets the spread of its waking times
 
     @staticmethod
     def of(length: int, seasons: tuple[int, ...], usual_horizon: int, horizon: int) -> Frame:
         leads = np.unique(np.clip([1, usual_horizon // 3, usual_horizon], 1, max(length // 3, 1)))
-        return Frame(tuple(season for season in seasons if length >= 1.9 * season), leads, horizon)
+        lag = max((season for season in seasons if 6 * season <= length), default=1)
+        return Frame(tuple(season for season in seasons if length >= 1.9 * season), leads, horizon, lag)
 
 
 def forecast_quantiles(values: np.ndarray, regressors: np.ndarray, frame: Frame) -> np.ndarray:
     """[rows, horizon, levels]. `regressors`, [rows, time, columns], run on for the horizon."""
     quantiles = np.empty((len(values), frame.horizon, len(LEVELS)))
     low, high = np.nanmin(values, 1), np.nanmax(values, 1)
-    still = _is_intermittent(values, frame.seasons)
+    still = is_intermittent(values, frame.seasons)
     if regressors.shape[2] and still.any():  # such as sales that come only with an offer
-        effects = regression_effect(values[still], regressors[still], 1)[:, : values.shape[1]]
+        effects = regress(values[still], regressors[still], 1).effect[:, : values.shape[1]]
         still[still] = np.nanvar(values[still] - effects, 1) >= np.nanvar(values[still], 1) / 2
     still |= low == high
-    quantiles[still] = _recent_quantiles(values[still])[:, None]
+    quantiles[still] = _recent_quantiles(values[still], frame.half_life)[:, None]
     if still.all():
         return quantiles
     loss = np.zeros(len(values))
@@ -70,22 +77,12 @@ def forecast_quantiles(values: np.ndarray, regressors: np.ndarray, frame: Frame)
     return quantiles
 
 
-def _is_intermittent(values: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray:
-    """Many zeros, at times that no season explains."""
-    zero = np.where(np.isnan(values), np.nan, values == 0)
-    share = np.nanmean(zero, 1)
-    intermittent = share > 0.3
-    for season in seasons:
-        changes = np.abs(zero[:, season:] - zero[:, :-season])
-        intermittent &= np.nansum(changes, 1) >= 0.8 * share * (1 - share) * np.isfinite(changes).sum(1)
-    return intermittent
-
-
-def _recent_quantiles(values: np.ndarray) -> np.ndarray:
+def _recent_quantiles(values: np.ndarray, half_life: float) -> np.ndarray:
     """[rows, levels]: quantiles of the values, with the latest counting most."""
     seen = np.isfinite(values)
     age = seen[:, ::-1].cumsum(1)[:, ::-1]
-    quantiles = [_weighted_quantiles(values, seen * 0.5 ** (age / half), LEVELS) for half in (4, 8, 16)]
+    halves = (half_life / 2, half_life, 2 * half_life)
+    quantiles = [_weighted_quantiles(values, seen * 0.5 ** (age / half), LEVELS) for half in halves]
     return np.median(quantiles, axis=0)
 
 
@@ -117,14 +114,16 @@ class _Start:
     slope: np.ndarray  # [rows, 1]
     usual: np.ndarray  # [rows, 1]: the size of a change from one step to the next
     spent: np.ndarray  # [rows]: how many parameters the seasons took
+    doubt: np.ndarray  # [rows, horizon]: the variance that blank covariates add
 
 
 def _decompose(values: np.ndarray, regressors: np.ndarray, frame: Frame) -> _Start:
     rows, count = values.shape
     fixed, steps = np.zeros((rows, count + frame.horizon)), np.arange(count + frame.horizon)
+    doubt = np.zeros((rows, frame.horizon))
     if regressors.shape[2]:
-        lag = max((season for season in frame.seasons if 6 * season <= count), default=1)
-        fixed += regression_effect(values, regressors, lag)
+        regression = regress(values, regressors, frame.lag)
+        fixed, doubt = regression.effect, regression.doubt[:, count:]
     rest, spent = values - fixed[:, :count], np.zeros(rows)
     profiles: list[np.ndarray] = []
     for season in frame.seasons:
@@ -138,7 +137,7 @@ def _decompose(values: np.ndarray, regressors: np.ndarray, frame: Frame) -> _Sta
     usual = np.abs(np.diff(carry_forward(rest))).sum(1) / (np.isfinite(values).sum(1) - 1)
     usual += 1e-6 * (np.nanmax(values, 1) - np.nanmin(values, 1)) + 1e-100
     fixed += median((rest - slope * (steps[:count] + 1))[:, :3])[:, None]
-    return _Start(fixed, profiles, slope, usual[:, None], spent)
+    return _Start(fixed, profiles, slope, usual[:, None], spent, doubt)
 
 
 def _smooth(
@@ -182,6 +181,11 @@ def _smooth(
     size = np.maximum.accumulate((_winsorised(misses, recency) * recency).sum(2) + 1e-6, axis=1)
     spread = np.sqrt(_spread(size, start.spent, count, frame) ** 2 + disagreement)
     spread *= by_phase[:, count:]
+    if frame.wakes and frame.seasons and count < 8 * frame.seasons[-1]:
+        raw_misses = misses[:, 0] * by_phase[:, :count]
+        spread = np.maximum(spread, _waking_spread(values, raw_misses, frame.seasons[-1], frame.horizon))
+    if start.doubt.any():
+        spread = np.hypot(spread, MEAN_SIZE * np.sqrt(start.doubt) / start.usual)
 
     sizes = np.log(size * start.usual) + logged * (np.nan_to_num(values)[:, None] * recency).sum(2)
     quantiles = centre[..., None] + spread[..., None] * shape[:, None]
@@ -206,6 +210,29 @@ def _spread(size: np.ndarray, spent: np.ndarray, count: int, frame: Frame) -> np
     spread = np.exp(np.log(size) @ between) * np.maximum(steps / leads[-1], 1) ** growth
     # Past errors flatter a model whose seasons and slope were estimated from the same values.
     return spread * np.minimum(1 + (spent[:, None] + 2 + 2 * steps * growth) / count, 2)
+
+
+def _waking_spread(values: np.ndarray, misses: np.ndarray, season: int, horizon: int) -> np.ndarray:
+    """[rows, horizon]: the mean error around each step's phase, where a series that is asleep used to sell.
+
+    Its latest errors are all 0, and say nothing of those that will come.
+    """
+    count, width = values.shape[1], max(season // 24, 3)
+    asleep = ~(np.abs(values[:, -max(width, horizon // 4) :]) > 0).all(1) & (np.nanmean(values == 0, 1) > 0.3)
+    active = np.abs(values) > 0
+    steps, laps = count + np.arange(horizon), np.arange(1, (count + horizon) // season + 1)
+    earlier = steps[:, None] - season * laps
+    inside, earlier = (earlier >= 0) & (earlier < count), earlier.clip(0, count - 1)
+    sizes = moving_average(np.where(active, misses, np.nan), width)[:, earlier]
+    # The season's shape has seen these values, and so flatters the errors.
+    seen_laps = np.maximum(inside.sum(1), 2)
+    flattery = np.sqrt((seen_laps + 1) / (seen_laps - 1))
+    return (
+        asleep[:, None]
+        * flattery
+        * (sizes * active[:, earlier] * inside).sum(2)
+        / np.maximum(inside.sum(1), 1)
+    )
 
 
 def _winsorised(misses: np.ndarray, recency: np.ndarray) -> np.ndarray:

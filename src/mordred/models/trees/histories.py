@@ -12,7 +12,8 @@ import numpy as np
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins
 from mordred.data.summaries import carry_forward
-from mordred.models.smoothing.components import regression_effect
+from mordred.models.smoothing.regression import Delays, read_regressors, regress
+from mordred.models.smoothing.screening import screened, since_launch
 
 _LOG_ABOVE = 0.1  # of a history's mean size: the warp is linear below it, and a logarithm above
 _HEADROOM = 10  # how far past its largest value a warped history may be forecast, as a factor
@@ -24,6 +25,7 @@ class Lags:
 
     horizon: int
     seasons: tuple[int, ...]  # the shortest first; (1,) if there is none
+    delays: Delays | None = None  # None in a checkpoint from before histories were screened
 
     def laps(self, season: int) -> int:
         """How many past cycles of this season are read."""
@@ -44,6 +46,10 @@ class Histories:
         self.data, self.origins, self.lags, self.season = data, origins, lags, lags.seasons[0]
         self.raw = data.history(origins, lags.memory)
         self.raw[np.isnan(self.raw).all(1), -1] = 0.0  # only differences can all be missing
+        self.rows, self.positions = data.rows(origins, lags.memory, lags.horizon)
+        regressors = read_regressors(data, self.rows, lags.delays)
+        if lags.delays is not None:
+            self.raw = screened(since_launch(self.raw), regressors, self.season)
         self.seen = np.isfinite(self.raw)
         self.first = self.seen.argmax(1)[:, None]
         self.size = mean_of(np.abs(self.raw))
@@ -53,12 +59,12 @@ class Histories:
         deviation = mean_of(np.abs(values - mean_of(values)))
         # A history that is shorter than its season, or repeats exactly, has no seasonal naive error.
         self.scale = np.where(changes > 1e-6 * deviation, changes, deviation)
-        self.rows, self.positions = data.rows(origins, lags.memory, lags.horizon)
-        self.causes = [data.known[self.rows, column] for column in data.effect_columns]
+        self.causes = list(np.nan_to_num(regressors.astype(np.float32)).transpose(2, 0, 1))
         # Each history has its own effects, which may differ from those in other series and times.
-        effect = np.zeros(self.rows.shape)
+        effect = doubt = np.zeros(self.rows.shape)
         if self.causes:
-            effect = regression_effect(values, np.stack(self.causes, 1).astype(float).mT, self.season)
+            regression = regress(values, regressors, self.season)
+            effect, doubt = regression.effect, regression.doubt
             values = values - effect[:, : lags.memory]
         filled = _filled(values, self.season)
         self.centre = mean_of(filled[:, -self.season :])
@@ -66,6 +72,9 @@ class Histories:
         self._divisor = np.where(self.varies[:, None], self.scale, np.inf)
         self.values, self.filled = ((array - self.centre) / self._divisor for array in (values, filled))
         self.effect = effect / self._divisor
+        self.doubt = (
+            np.sqrt(doubt[:, lags.memory :]) / self._divisor
+        )  # the deviation that blank covariates add
 
     def _warp(self, values: np.ndarray) -> np.ndarray:
         return values if self.unit is None else np.arcsinh(values / self.unit)

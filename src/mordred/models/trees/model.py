@@ -11,8 +11,9 @@ from mordred.data.splits import Origins, Split
 from mordred.distributions import Quantiles
 from mordred.errors import ConfigError, check_count
 from mordred.models.base import Capabilities, Model, Prediction
-from mordred.models.smoothing.forecasts import LEVELS
+from mordred.models.smoothing.forecasts import LEVELS, MEAN_SIZE
 from mordred.models.smoothing.model import has_yearly_cycle
+from mordred.models.smoothing.regression import find_delays
 from mordred.models.trees.examples import Examples, chunks, draw_examples
 from mordred.models.trees.histories import Histories, Lags
 from mordred.models.trees.inputs import Inputs, read_inputs
@@ -32,7 +33,12 @@ class BoostedTrees(Model):
     """
 
     capabilities = Capabilities(
-        ("mimo", "one_step"), ("past", "future", "static"), calendar=True, dates=True, chains=True
+        ("mimo", "one_step"),
+        ("past", "future", "static"),
+        calendar=True,
+        dates=True,
+        chains=True,
+        keeps_habits=True,
     )
     pools_series = True
 
@@ -63,7 +69,7 @@ class BoostedTrees(Model):
     @property
     def lags(self) -> Lags:
         seasons = {*self.task.seasons, *[_YEAR] * self.learnt.get("yearly", False)} - {1}
-        return Lags(self.task.horizon, tuple(sorted(seasons)) or (1,))
+        return Lags(self.task.horizon, tuple(sorted(seasons)) or (1,), self.learnt.get("delays"))
 
     @property
     def memory(self) -> int:
@@ -74,6 +80,7 @@ class BoostedTrees(Model):
         if not (split.final and "trees" in learnt):
             learnt.clear()
             learnt["yearly"] = has_yearly_cycle(data)
+            learnt["delays"] = find_delays(data, ends, self.lags.seasons[0])
             learnt["logged"] = self._prefers_logarithms(data, ends)
         draw = partial(draw_examples, data, self.lags, learnt["logged"], self.task.seed)
         training = draw(rows, self._first_origins(ends), ends)
@@ -179,6 +186,7 @@ class BoostedTrees(Model):
             line, table = self._regress(read_inputs(past, steps, steps > 0))
             centre = (line + apply_trees(self.learnt["trees"], table)).reshape(count, horizon, 1)
             spread = apply_trees(self.learnt["spread"], table).reshape(count, horizon, 1)
+            spread = np.hypot(spread, MEAN_SIZE * past.doubt[:, :horizon, None])
             scaled = centre + spread * self.learnt["shapes"][np.digitize(past.zero_share, _ZERO_SHARES)]
         else:
             scaled = np.tile(_USUAL_SHAPE, (count, horizon, 1))

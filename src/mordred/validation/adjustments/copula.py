@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mordred.distributions.copulas import autoregressive_levels, normal_scores, paths_at
+from mordred.distributions import Rounded
+from mordred.distributions.copulas import autoregressive_levels, normal_scores, paths_at, tied_correlation
 from mordred.models.base import Prediction
 from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.held_out import HeldOut, Request
+
+_TIED = 0.1  # a point mass this large, under this share of the values, calls for the estimate from ranges
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Copula(Adjustment):
     def fit(cls, held_out: HeldOut) -> Copula:
         if held_out.request.data.scalers[0].difference:
             return cls()  # summing the differences makes errors persist
+        if held_out.request.model.task.table and (ranges := _tied_levels(held_out)):
+            return cls(tied_correlation(*ranges))
         scores = normal_scores(held_out.prediction.distribution, held_out.truth)
         pairs = np.stack([scores[:, :-1].ravel(), scores[:, 1:].ravel()])
         earlier, later = pairs[:, np.isfinite(pairs).all(0)]
@@ -36,3 +41,13 @@ class Copula(Adjustment):
         steps = prediction.distribution.shape[1]
         levels = autoregressive_levels(self.correlation, request.samples, steps, request.generators("copula"))
         return replace(prediction, paths=paths_at(prediction.distribution, levels))
+
+
+def _tied_levels(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray] | None:
+    """The range of levels that each held-out value stands for, if zeros or counts make many of them wide."""
+    marginals, truth = held_out.inverse_transform().marginals, held_out.windows.truth
+    seen = np.isfinite(truth)
+    if (truth == truth.round())[seen].all():
+        marginals = Rounded(marginals)
+    below, up_to = (np.where(seen, marginals.cdf(y), np.nan) for y in (np.nextafter(truth, -np.inf), truth))
+    return (below, up_to) if ((up_to - below)[seen] > _TIED).mean() > _TIED else None
