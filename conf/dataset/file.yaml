@@ -21,6 +21,7 @@ sheet: null
 missing: null
 layout: null
 rate: null
+exclude: null
 
 horizon: null
 lookback: null

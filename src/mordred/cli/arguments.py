@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 
+import yaml
+
 from mordred.configs import CONFIG_DIR_VARIABLE
 from mordred.errors import ConfigError, check_names
 
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".feather", ".npy", ".json", ".gz", ".zip")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 _SETTING = re.compile(r"(~|\+*)([^=]*)=?(.*)", re.DOTALL)
+_ITEM = re.compile(r"""\s*('[^']*'|"[^"]*"|[^,]+)""")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -103,6 +106,27 @@ def numbers(text: str) -> list[float]:
     return [float(number) for number in text.strip("[]").split(",")]
 
 
+def items(text: str) -> list[str]:
+    return [unquoted(item.strip()) for item in _ITEM.findall(text)]
+
+
+def series_ids(text: str) -> list[str]:
+    """As text, so that 007 keeps its zeros. An id that holds a comma needs quotes and brackets."""
+    return items(text[1:-1] if text[:1] + text[-1:] == "[]" else text)
+
+
+def exclusions(text: str) -> Any:
+    """A column's name, or a list of names and of [first, last] pairs, all as text."""
+    if not text.startswith("["):
+        return unquoted(text)
+    try:
+        return yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise ConfigError(
+            f"dataset.exclude must be a column, or periods such as [[2024-03-01,2024-03-14]], not {text!r}."
+        ) from None
+
+
 _WANTED: dict[Any, str] = {
     steps_or_duration: "a whole number, or a duration such as 2s",
     flag: "true or false",
@@ -122,6 +146,7 @@ FORECASTING: dict[str, Callable[[str], Any]] = {
     "dataset.absent": float,
     "dataset.rate": float,
     "dataset.layout": str,
+    "dataset.exclude": exclusions,
     "dataset.missing": lambda text: [unquoted(code.strip()) for code in text.strip("[]").split(",")],
 }
 

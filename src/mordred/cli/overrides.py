@@ -1,11 +1,12 @@
 """From what was typed to Hydra's overrides, so that no key needs a `+` and no text needs quotes."""
 
 import re
+from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from mordred import configs
-from mordred.cli.arguments import CommandLine, unquoted
+from mordred.cli.arguments import CommandLine, exclusions, items, unquoted
 from mordred.cli.folders import literal
 from mordred.cli.settings import defaults
 from mordred.errors import ConfigError
@@ -14,7 +15,6 @@ GROUPS = ("model", "dataset", "strategy", "trainer", "logger", "callbacks", "exp
 COLUMNS = tuple(f"dataset.{key}" for key in ("time", "target", "id", "covariates", "future", "static"))
 _PATHS = ("dataset.path", "output_dir", "init_from")
 _TEXTS = (*_PATHS, *COLUMNS, "dataset.sheet", "dataset.decimal", "dataset.timezone", "trainer.max_time")
-_ITEM = re.compile(r"""\s*('[^']*'|"[^"]*"|[^,]+)""")
 
 
 def overrides(line: CommandLine, sweeping: bool = False) -> list[str]:
@@ -53,6 +53,8 @@ def _check_group(group: str, value: str, sweeping: bool) -> None:
 
 
 def _value(key: str, value: str, sweeping: bool) -> str:
+    if key == "dataset.exclude" and value != "null":
+        return _nested(exclusions(value))
     if key not in _TEXTS or value == "null" or (key not in _PATHS and re.fullmatch(r"\d+(\.\d+)?", value)):
         return value
     if key == "trainer.max_time" and value.startswith("{"):
@@ -66,8 +68,8 @@ def _value(key: str, value: str, sweeping: bool) -> str:
     return quoted(unquoted(value))
 
 
-def items(text: str) -> list[str]:
-    return [unquoted(item.strip()) for item in _ITEM.findall(text)]
+def _nested(value: Any) -> str:
+    return f"[{','.join(map(_nested, value))}]" if isinstance(value, list) else quoted(str(value))
 
 
 def quoted(text: str) -> str:

@@ -20,11 +20,11 @@ from hydra.types import RunMode
 
 from mordred import configs
 from mordred.cli import compare, folders
-from mordred.cli.arguments import CommandLine
+from mordred.cli.arguments import CommandLine, items
 from mordred.cli.composing import application, plain, settle, typed_keys
 from mordred.cli.console import collecting_warnings, say
 from mordred.cli.job import Job, outcome, recording_failure
-from mordred.cli.overrides import items, overrides, quoted
+from mordred.cli.overrides import overrides, quoted
 from mordred.cli.settings import dataset_name
 from mordred.cli.signals import Interrupted
 from mordred.errors import ConfigError, missing_extra, suggest

@@ -46,6 +46,8 @@ class Series:
     static: dict[str, str | float] = field(default_factory=dict)
     # The clock's ticks among the future rows that had no row at all, unlike those with blank cells.
     absent_ticks: tuple[int, ...] = ()
+    blanks: int = 0  # blank rows after `values`, for times at which other series have values
+    id_labels: tuple[str, ...] = ()  # its label in each id column, where splitting `id` at "/" would not do
 
     def __len__(self) -> int:
         return len(self.values)
@@ -62,6 +64,7 @@ class Series:
             clock=self.clock.shifted(start),
             past={name: column[start:stop] for name, column in self.past.items()},
             future={name: column[start:] for name, column in self.future.items()},
+            blanks=self.blanks * (stop >= len(self)),
         )
 
 

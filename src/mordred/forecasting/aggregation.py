@@ -68,7 +68,7 @@ def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict
         if not labels.keys() >= set(names):
             raise DataError(
                 f"The id {member.id!r} cannot be split into {', '.join(id_columns)}, as a part of it "
-                "holds '/'. Replace that character in the data."
+                "holds '/' and this checkpoint does not say which. Update it with a row of that series."
             )
         by_labels.setdefault(tuple(_text(labels[name]) for name in names), []).append(row)
     named = {"/".join(key) if names else TOTAL: rows for key, rows in by_labels.items()}
@@ -80,7 +80,7 @@ def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict
 
 
 def _labels(series: Series, id_columns: Sequence[str]) -> dict[str, str | float]:
-    labels = series.id.split("/") if len(id_columns) > 1 else [series.id]
+    labels = series.id_labels or (series.id.split("/") if len(id_columns) > 1 else [series.id])
     whole = len(labels) == len(id_columns)
     return series.static | (dict(zip(id_columns, labels, strict=True)) if whole else {})
 

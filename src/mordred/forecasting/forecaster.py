@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from mordred.data import blank_ends
 from mordred.data.durations import Horizon, in_steps
 from mordred.data.features import blanks_ahead
 from mordred.data.panel import Panel
-from mordred.data.reading import joining, plans, read_like
+from mordred.data.reading import exclusion, joining, plans, read_like
 from mordred.data.reading.settings import CARRIED, listing
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
@@ -339,10 +340,10 @@ class Forecaster:
     def read(self, source: Any, **settings: Any) -> Panel:
         """`settings` of the reader take the place of those that the training data was read with."""
         schema = self.history.schema
-        panel = read_like(source, replace(schema, options=schema.options | settings))
+        panel = read_like(source, exclusion.with_settings(schema, settings))
         check_bounds(panel, self.options)
         warn_of(panel)
-        return panel
+        return blank_ends.filled(panel, self.least_memory, self.horizon)
 
     def resolve(
         self, horizon: Horizon, samples: int | None, seed: int | None, series: int
@@ -388,7 +389,8 @@ def _window(predictors: list[Predictor]) -> int:
 
 def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
     """A copy of as much of each series' end as a forecast and its events need."""
-    keep = _window(predictors)
+    keep, memory = _window(predictors), min(predictor.least_memory for predictor in predictors)
+    panel = blank_ends.filled(panel, memory, predictors[0].model.task.horizon)
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
     return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
 

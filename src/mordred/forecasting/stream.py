@@ -117,6 +117,7 @@ class Stream:
             stored,
             values=joined(stored.values, recent[:, 0]),
             clock=stored.clock.shifted(dropped),
+            blanks=0,
             past={name: joined(column, columns[name]) for name, column in stored.past.items()},
             future={name: joined(x, columns[name], ahead[name]) for name, x in stored.future.items()},
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 from mordred.data.panel import Panel
 from mordred.data.reading.assembly import assemble
+from mordred.data.reading.exclusion import as_exclusions
 from mordred.data.reading.layouts import reshape
 from mordred.data.reading.newer import read_like
 from mordred.data.reading.settings import Settings, as_codes, as_names
@@ -42,6 +43,7 @@ def read(
     missing: float | str | Sequence[float | str] | None = None,
     layout: str | None = None,
     rate: float | None = None,
+    exclude: str | Sequence[Any] | None = None,
 ) -> Panel:
     """Read a path, DataFrame, Series, array or list. What is left as None is inferred.
 
@@ -68,6 +70,8 @@ def read(
         missing: A code or word that stands for a missing value, such as -999, or a list of them.
         layout: `across` if time runs across the columns, or `down` if it runs down the rows.
         rate: Samples a second. Rows are then kept in order, and any times or rate in the file must agree.
+        exclude: Values that count as missing, such as sales in a stock-out: a column of flags, or a list of
+            `(first, last)` times, both included. One list may hold both kinds.
     """
     settings = Settings(
         time=as_names(time),
@@ -88,6 +92,7 @@ def read(
         missing=as_codes(missing),
         layout=layout,
         rate=rate,
+        exclude=as_exclusions(exclude),
     )
     if not isinstance(source, Panel):
         table = load(source, settings)

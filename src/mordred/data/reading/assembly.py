@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from mordred.data import blank_ends
 from mordred.data.clock import Clock
 from mordred.data.panel import Panel, Schema, Series
-from mordred.data.reading import limits
+from mordred.data.reading import exclusion, limits
 from mordred.data.reading.grid import GridRows, UnevenTimes, place_all
 from mordred.data.reading.names import likeness
 from mordred.data.reading.rows import Rows, read_rows
@@ -37,13 +38,16 @@ def assemble(table: Table, settings: Settings) -> Panel:
     if empty:
         table.warnings.append(f"Left out series with no values: {listing(empty)}.")
         all_series = [series for series in all_series if not np.isnan(series.values).all()]
-    varying = list(all_series[0].future)
+    varying = [name for name in all_series[0].future if name != exclusion.FLAGS]
     future = [
         name
         for name in varying
         if name in rows.future or (name not in rows.past and _is_known_ahead(name, all_series))
     ]
     all_series = _trim(all_series, future, table)
+    exclusion.check_periods(all_series, settings, table)
+    all_series, excluded = exclusion.applied(all_series, settings.exclude, table.warnings)
+    table.notes += [f"{excluded:,} excluded"] * bool(settings.exclude)
     _doubts(all_series, table)
 
     options = {name: value for name in (*CARRIED, "header") if (value := getattr(settings, name)) is not None}
@@ -95,9 +99,10 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
             if len(columns) > len(targets):
                 absent = _absent_ticks(clock, positions, [columns[name] for name in targets], settings)
         static = {name: values[index] for name, values in rows.static.items()}
+        labels = table.id_labels.get(rows.ids[index]) or _labels_before_target(rows, index)
         for target, values in {name: columns.pop(name) for name in rows.targets}.items():
             name = _series_id(rows, index, target, table.named)
-            series.append(Series(name, values, clock, {}, columns, static, absent))
+            series.append(Series(name, values, clock, {}, columns, static, absent, id_labels=labels))
     return freq, series
 
 
@@ -158,6 +163,8 @@ def _common_end(rows: Rows, placements: list[GridRows], freq: str | None) -> int
 
 
 def _combination(name: str, rows: Rows, settings: Settings) -> str:
+    if name == exclusion.FLAGS:
+        return "max"
     if settings.aggregate == "count":  # each row of a log holds a 1
         return "sum" if name in rows.targets else "mean"
     return settings.aggregate or "mean"
@@ -219,7 +226,7 @@ def _doubts(all_series: list[Series], table: Table) -> None:
             f"The ids {listing(alike)} differ only in case, spacing or punctuation, and are separate "
             "series. If they are one, spell them alike."
         )
-    ends = [series.clock.start + len(series) for series in all_series]
+    ends = [series.clock.start + len(series) + series.blanks for series in all_series]
     last = max(ends)
     early = [series.id for series, end in zip(all_series, ends, strict=True) if end < last]
     if early and all_series[0].clock.timed:
@@ -231,6 +238,13 @@ def _series_id(rows: Rows, index: int, target: str, named: bool) -> str:
         return rows.ids[index] if len(rows.targets) == 1 else f"{rows.ids[index]}/{target}"
     unnamed = not named or target == "0" or target.startswith("Unnamed: ")
     return "y" if unnamed and len(rows.targets) == 1 else target
+
+
+def _labels_before_target(rows: Rows, index: int) -> tuple[str, ...]:
+    """Of an id that ends in the name of one of several targets."""
+    if not rows.id or len(rows.targets) == 1:
+        return ()
+    return tuple(rows.ids[index].split("/", len(rows.id) - 1))
 
 
 def _end(values: np.ndarray) -> int:
@@ -252,14 +266,24 @@ def _is_known_ahead(name: str, all_series: list[Series]) -> bool:
 
 def _trim(all_series: list[Series], future: list[str], table: Table) -> list[Series]:
     """Cut blank ends. Without times or future rows, a blank is a place in the order, and stays."""
-    trimmed, cut = [], 0
+    trimmed = []
     for series in all_series:
         start = int(np.isnan(series.values).argmin()) if series.clock.timed and len(all_series) > 1 else 0
         stop = _end(series.values) if series.clock.timed or future else len(series)
-        cut = max(cut, len(series) - stop)
         past = {name: column for name, column in series.future.items() if name not in future}
         whole = replace(series, past=past, future={name: series.future[name] for name in future})
         trimmed.append(whole.cut(start, stop))
+    trimmed = blank_ends.counted(trimmed, all_series)
+    if late := [series for series in trimmed if series.blanks]:
+        table.warnings.append(
+            f"Up to {max(series.blanks for series in late):,} rows at the end of "
+            f"{listing([series.id for series in late], 3)} have no value, although other series do. They "
+            "count as missing."
+        )
+    cut = max(
+        (whole.clock.start + len(whole)) - (series.clock.start + len(series) + series.blanks)
+        for series, whole in zip(trimmed, all_series, strict=True)
+    )
     if cut and future:
         table.notes.append(f"{cut:,} future rows")
     elif cut:

@@ -1,14 +1,16 @@
 """Joining new rows to a stored history."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mordred.data import blank_ends
 from mordred.data.clock import MonthClock
 from mordred.data.panel import Panel, Schema, Series
-from mordred.data.reading import limits
+from mordred.data.reading import exclusion, limits, spellings
 from mordred.data.reading.cells import natural_order
 from mordred.data.reading.names import likeness
 from mordred.data.reading.newer import read_like
@@ -21,17 +23,22 @@ from mordred.errors import DataError
 _NO_ROW = 1.2345e300
 
 
-def join(history: Panel, source: Any, settings: dict[str, Any]) -> Panel:
-    """`history` with the rows of `source`. A value replaces the stored one, and a blank does not."""
-    options = history.schema.options | settings
+def join(history: Panel, source: Any, settings: dict[str, Any], drop: Collection[str] = ()) -> Panel:
+    """`history` with the rows of `source`, if any, and without the series in `drop`.
+
+    A value replaces the stored one, and a blank does not.
+    """
+    history = replace(
+        history, schema=exclusion.with_settings(history.schema, {"exclude": settings.get("exclude")})
+    )
+    options = exclusion.with_settings(history.schema, settings).options
     absent = options.get("absent")
     schema = replace(history.schema, options=options | ({} if absent is None else {"absent": _NO_ROW}))
-    new = read_like(source, schema, partial=True)
-    warnings = list(new.warnings)
-    by_id = {series.id: series for series in history.series}
-    pairs = [
-        (by_id.get(rows.id) or _empty_like(rows, history), rows) for rows in _named(new, history, warnings)
-    ]
+    new = None if source is None else read_like(source, schema, partial=True)
+    warnings = list(new.warnings if new else ())
+    by_id = {series.id: series for series in history.series if series.id not in drop}
+    named = [rows for rows in (_named(new, history, warnings) if new else ()) if rows.id not in drop]
+    pairs = [(by_id.get(rows.id) or _empty_like(rows, history), rows) for rows in named]
     for (old, rows), repeats in zip(pairs, _repeats(pairs, warnings), strict=True):
         position = len(old) - repeats if repeats else _position(old, rows, schema, warnings)
         by_id[rows.id] = _merged(old, rows, position, schema, warnings)
@@ -39,12 +46,16 @@ def join(history: Panel, source: Any, settings: dict[str, Any]) -> Panel:
     if empty := [name for name, series in by_id.items() if not _valued(series.values).any()]:
         warnings.append(f"Left out series with no values: {listing(empty)}.")
     joined = [series for series in by_id.values() if _valued(series.values).any()]
-    warnings += _doubts(history, list(map(_trimmed, joined)), absent)
+    if not joined:
+        raise DataError("That would drop every series. Keep at least one.")
+    warnings += _doubts(history, _trimmed(joined, history), absent)
     if absent is not None and joined[0].clock.timed:
-        end = max(series.clock.start + len(series) for series in map(_trimmed, joined))
+        end = max(series.clock.start + len(series) for series in _trimmed(joined, history))
         joined = [_run_on(series, end - series.clock.start, absent) for series in joined]
-    joined = list(map(_trimmed, joined))
-    if len(joined) > len(history) and history.schema.id:
+    joined = blank_ends.counted(_trimmed(joined, history), joined)
+    warnings += _left_behind(history, joined)
+    joined, _ = exclusion.applied(joined, options.get("exclude"), warnings)
+    if {series.id for series in joined} - set(history.ids) and history.schema.id:
         joined.sort(key=lambda series: natural_order(series.id))  # as they would be in one file
     return replace(history, series=tuple(joined), warnings=tuple(dict.fromkeys(warnings)))
 
@@ -53,7 +64,7 @@ def _named(new: Panel, history: Panel, warnings: list[str]) -> tuple[Series, ...
     """A lone series without an id continues the lone stored one, whatever its column is called."""
     first, stored = new.series[0], history.ids
     if not new.lone or first.id in stored:
-        return new.series
+        return spellings.as_stored(new.series, history.series, warnings)
     if len(stored) == 1:
         if not {first.id, stored[0]} & {"y"} and first.id not in history.schema.target:
             warnings.append(f"The column {first.id!r} was taken to continue {stored[0]!r}.")
@@ -146,6 +157,8 @@ def _merged(old: Series, rows: Series, position: int, schema: Schema, warnings: 
         {name: laid(column, new_covariates.get(name, np.empty(0))) for name, column in covariates.items()}
         for covariates in (old.past, old.future)
     )
+    if exclusion.FLAGS in new_covariates:
+        past[exclusion.FLAGS] = laid(np.empty(0), new_covariates[exclusion.FLAGS])
     arrived = np.flatnonzero(_valued(rows.values)) + position - start
     if lacking := [x for x in future if x not in new_covariates and np.isnan(future[x][arrived]).any()]:
         raise DataError(
@@ -158,6 +171,8 @@ def _merged(old: Series, rows: Series, position: int, schema: Schema, warnings: 
         future[name] = future[name][: max(len(old.future[name]) - start, known)]
     static = old.static | {name: x for name, x in rows.static.items() if x == x and x != ""}
     joined = Series(old.id, values, old.clock.shifted(start), past, future, static)
+    blanks = max(len(old) + old.blanks, position + len(rows) + rows.blanks) - stop
+    joined = replace(joined, blanks=blanks, id_labels=rows.id_labels or old.id_labels)
     return replace(joined, absent_ticks=_absent_ticks(old, rows, position)) if future else joined
 
 
@@ -178,11 +193,14 @@ def _valued(values: np.ndarray) -> np.ndarray:
     return ~np.isnan(values) & (values != _NO_ROW)
 
 
-def _trimmed(series: Series) -> Series:
-    """Up to the last value. Without times or future rows, a blank is a place in the order, and stays."""
-    if not series.clock.timed and not series.future:
-        return series
-    return series.cut(0, int(np.flatnonzero(_valued(series.values))[-1]) + 1)
+def _trimmed(joined: list[Series], history: Panel) -> list[Series]:
+    """Each up to its last value or stored end. Without times or future rows, a blank keeps its place."""
+    return [
+        series.cut(0, max(int(np.flatnonzero(_valued(series.values))[-1]) + 1, stored))
+        if series.clock.timed or series.future
+        else series
+        for series, stored in zip(joined, stored_lengths(history, Panel(tuple(joined))).tolist(), strict=True)
+    ]
 
 
 def _run_on(series: Series, length: int, absent: float) -> Series:
@@ -200,11 +218,30 @@ def stored_lengths(history: Panel, joined: Panel) -> np.ndarray:
     )
 
 
+def _left_behind(history: Panel, joined: list[Series]) -> list[str]:
+    """A warning of the series that were up to date, if most others have moved on without them."""
+    if not blank_ends.on_one_grid(joined):
+        return []
+    before, now = (max(s.clock.start + len(s) for s in panel) for panel in (history.series, joined))
+    current = {
+        s.id for s in history.series if s.clock.start + len(s) == before and s.has_value(len(s) - 1, len(s))
+    }
+    behind = [s for s in joined if s.id in current and s.clock.start + len(s) < now]
+    if not behind or len(behind) > sum(s.clock.start + len(s) == now for s in joined):
+        return []
+    time = str(behind[0].clock.time_at(now - 1 - behind[0].clock.start)).removesuffix(" 00:00:00")
+    rowless = " To forecast a late one for the others' times, give it rows with empty values."
+    return [
+        f"The new rows have no value of {listing([s.id for s in behind], 3)} for {time}. Drop a series that "
+        f"has ended, with drop=.{'' if all(s.blanks for s in behind) else rowless}"
+    ]
+
+
 def _doubts(history: Panel, joined: list[Series], absent: float | None) -> list[str]:
-    doubts, spellings = [], {likeness(name): name for name in history.ids}
+    doubts, alike = [], {likeness(name): name for name in history.ids}
     lengths = stored_lengths(history, Panel(tuple(joined)))
     for series, length in zip(joined, lengths, strict=True):
-        if not length and (stored := spellings.get(likeness(series.id))):
+        if not length and (stored := alike.get(likeness(series.id))):
             doubts.append(f"{series.id!r} joined as a new series. If it is {stored!r}, spell them alike.")
     gaps = {
         series.id: (int(_valued(series.values[length:]).argmax()), series.clock.time_at(length))

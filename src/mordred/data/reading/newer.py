@@ -8,12 +8,14 @@ import pyarrow as pa
 
 from mordred.data.clock import SECOND, YEAR, Clock, SampleClock
 from mordred.data.panel import Panel, Schema, Series
-from mordred.data.reading import frequency
+from mordred.data.reading import exclusion, frequency
 from mordred.data.reading.assembly import assemble, assemble_part
 from mordred.data.reading.cells import column_kind, kind_in
 from mordred.data.reading.covariates import indicator, unseen_labels
 from mordred.data.reading.grid import other_frequency
 from mordred.data.reading.layouts import reshape
+from mordred.data.reading.marks import measurements
+from mordred.data.reading.names import is_index_name, is_time_name
 from mordred.data.reading.sampling import RATE_SLACK, other_rate, rate_in
 from mordred.data.reading.settings import CARRIED, Settings, as_codes, as_names, listing
 from mordred.data.reading.sources import load
@@ -24,7 +26,8 @@ from mordred.errors import DataError
 def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = False) -> Panel:
     """`partial` rows are to join a history, and need not make one. A `plan` is such rows, without values."""
     if isinstance(source, Panel):
-        return _conform(_at_trained_rate(source, schema), schema)
+        panel = _conform(_at_trained_rate(source, schema), schema)
+        return panel if partial else _excluding(panel, schema)
     options = schema.options
     time, ids = as_names(options.get("time", schema.time)), as_names(options.get("id", schema.id))
     sources = _sources(schema)
@@ -52,6 +55,8 @@ def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = F
         table.columns = dict(zip(schema.target, table.columns.values(), strict=True))
         table.named = True
     settings = _as_plan(table, settings) if plan else settings
+    if partial and not plan and table.named:
+        _check_unknown_columns(table, settings)
     settings = _what_is_given(table, settings) if partial else settings
     _check_covariates(settings.features, list(table.columns))
 
@@ -71,6 +76,15 @@ def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = F
         target = ("all",)
     settings = replace(settings, time=time, id=ids, target=target or settings.target)
     return _at_trained_rate(assemble_part(table, settings) if partial else assemble(table, settings), schema)
+
+
+def _excluding(panel: Panel, schema: Schema) -> Panel:
+    """A Panel has no flags left, but the periods that were excluded in training still hold."""
+    if not schema.options.get("exclude"):
+        return panel
+    warnings = list(panel.warnings)
+    all_series, _ = exclusion.applied(panel.series, schema.options["exclude"], warnings)
+    return replace(panel, series=tuple(all_series), warnings=tuple(warnings))
 
 
 def _at_trained_rate(panel: Panel, schema: Schema) -> Panel:
@@ -93,10 +107,43 @@ def _what_is_given(table: Table, settings: Settings) -> Settings:
     """New rows need not repeat what the history holds, and a plan for the days ahead has no target."""
     future = tuple(name for name in settings.future if name in table.columns)
     static = tuple(name for name in settings.static if name in table.columns)
-    if future and set(table.columns) <= {*settings.time, *settings.id, *settings.features}:
+    has_target = any(name in table.columns for name in (*settings.expected_target, *settings.target))
+    if future and not has_target and not _unknown_numbers(table, settings):
         blank = pa.chunked_array([pa.nulls(len(table), pa.float64())])
         table.columns = dict.fromkeys((*settings.expected_target, *settings.past), blank) | table.columns
     return replace(settings, future=future, static=static)
+
+
+def _unknown_numbers(table: Table, settings: Settings) -> list[str]:
+    """The columns of numbers that had no part in training, and are no row number or renamed time."""
+    flags = map(table.match, exclusion.flag_names(settings.exclude))
+    known = {*settings.time, *settings.id, *settings.features, *settings.expected_target, *settings.target}
+    unknown = [name for name in table.columns if name not in known | set(flags) and not is_index_name(name)]
+    unknown = [name for name in unknown if settings.time or not is_time_name(name)]
+    return [name for name in unknown if kind_in(table, name) in ("number", "boolean")]
+
+
+def _check_unknown_columns(table: Table, settings: Settings) -> None:
+    """Numbers under a new name may be a plan, which must be neither stored as values nor lost."""
+    if not (unknown := _unknown_numbers(table, settings)):
+        return
+    expected, lacking = settings.expected_target, [x for x in settings.future if x not in table.columns]
+    problem = f"The model knows no column {listing(unknown)}, which {table.name} has."
+    if targets := [name for name in expected if name in table.columns]:
+        blank = np.logical_and.reduce([np.isnan(measurements(table, name, settings)) for name in targets])
+        if lacking and lacking == list(settings.future) and blank.all():
+            raise DataError(f"{problem} Name a plan's columns as in training: {listing(lacking)}.")
+        if lacking and any(table.columns[x].filter(blank).null_count < blank.sum() for x in unknown):
+            table.warnings.append(f"{problem} If it is the plan of {listing(lacking)}, give it that name.")
+    elif unknown == ["y"] or settings.target or (len(expected) > 1 and not lacking and not settings.id):
+        return  # bare values, a layout's own column, or the new series of a wide table
+    elif settings.future:
+        raise DataError(
+            f"{problem} It forecasts {listing(expected, 3)}, and a plan holds {listing(settings.future)}. "
+            "Rename the column, or leave it out."
+        )
+    elif settings.id and len(unknown) == 1:
+        table.warnings.append(f"The column {unknown[0]!r} was taken to continue {listing(expected, 3)}.")
 
 
 def _as_plan(table: Table, settings: Settings) -> Settings:

@@ -47,5 +47,5 @@ def _leads_up(stored: np.ndarray, new: np.ndarray, count: int) -> bool:
 
 
 def _same(new: np.ndarray, stored: np.ndarray) -> np.ndarray:
-    """To the precision of float32, through which the values may have passed."""
-    return np.isclose(new, stored, rtol=2e-7, atol=0, equal_nan=True)
+    """To the precision of float32, through which they may have passed. A gap may be an excluded value."""
+    return np.isclose(new, stored, rtol=2e-7, atol=0) | np.isnan(stored)

@@ -263,16 +263,19 @@ class Roles:
 def series_codes(table: Table, columns: list[str]) -> tuple[np.ndarray, list[str]]:
     """Each row's series, or -1, and the sorted ids. Several columns make ids such as "north/42"."""
     codes, ids = labels(table.columns[columns[0]])
+    by_column: list[tuple[str, ...]] = [(label,) for label in ids]
     for name in columns[1:]:
         more, suffixes = labels(table.columns[name])
         filled = (codes >= 0) & (more >= 0)
         joint = codes[filled].astype(np.int64) * len(suffixes) + more[filled]
         pairs, inverse = np.unique(joint, return_inverse=True)
-        ids = [f"{ids[pair // len(suffixes)]}/{suffixes[pair % len(suffixes)]}" for pair in pairs]
+        by_column = [(*by_column[pair // len(suffixes)], suffixes[pair % len(suffixes)]) for pair in pairs]
+        ids = list(map("/".join, by_column))
         if len(set(ids)) < len(ids):
             raise DataError(f"Joining {listing(columns)} with '/' gives two series one id. Add an id column.")
         codes = np.full(len(codes), -1, np.int32)
         codes[filled] = inverse
+    table.note_ids(by_column)
     return codes, ids
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.clock import HOUR
-from mordred.data.reading import limits, zones
+from mordred.data.reading import exclusion, limits, zones
 from mordred.data.reading.covariates import Covariate, read_covariate
 from mordred.data.reading.marks import measurements, warn_of_codes
 from mordred.data.reading.roles import Roles, series_codes
@@ -35,6 +35,7 @@ class Rows:
 
 
 def read_rows(table: Table, settings: Settings) -> Rows:
+    flags = exclusion.take_flags(table, settings)
     roles = Roles(table, settings)
     time = roles.time()
     line = read_times(table, time, settings) if time else None
@@ -55,6 +56,7 @@ def read_rows(table: Table, settings: Settings) -> Rows:
         fixed = name in by_role["static"]
         columns[name], texts[name] = read_covariate(table, name, roles.kinds[name], fixed, settings)
     warn_of_codes(table, {name: column for name, column in columns.items() if not texts.get(name)})
+    columns |= exclusion.flag_column(flags, line, [columns[name] for name in targets], settings, table)
 
     keep = _usable_rows(table, line, codes, [columns[name] for name in targets])
     table.columns = {"": pa.chunked_array([pa.nulls(len(table))])}

@@ -25,6 +25,7 @@ CARRIED = (
     "sheet",
     "layout",
     "rate",
+    "exclude",
 )
 
 
@@ -48,6 +49,7 @@ class Settings:
     missing: tuple[float | str, ...] = ()
     layout: str | None = None
     rate: float | None = None
+    exclude: list[str | list[str]] | None = None  # names of columns, and the ends of periods
     # The rest is for newer data. There, the spelling options only settle what the data leaves open.
     inherited: bool = False
     partial: bool = False  # a few rows that are to join a history, and need not make one

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,7 @@ class Table:
     options: dict[str, Any] = field(default_factory=dict)
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of names under a header of two rows
     static: dict[str, dict[str, Any]] = field(default_factory=dict)  # covariates given once for each id
+    id_labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of ids that "/" would split wrongly
     units: dict[str, str] = field(default_factory=dict)  # of columns, where the source gives them
     rate: float | None = None  # samples a second, where the source gives them
     channels: bool = False  # every column is a signal, whatever its name
@@ -56,6 +57,12 @@ class Table:
     def repeat(self, rows: np.ndarray) -> None:
         """Record which of the old rows each new one came from."""
         self.rows = rows if self.rows is None else self.rows[rows]
+
+    def note_ids(self, ids: Iterable[tuple[str, ...]]) -> None:
+        """Keep the labels of each id that joins several, if one of them holds a "/" itself."""
+        self.id_labels |= {
+            "/".join(labels): labels for labels in ids if labels[1:] and "/" in "".join(labels)
+        }
 
     def match(self, name: str) -> str | None:
         """The column of this name, whatever its letter case and spaces."""

@@ -291,6 +291,7 @@ def _identify(table: Table, settings: Settings, labels: list[str]) -> tuple[list
             f"{count} rows of {table.name} have the id {repeated!r}. Name the columns that tell the rows "
             f"apart with {setting('id')}, or add such rows up with {setting('aggregate', 'sum')}."
         )
+    table.note_ids(zip(*(cells[name] for name in chosen), strict=True))
     return chosen, ids
 
 

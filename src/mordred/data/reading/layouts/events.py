@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from mordred.data.reading.cells import cell_kind, column_kind, sample
+from mordred.data.reading.exclusion import flag_names
 from mordred.data.reading.layouts.base import dated_columns, named_in, note_ignored
 from mordred.data.reading.roles import Roles
 from mordred.data.reading.settings import Settings, listing, setting
@@ -33,6 +34,7 @@ def event_log(table: Table, settings: Settings) -> Settings | None:
     # Any label of a log repeats, so only the user can say that one names the series.
     ids = table.find(settings.id, "id") if not settings.inherited else named_in(table, settings.id)
     used = {*time, *ids, *settings.target, *named_in(table, settings.features, ["unique_id"])}
+    used |= set(named_in(table, flag_names(settings.exclude)))
     note_ignored(table, [name for name in table.columns if name not in used])
     table.columns = {name: column for name, column in table.columns.items() if name in used}
     return replace(settings, time=tuple(time))
