@@ -48,6 +48,11 @@ class Outcomes:
     def select(self, rows: np.ndarray) -> Outcomes:
         return Outcomes(*(getattr(self, f.name)[rows] for f in fields(Outcomes)))
 
+    def only(self, scored: np.ndarray) -> Outcomes:
+        """As if the truth were missing outside `scored`, [origins, steps]."""
+        y, nll, crps, pit = (np.where(scored, x, np.nan) for x in (self.y, self.nll, self.crps, self.pit))
+        return Outcomes(y, self.mean, self.quantiles, nll, crps, pit)
+
     def quantile(self, level: float) -> np.ndarray:
         return self.quantiles[..., LEVELS.index(level)]
 
@@ -85,6 +90,8 @@ def scores(outcomes: Outcomes, mase_scale: np.ndarray, axis: int | None = None) 
             # A series that never changed has no scale, and is left out.
             "mase": mean(np.where(mase_scale > 0, np.abs(y - median) / mase_scale, 0)) / mean(mase_scale > 0),
             "quantile_loss": 2 * mean(pinball) / np.where(mean(y != 0) > 0, mean(np.abs(y)), np.nan),
+            "wape": share_of(mean(np.abs(outcomes.mean - y)), mean(np.abs(y))),
+            "bias": share_of(mean(outcomes.mean - y), mean(np.abs(y))),
         }
     for name, low, high in (("50", 0.25, 0.75), ("90", 0.05, 0.95)):
         bottom, top = outcomes.quantile(low), outcomes.quantile(high)
@@ -98,6 +105,11 @@ def scores(outcomes: Outcomes, mase_scale: np.ndarray, axis: int | None = None) 
         result["cnll"] = np.nancumsum(np.nancumsum(result["nll"]))
         result["qqdist"] = np.array([qq_distance(step) for step in outcomes.pit.T])
     return result
+
+
+def share_of(error: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """NaN where the values have no size."""
+    return error / np.where(size > 0, size, np.nan)
 
 
 def qq_distance(pit: np.ndarray) -> float:

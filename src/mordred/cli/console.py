@@ -38,7 +38,7 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def print_scores(name: str, backtest: Backtest) -> None:
-    results = {name: backtest} | {key: rival for key, rival in backtest.baselines.items() if key != name}
+    results = {name: backtest} | {key: x for key, x in backtest.simple_baselines.items() if key != name}
     width = max(map(len, results))
     print(f"\nScores over {len(backtest.origins)} forecasts of {backtest.horizon} steps")
     print(" " * width + "".join(f"{title:>11}" for title in _COLUMNS.values()))

@@ -30,7 +30,7 @@ from mordred.forecasting import fine_tuning, planning, tracking
 from mordred.forecasting.fitting import Fitter
 from mordred.forecasting.forecast import events_table
 from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
-from mordred.forecasting.options import Options
+from mordred.forecasting.options import Options, Recipe
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Stopped
 from mordred.progress import Progress
@@ -100,7 +100,8 @@ class Job:
             closing.enter_context(trackers.opened(fitter.control.trainer, stored))
             fitter.announce, fitter.on_snapshot = say, _saver(folder / "model.ckpt", interrupts)
             with interrupts.deferred(self.model.neural), suppress(Stopped):
-                forecaster = fitter.run()
+                recipe = Recipe(split_sizes(self.config["dataset"])["validation"], fitter.control.trainer)
+                forecaster = replace(fitter.run(), recipe=recipe)
                 forecaster.save(folder / "model.ckpt")
             seconds = {"fit": time.monotonic() - started}
             result = self._test(forecaster.as_scored())

@@ -11,6 +11,7 @@ from mordred.cli import folders
 from mordred.errors import DataWarning
 from mordred.evaluation.backtest import Backtest
 from mordred.evaluation.comparison.runs import RUN_FORMAT
+from mordred.evaluation.scored import Scored
 from mordred.evaluation.timing import score_timing
 from mordred.files import write_csv
 from mordred.forecasting.forecast import Forecast
@@ -68,10 +69,11 @@ def write_results(
         "verdict": backtest.verdict,
         "by_series": backtest.by_series.to_dict("list"),
         "baselines": {name: _scores(baseline) for name, baseline in backtest.baselines.items()},
+        "summary": backtest.summary,
     }
     (folder / "status.json").unlink(missing_ok=True)
     folders.write_json(folder / "metrics.json", content)
 
 
-def _scores(backtest: Backtest) -> dict[str, Any]:
+def _scores(backtest: Scored) -> dict[str, Any]:
     return {"scores": backtest.metrics, "by_step": backtest.by_step.to_dict("list")}

@@ -54,6 +54,7 @@ class CommonOrigins:
     samples: int
     seed: int
     backs: tuple[int, ...] = ()
+    by_back: dict[int, Forecaster] = field(default_factory=dict)  # where each origin has a model of its own
     _energies: dict[int, float] = field(default_factory=dict, init=False)  # of the origins forecast so far
 
     def spread(self, first: np.ndarray, count: int, steps: int = 1) -> CommonOrigins:
@@ -65,7 +66,11 @@ class CommonOrigins:
         room = room[room >= self.horizon]
         earliest = int(np.quantile(room, 0.1, method="lower")) if len(room) else 0
         blocks = Origins.spread(np.array([-(earliest // steps)]), np.array([-self.horizon // steps]), count)
-        memory, backs = self.forecaster.least_memory, -steps * blocks.seen
+        return self.at(-steps * blocks.seen, first)
+
+    def at(self, backs: np.ndarray, first: np.ndarray) -> CommonOrigins:
+        """These origins, and the series that can be forecast from them all."""
+        memory = min(forecaster.least_memory for forecaster in (self.forecaster, *self.by_back.values()))
         usable = [
             index
             for index, series in enumerate(self.panel.series)
@@ -84,10 +89,11 @@ class CommonOrigins:
     def forecast(self, back: int) -> tuple[Forecast, np.ndarray]:
         """The forecast from one origin, and what followed, [series, horizon]."""
         origins = Origins(np.arange(len(self.panel)), self.panel.lengths - back)
+        forecaster = self.by_back.get(back, self.forecaster)
         prediction = join(
-            list(self.forecaster.predict(self.panel, origins, self.horizon, self.samples, self.seed))
+            list(forecaster.predict(self.panel, origins, self.horizon, self.samples, self.seed))
         )
-        forecast = self.forecaster.as_forecast(prediction, self.panel.head(origins.seen))
+        forecast = forecaster.as_forecast(prediction, self.panel.head(origins.seen))
         truth = origins.truth(self.panel, self.horizon)
         self._energies[back] = energy_score(forecast.all_paths, truth) if np.isfinite(truth).any() else np.nan
         return forecast, truth

@@ -24,7 +24,7 @@ from mordred.data.wall_clock import keeps_wall_time, on_wall_clock, split_on_wal
 from mordred.errors import ConfigError, DataWarning, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
 from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
-from mordred.forecasting.options import Options
+from mordred.forecasting.options import Options, Recipe
 from mordred.forecasting.planning import Plan
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.steps import Validated
@@ -267,7 +267,7 @@ def fit(
     if progress:
         fitter.announce = partial(print, file=sys.stderr)
         fitter.announce(panel.summary)
-    forecaster = fitter.run()
+    forecaster = replace(fitter.run(), recipe=Recipe(validation, control.trainer))
     tracking.log_fit(control.trainer, forecaster, {"refit": refit, "dataset.split.validation": validation})
     return forecaster
 

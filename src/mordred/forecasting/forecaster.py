@@ -25,7 +25,7 @@ from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning,
 from mordred.events.rhythm import HISTORY
 from mordred.forecasting import adopting, cautions, ensemble, explanation, surprise, uncertainty, updating
 from mordred.forecasting.forecast import Forecast
-from mordred.forecasting.options import Options, check_bounds, check_seed, check_size
+from mordred.forecasting.options import Options, Recipe, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.stream import Stream
 from mordred.models import storage
@@ -59,6 +59,7 @@ class Forecaster:
     before_refit: list[Predictor] | None = None  # as they were scored, so that a backtest can be honest
     dependence: Dependence | None = None  # None if it was fitted on one series, or by the first release
     record: updating.Record = field(default_factory=updating.Record)
+    recipe: Recipe = field(default_factory=Recipe)
 
     def __repr__(self) -> str:
         return f"Forecaster({self.summary})"
@@ -334,6 +335,7 @@ class Forecaster:
             "stopped": self.stopped,
             "dependence": self.dependence and asdict(self.dependence),
             "record": asdict(self.record),
+            "recipe": asdict(self.recipe),
         }
         storage.write(path, content)
 
@@ -415,6 +417,7 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
             content["before_refit"] and [ensemble.rebuild(state) for state in content["before_refit"]],
             Dependence(**content["dependence"]) if content.get("dependence") else None,
             record=updating.Record(**content.get("record", {})),
+            recipe=Recipe(**content.get("recipe", {})),
         )
 
 

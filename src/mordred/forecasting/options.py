@@ -1,9 +1,11 @@
 """The settings of a fit that do not belong to one model."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,11 @@ from mordred.errors import ConfigError, DataError, check_choice, check_count
 
 LONGEST_HORIZON = 100_000
 MOST_VALUES = 300_000_000  # samples × series × horizon
+# The Trainer's options that change what is learnt. None of them runs code, writes a file or names a device.
+_TRAINING = (
+    *("max_steps", "min_steps", "max_epochs", "min_epochs", "max_time", "limit_train_batches"),
+    *("accumulate_grad_batches", "gradient_clip_val", "gradient_clip_algorithm", "precision"),
+)
 _TABLE_WIDTH = 300  # a binned forecast keeps this many numbers a step, however few its samples
 
 
@@ -52,6 +59,26 @@ class Options:
         object.__setattr__(self, "holidays", parse_holidays(self.holidays))
         if self.transform != "auto":
             object.__setattr__(self, "transform", _transforms(self.transform))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What it takes to repeat a fit on other data, beside its options and the model's settings."""
+
+    validation: float = 0.15
+    trainer: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        trainer = {name: _plain(self.trainer.get(name)) for name in _TRAINING}
+        object.__setattr__(self, "trainer", {name: x for name, x in trainer.items() if x is not None})
+        object.__setattr__(self, "validation", _plain(self.validation))
+
+
+def _plain(value: Any) -> Any:
+    """As a checkpoint can hold it."""
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _transforms(setting: object) -> tuple[str, ...]:

@@ -44,9 +44,8 @@ def error_by_step(backtest: Backtest, metric: str = "crps") -> Figure:
     rate = backtest.panel.series[0].clock.rate
     figure, (axes,) = canvas.new_figure(canvas.WIDE, 3.0)
     curves = [(backtest, "model", canvas.BLUE, "-")]
-    curves += [
-        (rival, name.replace("_", " "), *_BASELINE_STYLES[name]) for name, rival in backtest.baselines.items()
-    ]
+    for name, rival in backtest.simple_baselines.items():
+        curves.append((rival, name.replace("_", " "), *_BASELINE_STYLES[name]))
     for scored, label, colour, dashes in curves:
         values = _by_step(scored, metric)
         seen = np.isfinite(values)

@@ -158,14 +158,16 @@ def events(backtest: Backtest, timing: TimingScore | None, name: str, ahead: For
 
 def accuracy(backtest: Backtest) -> Section:
     contenders = {f"This model ({backtest.forecaster.name})": backtest.metrics}
-    for name, baseline in backtest.baselines.items():
+    for name, baseline in backtest.simple_baselines.items():
         contenders[name.replace("_", " ").capitalize()] = baseline.metrics
     rows = [
         [name, *(number(scores[key]) for key in ("crps", "mae", "rmse")), percent(scores["coverage_90"])]
         for name, scores in contenders.items()
     ]
     best = int(np.argmin([scores["crps"] for scores in contenders.values()]))
-    meanings = "; ".join(f"{name.replace('_', ' ')} is {BASELINES[name]}" for name in backtest.baselines)
+    meanings = "; ".join(
+        f"{name.replace('_', ' ')} is {BASELINES[name]}" for name in backtest.simple_baselines
+    )
     section = Section("accuracy", "Error beside the baselines")
     section.parts.append(
         "CRPS is the error of the whole forecast distribution, in the data's units. Lower is better. "
@@ -192,7 +194,7 @@ def each_series(backtest: Backtest) -> Section:
     )
     rows = [
         [str(name), verdict, number(crps), number(rival), baseline.replace("_", " ")]
-        for name, crps, baseline, rival, verdict in shown.to_numpy()
+        for name, crps, baseline, rival, verdict, *_ in shown.to_numpy()
     ]
     section.parts.append(Table(["Series", "Verdict", "CRPS", "Baseline's CRPS", "Best baseline"], rows))
     return section
