@@ -1,12 +1,14 @@
 """Forecasts under a plan, and their causes."""
 
 import math
+import re
 import warnings
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
+from commands import ROOT
 
 import mordred
 from mordred import ConfigError, DataError, DataWarning
@@ -247,3 +249,28 @@ def test_the_commands_write_what_the_calls_return(forecaster, tmp_path, monkeypa
         assert main([command, "checkpoint=model.ckpt", "future=plan.csv", "output=plan.csv"]) == 2
     np.testing.assert_allclose(pd.read_csv("forecast.csv")["mean"], expected["mean"])
     np.testing.assert_allclose(pd.read_csv("explanation.csv").iloc[:, 2:], expected.iloc[:, 2:], atol=1e-9)
+
+
+def test_the_planning_pages_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, later = (ROOT / "docs/planning.md").read_text(), pd.Timedelta(days=280)
+    table = pd.concat(
+        [HISTORY.assign(store=store, day=HISTORY["day"] + later) for store in ("north", "south")]
+    )
+    ahead = table["day"] > "2024-04-07"
+    table[~ahead].to_csv("sales.csv", index=False)
+    table[ahead].drop(columns="sold").to_csv("plan.csv", index=False)
+    cutoffs = pd.to_datetime(["2024-03-03", "2024-03-17"])
+    old = [table[(table["day"] - time).dt.days.between(1, 14)].assign(cutoff=time) for time in cutoffs]
+    pd.concat(old).assign(mean=lambda rows: 1.5 * rows["sold"]).to_csv("old.csv", index=False)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names := {})
+    assert names["extra_units"] == pytest.approx(
+        0.8 * names["plan"].groupby("item").price.mean().sum() * 28, 0.15
+    )
+    assert names["ours"] < names["theirs"] == pytest.approx(0.5)
+    names["forecaster"].save("model.ckpt")
+    for command in re.findall(r"^mordred (.*)", page.replace("\\\n", ""), re.MULTILINE):
+        assert main(command.split()) == 0
+    assert pd.read_csv("trial/by_group.csv")["wape"].tolist() == pytest.approx(
+        names["by_store"]["wape"].tolist()
+    )
