@@ -160,6 +160,12 @@ def test_the_members_of_an_ensemble_lose_their_holidays():
     np.testing.assert_allclose(table["holidays"], 40 * (table["ds"] == HOLIDAYS[-1]), atol=4)
 
 
+def test_a_holiday_that_closes_the_shop_takes_all_its_sales():
+    history = HISTORY.assign(sold=HISTORY["sold"].mask(HISTORY["day"].isin(pd.to_datetime(HOLIDAYS)), 0))
+    table = mordred.fit(read(history), "smoothing", HORIZON, holidays=HOLIDAYS).explain(future=PLAN)
+    np.testing.assert_allclose(table[table["ds"] == HOLIDAYS[-1]]["holidays"], [-160, -60], atol=2)
+
+
 class Formula(Model):
     """Its mean is `formula` of the covariates: the known ones at each step, and the last of the past ones."""
 

@@ -40,6 +40,8 @@ def test_every_score_equals_a_reference():
         "rmse_median": rmse,
         "mae": mae,
         "mase": mae / 2,
+        "wape": mae / abs(Y).mean(),
+        "bias": (LOC.sum() - Y.sum()) / abs(Y).sum(),
         "smape": smape,
         "smape_mean": smape,
         "quantile_loss": 2 * np.mean(pinballs) / abs(Y).mean(),
