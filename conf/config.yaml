@@ -38,6 +38,8 @@ overwrite: false
 threads: null
 progress: true
 report: true
+title: null
+by: null
 objective: crps
 
 # Set by experiments.

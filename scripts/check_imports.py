@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "src"
-# Forecast.plot is only a convenience over a later layer.
-EXCEPTION = ("mordred.forecasting.forecast", "mordred.plots.")
+# Forecast.plot and Forecast.report are only conveniences over later layers.
+EXCEPTION = ("mordred.forecasting.forecast", ("mordred.plots.", "mordred.report.standalone"))
 
 
 def imports(path: Path, package: str) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,32 @@ def forgotten_subclasses():
     for key, subclass in list(subclasses._IMPORTED.items()):
         if key not in before and not subclasses.is_built_in(subclass):
             del subclasses._IMPORTED[key]
+
+
+@pytest.fixture(scope="module")
+def visit():
+    """Opens a file in Chromium. In the end no page may have logged anything, or asked for anything else."""
+    browsers, chromium = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    flags = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+    flags += ["--disable-component-update", "--disable-sync"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    messages, requests, files = [], [], []
+
+    def open_page(path):
+        page = browser.new_page(viewport={"width": 1280, "height": 800})
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: messages.append(message.text))
+        page.on("pageerror", lambda error: messages.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        files.append(path.as_uri())
+        page.goto(files[-1])
+        return page
+
+    with browsers.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield open_page
+        browser.close()
+    assert messages == []
+    assert [url for url in requests if not url.startswith("data:")] == files

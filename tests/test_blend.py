@@ -190,7 +190,7 @@ def test_the_summary_and_the_report_give_the_networks_share(tmp_path):
     assert 0 < share < 1 and f"a blend of {share:.0%} network + " in forecaster.summary
     backtest = mordred.backtest(forecaster, NOISY[:1600], origins=2)
     write_report(tmp_path / "report.html", backtest, None, title="", command="")
-    assert f"a blend of {share:.0%} network" in (tmp_path / "report.html").read_text()
+    assert f"a blend of {share:.0%} network" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

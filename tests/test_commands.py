@@ -185,13 +185,14 @@ def test_names_stay_text():
         "dataset.id=shop",
         "model=naive",
     ]
-    assert main([*command, *QUICK, "report=true", "output_dir=run ${y}"]) == 0
+    assert main([*command, *QUICK, "report=true", f"title={target}", "by=shop", "output_dir=run ${y}"]) == 0
     folder = Path("run ${y}")
     assert OmegaConf.load(folder / "config.yaml").dataset.target == target
     assert folders.read_config(folder)["dataset"]["target"] == target
     for name in ("forecast.csv", "backtest.csv"):
         assert set(pd.read_csv(folder / name)["unique_id"]) == {"'=1+1", "<b>$a^$"}
-    assert "<b>$a" not in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "<b>$a" not in page and f"<h1>{target}</h1>" in page and "Totals by shop" in page
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -498,7 +498,7 @@ def test_the_run_folder(run):
     assert pd.Timestamp(past["cutoff"][0]) == TIMES[319]
     events = pd.read_csv(run / "events.csv")
     assert not lacking(EVENT_COLUMNS, events) and not lacking("max min above below", events["kind"])
-    assert "<script" not in (run / "report.html").read_text(encoding="utf-8")
+    assert "default-src 'none'" in (run / "report.html").read_text(encoding="utf-8"), "it needs no network"
     assert any("val_loss" in log.read_text() for log in run.glob("logs/**/metrics.csv"))
     config = yaml.safe_load((run / "config.yaml").read_text(encoding="utf-8"))
     assert MODELS["Mordred"][1].items() <= config["model"].items() and not lacking(OPTIONS, config)

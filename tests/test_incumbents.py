@@ -233,4 +233,5 @@ def test_the_command_says_when_the_incumbent_wins(whole, tmp_path, monkeypatch, 
     assert record["baselines"]["old"]["scores"]["bias"] == pytest.approx(0.02)
     for name, rows in (("series", 3), ("step", HORIZON), ("group", 2)):
         np.testing.assert_allclose(pd.read_csv(f"out/by_{name}.csv")["wape_old"], [0.02] * rows)
+    assert "<strong>Worse than old</strong> old wins" in (tmp_path / "out/report.html").read_text("utf-8")
     assert main(["compare", "out"]) == 0

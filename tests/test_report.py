@@ -1,8 +1,6 @@
 """The run report: what it says, that odd data cannot break it, and how a browser shows it."""
 
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +9,7 @@ import pytest
 
 import mordred
 from mordred.evaluation.timing import score_timing
-from mordred.report import findings, wording
+from mordred.report import findings, pages, wording
 from mordred.report.findings import choose_examples
 from mordred.report.run import write_report
 
@@ -21,8 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
 NOISE = np.random.default_rng(0).standard_normal(600)
 WAVE = np.sin(2 * np.pi * np.arange(600) / 24)
 MARKUP = "<script>console.error('ran')</script> $\\x{$ 東京"
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET += ["--disable-component-update", "--disable-sync"]
+PLOTLY = pages.scripts()[0].text
 
 
 def run_of(data, model, horizon, **options):
@@ -38,10 +35,7 @@ def several():
     )
 
 
-def test_a_browser_shows_every_section_with_no_error_and_no_request(several, tmp_path):
-    browsers, chromium = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("Chromium is not installed")
+def test_a_browser_shows_every_section_with_no_error_and_no_request(several, visit, tmp_path):
     (result, forecast), path = several, tmp_path / "report.html"
     result.forecaster.predictors[0].model.learnt["curves"] = {
         "step": [1, 2],
@@ -51,37 +45,22 @@ def test_a_browser_shows_every_section_with_no_error_and_no_request(several, tmp
     write_report(
         path, result, forecast, title=MARKUP, command=MARKUP, warnings=[MARKUP], timing=score_timing(result)
     )
-    assert path.stat().st_size < 3_000_000
-    sandboxed = not (hasattr(os, "geteuid") and os.geteuid() == 0)
-    with browsers.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=chromium, args=QUIET + ["--no-sandbox"] * (not sandboxed)
-        )
-        for width in (1280, 360):
-            page, messages, requests = browser.new_page(viewport={"width": width, "height": 800}), [], []
-            page.on("console", lambda message, seen=messages: seen.append(message.text))
-            page.on("pageerror", lambda error, seen=messages: seen.append(str(error)))
-            page.on("request", lambda request, seen=requests: seen.append(request.url))
-            page.goto(path.as_uri())
-            assert [one.get_attribute("id") for one in page.locator("header, section").all()] == [
-                "summary", "forecast", "backtests", "surprises", "events", "accuracy", "series",
-                "calibration", "sources", "training", "command"
-            ]  # fmt: skip
-            for selector in ("h1", "pre", ".warning"):
-                assert page.locator(selector).first.inner_text() == MARKUP
-            assert MARKUP in page.inner_text("#series")
-            assert page.locator("script").count() == 0
-            assert all(
-                rank in page.inner_text("#backtests")
-                for rank in ("Best series", "Typical series", "Worst series")
-            )
-            drawn = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-            assert min(drawn) > 0
-            assert (max(drawn) < 1000) == (width == 360)
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert messages == []
-            assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
-        browser.close()
+    assert path.stat().st_size - len(PLOTLY) < 3_000_000
+    page = visit(path)
+    assert [one.get_attribute("id") for one in page.locator("header, section").all()] == [
+        "summary", "forecast", "attention", "trust", "distribution", "backtests", "surprises", "events",
+        "accuracy", "series", "calibration", "sources", "training", "command"
+    ]  # fmt: skip
+    for selector in ("h1", "pre", ".warning"):
+        assert page.locator(selector).first.inner_text() == MARKUP
+    assert MARKUP in page.text_content("#series")
+    assert all(f"{rank} series" in page.inner_text("#backtests") for rank in ("Best", "Typical", "Worst"))
+    assert page.locator("#chart .scatterlayer path").count() > 0
+    assert min(page.evaluate("[...document.images].map(image => image.naturalWidth)")) > 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1280
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.wait_for_function("() => [...document.images].every(image => image.naturalWidth < 1000)")
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
 @pytest.mark.parametrize(
@@ -99,8 +78,8 @@ def test_odd_data_still_gets_a_whole_report(values, horizon, future, tmp_path):
     write_report(
         path, result, forecast if future else None, title="t", command="c", timing=score_timing(result)
     )
-    text = re.sub(r"data:image[^\"]*", "", path.read_text(encoding="utf-8"))
-    assert ('id="forecast"' in text) == future
+    text = re.sub(r"data:image[^\"]*", "", path.read_text(encoding="utf-8").replace(PLOTLY, ""))
+    assert ('id="distribution"' in text) == future and ('"actual":' in text) != future
     assert 'id="calibration"' in text
     assert not re.search(r"\b(nan|inf|None|NaT)\b", text)
 

@@ -203,7 +203,7 @@ def test_the_commands(fitted, tmp_path, monkeypatch):
     assert main([*backtest, "output_dir=days"]) == 0
     record = json.loads((tmp_path / "days/metrics.json").read_text())
     assert record["total"]["coverage_90"] > 0.7 and record["energy_score"] > 0
-    assert "past forecasts of their total" in (tmp_path / "days/report.html").read_text()
+    assert "past forecasts of their total" in (tmp_path / "days/report.html").read_text(encoding="utf-8")
 
 
 def test_the_manuals_stock_example(tmp_path, monkeypatch):

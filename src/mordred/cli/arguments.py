@@ -94,8 +94,12 @@ def flag(text: str) -> bool:
     return bool(("false", "true").index(text.lower()))
 
 
+def column_names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip("[]").split(",")]
+
+
 def total(text: str) -> str | list[str]:
-    return text if text == "all" else [name.strip() for name in text.strip("[]").split(",")]
+    return text if text == "all" else column_names(text)
 
 
 def steps_or_duration(text: str) -> int | str:

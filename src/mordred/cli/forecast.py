@@ -4,7 +4,15 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
-from mordred.cli.arguments import FORECASTING, CommandLine, destination, flag, numbers, reading_settings
+from mordred.cli.arguments import (
+    FORECASTING,
+    CommandLine,
+    column_names,
+    destination,
+    flag,
+    numbers,
+    reading_settings,
+)
 from mordred.cli.console import collecting_warnings
 from mordred.errors import ConfigError
 from mordred.files import write_csv
@@ -22,6 +30,8 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
   quantiles     the table's levels, such as 0.025,0.5,0.975
   mc_dropout    false turns Monte Carlo dropout off, and true on; by default as in training
   output        the forecast table
+  report        where to write an interactive page of the forecast, such as week.html
+  title, by     the page's heading, and the id column or static covariate that it gives totals by
   probabilities where to write each step's bins and their chances
   uncertainty   where to write a network's aleatoric and epistemic variances
   events        where to write the times of peaks, troughs and crossings
@@ -32,12 +42,14 @@ _EXTRAS = ("probabilities", "uncertainty")
 def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
     kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "future": str}
+    kinds |= {"report": str, "title": str, "by": column_names}
     settings = CommandLine.parse(arguments).convert({**FORECASTING, **kinds}, "checkpoint")
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)
     events = destination(settings, "events", output.with_name("events.csv")) if wants_events else None
     extras = {key: destination(settings, key, output) for key in _EXTRAS if key in settings}
     named = {"output": output, **({"events": events} if events else {}), **extras}
+    named |= {"report": _report_path(settings)} if {"report", "title", "by"} & set(settings) else {}
     for (key, path), (other_key, other_path) in combinations(named.items(), 2):
         if path.resolve() == other_path.resolve():
             raise ConfigError(f"{key} and {other_key} name the same file. Give each its own.")
@@ -57,6 +69,11 @@ def run(arguments: list[str]) -> int:
         if "uncertainty" in extras:
             histories = replace(data or forecaster.history, series=forecast.histories)  # with the plan
             tables["uncertainty"] = forecaster.uncertainty(histories, horizon, seed=seed, mc_dropout=dropout)
+        if "report" in named:  # of the series and their steps, whatever the table sums
+            forecast.report(
+                named["report"], **{key: settings[key] for key in ("title", "by") if key in settings}
+            )
+            print(named["report"])
         if "total" in settings:
             forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
         if "resample" in settings:
@@ -70,3 +87,9 @@ def run(arguments: list[str]) -> int:
             write_csv(extras[key], table)
             print(extras[key])
     return 0
+
+
+def _report_path(settings: dict) -> Path:
+    if settings.get("report", "true").lower() in ("true", "false"):
+        raise ConfigError("report names the page to write, which title and by are for. Add report=week.html.")
+    return destination(settings, "report", Path("report.html"))

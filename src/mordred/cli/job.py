@@ -12,6 +12,7 @@ import torch
 
 from mordred import configs
 from mordred.cli import folders, trackers
+from mordred.cli.arguments import column_names
 from mordred.cli.console import say
 from mordred.cli.results import write_results
 from mordred.cli.settings import check_settings, dataset_name, split_sizes
@@ -26,7 +27,7 @@ from mordred.data.splits import split_panel
 from mordred.errors import ConfigError, MordredError, UnsupportedError
 from mordred.evaluation import backtest
 from mordred.files import write_csv
-from mordred.forecasting import fine_tuning, planning, tracking
+from mordred.forecasting import aggregation, fine_tuning, planning, tracking
 from mordred.forecasting.fitting import Fitter
 from mordred.forecasting.forecast import events_table
 from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
@@ -71,6 +72,11 @@ class Job:
             self.panel, self.split.validation_end, self.horizon, config["origins"]
         )
         planning.check_future(self.panel, self.horizon)
+        self.title, by = None if config["title"] is None else str(config["title"]), config["by"]
+        self.by = column_names(by) if isinstance(by, str) else by
+        aggregation.groups(
+            self.panel.series[:1], self.panel.schema.id_columns, self.by
+        )  # a wrong name fails now
         self.checksum = self.panel.checksum()
         if config.get("data_checksum", self.checksum) != self.checksum:
             raise ConfigError("The data has changed since the run began. Start a new run, or use init_from=.")
@@ -111,7 +117,9 @@ class Job:
             split = {name: ends.tolist() for name, ends in vars(self.split).items()}
             record = {"dataset": self.dataset_name, "command": self.config["command"], "split": split}
             record |= {"settings": self.settings(), "seconds": seconds}
-            write_results(folder, result, forecast, record, warned, self.config["report"])
+            write_results(
+                folder, result, forecast, record, warned, self.config["report"], self.title, self.by
+            )
             described = trackers.run_settings(stored, folder)
             tracking.log_fit(fitter.control.trainer, forecaster, described, result.metrics)
         return result

@@ -13,8 +13,8 @@ from mordred.errors import ConfigError
 
 GROUPS = ("model", "dataset", "strategy", "trainer", "logger", "callbacks", "experiment")
 COLUMNS = tuple(f"dataset.{key}" for key in ("time", "target", "id", "covariates", "future", "static"))
-_PATHS = ("dataset.path", "output_dir", "init_from")
-_TEXTS = (*_PATHS, *COLUMNS, "dataset.sheet", "dataset.decimal", "dataset.timezone", "trainer.max_time")
+_VERBATIM = ("dataset.path", "output_dir", "init_from", "title", "by")  # text, even if it is a number
+_TEXTS = (*_VERBATIM, *COLUMNS, "dataset.sheet", "dataset.decimal", "dataset.timezone", "trainer.max_time")
 
 
 def overrides(line: CommandLine, sweeping: bool = False) -> list[str]:
@@ -55,7 +55,7 @@ def _check_group(group: str, value: str, sweeping: bool) -> None:
 def _value(key: str, value: str, sweeping: bool) -> str:
     if key == "dataset.exclude" and value != "null":
         return _nested(exclusions(value))
-    if key not in _TEXTS or value == "null" or (key not in _PATHS and re.fullmatch(r"\d+(\.\d+)?", value)):
+    if key not in _TEXTS or value == "null" or (key not in _VERBATIM and re.fullmatch(r"\d+(\.\d+)?", value)):
         return value
     if key == "trainer.max_time" and value.startswith("{"):
         return value

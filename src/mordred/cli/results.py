@@ -27,14 +27,16 @@ def write_results(
     record: dict[str, Any],
     warnings: list[str],
     report: bool = True,
+    title: str | None = None,
+    by: list[str] | None = None,
 ) -> None:
     """`record` has dataset, command, settings and split, and whatever else metrics.json should hold."""
     forecaster, origins, panel = backtest.forecaster, backtest.origins, backtest.panel
     write_csv(folder / "backtest.csv", backtest.to_frame())
     timing, total = score_timing(backtest), backtest.of_total()
     joint = backtest if backtest.common else total
-    title = f"{forecaster.name} on {record['dataset']}"
-    heading = {"title": title, "command": record["command"], "warnings": warnings}
+    title = title or f"{forecaster.name} on {record['dataset']}"
+    heading = {"title": title, "by": by, "command": record["command"], "warnings": warnings}
     if report:
         write_report(folder / "report.html", backtest, forecast, timing=timing, total=total, **heading)
     if doubt := shortfall(backtest):  # the report has it among its verdicts

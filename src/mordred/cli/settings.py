@@ -65,7 +65,7 @@ def resumed(place: Path, asked: dict[str, Any], typed: set[str]) -> dict[str, An
         value = now.get(path[-1])
         if key == "output_dir":
             value = str(Path(str(value)).expanduser().resolve())
-        if path[0] in (*_BUILT, "threads", "progress", "report") or key == "dataset.path":
+        if path[0] in (*_BUILT, "threads", "progress", "report", "title", "by") or key == "dataset.path":
             was[path[-1]] = value
         elif was.get(path[-1]) != value:
             raise ConfigError(

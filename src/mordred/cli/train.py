@@ -25,6 +25,7 @@ Trains, scores on the end of the data, forecasts past it, and writes a run folde
   trainer.NAME                               Lightning's: max_steps, max_epochs, max_time, accelerator
   logger=, callbacks=                        Lightning's: logger=csv callbacks=[learning_rate,checkpoint]
   events.above, events.below                 thresholds for events.csv
+  title, by                                  the report's heading, and the column that it gives totals by
   output_dir, overwrite                      the run folder; by default a new one under outputs/
   resume=RUN, init_from=CKPT, refit=false    go on with a stopped run; fine-tune; skip the fit on all the data
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,16 @@ from mordred.scoring import LEVELS, check_probabilities, quantile_column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a forecast was made, so that its report can test and explain it."""
+
+    forecaster: Any
+    samples: int
+    seed: int
+    doubts: Sequence[str] = ()
 
 
 class Forecast:
@@ -47,6 +58,10 @@ class Forecast:
         self.sources = prediction.sources
         self.histories = tuple(histories)
         self.id_columns, self.joint = tuple(id_columns), joint
+        self.provenance: Provenance | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"provenance": None}  # a copy does not carry the model along
 
     def __repr__(self) -> str:
         return f"Forecast({len(self.ids)} series, horizon={self.horizon}, samples={self.all_paths.shape[1]})"
@@ -58,7 +73,9 @@ class Forecast:
         row = self.ids.index(str(series_id))
         sources = None if self.sources is None else self.sources[row : row + 1]
         prediction = Prediction(self.marginals.row(row), self.all_paths[row : row + 1], sources)
-        return Forecast(prediction, self.histories[row : row + 1], self.id_columns)
+        single = Forecast(prediction, self.histories[row : row + 1], self.id_columns)
+        single.provenance = self.provenance and replace(self.provenance, doubts=())
+        return single
 
     @property
     def ids(self) -> list[str]:
@@ -270,6 +287,22 @@ class Forecast:
         from mordred.plots.forecasts import fan_chart
 
         return fan_chart(self, truth, history=history, paths=paths)
+
+    def report(
+        self, path: str | os.PathLike[str], title: str = "Forecast", by: str | Sequence[str] | None = None
+    ) -> None:
+        """Write an interactive page of this forecast: one HTML file, which needs no network.
+
+        It tests the forecaster on its history and works out the causes, so it takes several forecasts' time.
+
+        Args:
+            path: The file. One that exists is replaced.
+            title: The page's heading.
+            by: An id column or a static covariate, or a list of them, to give totals by.
+        """
+        from mordred.report.standalone import write_forecast_report
+
+        write_forecast_report(path, self, title, by)
 
     def _repr_png_(self) -> bytes:
         from mordred.plots.canvas import as_png

@@ -24,7 +24,7 @@ from mordred.data.splits import Origins, split_panel
 from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
 from mordred.events.rhythm import HISTORY
 from mordred.forecasting import adopting, cautions, ensemble, explanation, surprise, uncertainty, updating
-from mordred.forecasting.forecast import Forecast
+from mordred.forecasting.forecast import Forecast, Provenance
 from mordred.forecasting.options import Options, Recipe, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
 from mordred.forecasting.stream import Stream
@@ -144,7 +144,9 @@ class Forecaster:
         doubts += blanks_ahead(panel, self.predictors[0].pipeline.features.future, horizon)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
-        return self.as_forecast(prediction, panel)
+        forecast = self.as_forecast(prediction, panel)
+        forecast.provenance = Provenance(self, samples, seed, doubts)
+        return forecast
 
     def explain(
         self,

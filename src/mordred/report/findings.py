@@ -44,6 +44,14 @@ def accuracy(backtest: Backtest) -> Finding:
     return Finding(*_VERDICTS[backtest.verdict], f"{detail} {miss}")
 
 
+def incumbents(backtest: Backtest) -> list[Finding]:
+    openings = {"better": "Better than", "level": "Level with", "worse": "Worse than"}
+    return [
+        Finding(_VERDICTS[verdict][0], f"{openings[verdict]} {name}", text)
+        for name, (verdict, text) in backtest.comparisons.items()
+    ]
+
+
 def shortfall(backtest: Backtest) -> str | None:
     """A warning if the model did not beat the baselines. A baseline need only match itself."""
     name, best = backtest.forecaster.name, backtest.best_baseline

@@ -1,11 +1,16 @@
-"""Self-contained HTML pages from the templates, with their figures inside."""
+"""Self-contained HTML pages from the templates, with their figures and scripts inside."""
 
 import base64
+import hashlib
 import io
+import json
 import warnings
 from dataclasses import dataclass
+from functools import cache
+from importlib import resources
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from mordred.plots import canvas
@@ -22,8 +27,29 @@ _ENVIRONMENT = Environment(
 
 def render(template: str, **context: object) -> str:
     """Every value is escaped. In a template, `figure | inline_image` is the `src` of an image."""
-    _ENVIRONMENT.filters["inline_image"] = inline_image
+    _ENVIRONMENT.filters |= {"inline_image": inline_image, "as_json": as_json}
     return _ENVIRONMENT.get_template(template).render(context)
+
+
+def as_json(content: object) -> Markup:
+    """Safe inside a script element, which only "<" can end."""
+    return Markup(json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"))
+
+
+@dataclass(frozen=True)
+class Script:
+    text: Markup
+    digest: Markup  # the page's policy lets only scripts with these run
+
+
+@cache
+def scripts() -> list[Script]:
+    """Plotly's, from its installed package, and then ours."""
+    templates = resources.files("mordred.report") / "templates"
+    files = [resources.files("plotly") / "package_data/plotly.min.js"]
+    texts = [file.read_text("utf-8") for file in (*files, templates / "charts.js", templates / "explorer.js")]
+    digests = [base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in texts]
+    return [Script(Markup(t), Markup(f"'sha256-{d}'")) for t, d in zip(texts, digests, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -1,91 +1,139 @@
-"""`report.html`: one run's forecast, and how far to trust it."""
+"""The report: a forecast, and how far to trust it, in one page that needs no network."""
 
 import os
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from mordred.evaluation.backtest import Backtest
 from mordred.evaluation.timing import TimingScore
 from mordred.files import write_text
 from mordred.forecasting.forecast import Forecast
-from mordred.report import findings, sections, surprises
-from mordred.report.findings import Example, choose_examples
-from mordred.report.pages import render
-from mordred.report.wording import counted, moment, span
+from mordred.report import findings, pages, sections, surprises
+from mordred.report.chart_data import ChartData
+from mordred.report.outlook import Outlook
+from mordred.report.overview import MOST_SERIES, Overview, overview
+from mordred.report.wording import counted, data_warnings, moment, number, span
 
 _MOST_WARNINGS = 20
 
 
+@dataclass(frozen=True)
+class Flagged:
+    name: str
+    reasons: list[str]
+    outlook: Outlook | None = None  # None if it has no forecast
+
+
 def write_report(
     path: str | os.PathLike[str],
-    backtest: Backtest,
+    backtest: Backtest | None,
     forecast: Forecast | None,
     *,
     title: str,
-    command: str,
+    command: str = "",
+    by: str | Sequence[str] | None = None,
     warnings: Sequence[str] = (),
     timing: TimingScore | None = None,
     total: Backtest | None = None,
+    untested: str = "It has too little history to be tested.",
+    remark: str = "",
 ) -> None:
-    """`forecast` is the real future, if any. `timing` is from `score_timing`, `total` from `of_total`."""
-    examples = choose_examples(backtest)
-    futures = {} if forecast is None else _futures(forecast, backtest, examples)
-    name, ahead = next(iter(futures.items()), ("", None))
-    body = [sections.future(futures)] if futures else []
-    body += [sections.total(total, forecast, len(backtest.panel))] if total else []
-    body += [
-        sections.backtests(backtest, examples),
-        surprises.section(backtest, int(backtest.origins.series[examples[0].row])),
-        sections.events(backtest, timing, name, ahead),
-        sections.accuracy(backtest),
-        sections.each_series(backtest),
-        sections.calibration(backtest),
-        sections.sources(backtest.forecast_at(examples[0].row) if ahead is None else ahead, name),
-        sections.training(backtest),
+    """`forecast` is the real future, if any. `timing` is from `score_timing`, and `total` from `of_total`.
+
+    `untested` says why a series has no past errors, and `remark` goes under the headlines.
+    """
+    with data_warnings() as of_totals:
+        view = overview(forecast, backtest, by, untested)
+    view.notes += [remark] * bool(remark)
+    left_out: Mapping[str, str] = {}
+    attention = [Flagged(name, [f"It has no forecast. {why}"]) for name, why in left_out.items()][
+        :MOST_SERIES
     ]
-    verdicts = [findings.accuracy(backtest), findings.intervals(backtest)]
-    cautions = list(dict.fromkeys([*warnings, *backtest.panel.warnings, *findings.thin_evidence(backtest)]))
+    attention += [Flagged(outlook.name, outlook.reasons, outlook) for outlook in view.flagged]
+
+    cautions, verdicts, facts = [*warnings, *of_totals], [], {}
+    if backtest is not None:
+        cautions += [*backtest.panel.warnings, *findings.thin_evidence(backtest)]
+        verdicts = [*findings.incumbents(backtest), findings.accuracy(backtest), findings.intervals(backtest)]
+        verdicts += [findings.event_times(timing)] if timing else []
+        facts = {"Data": backtest.panel.summary, "Model": backtest.forecaster.summary}
+        facts["Tests"] = " ".join(backtest.remarks)
+    cautions = list(dict.fromkeys(cautions))
+    summary = _attention_summary(view.flagged_count + len(left_out), len(cautions))
     if len(cautions) > _MOST_WARNINGS:
         cautions[_MOST_WARNINGS:] = [f"And {counted(len(cautions) - _MOST_WARNINGS, 'more warning')}."]
-    page = render(
+    page = pages.render(
         "run.html",
         title=title,
-        lead=_lead(backtest, forecast),
-        findings=verdicts + ([findings.event_times(timing)] if timing else []),
+        lead=_lead(view, backtest, forecast),
+        view=view,
+        by=by if isinstance(by, str) else " and ".join(by or ()),
+        attention=attention,
+        attention_summary=summary,
         warnings=cautions,
-        data=backtest.panel.summary,
-        model=backtest.forecaster.summary,
-        sections=[section for section in body if section.parts],
+        findings=verdicts,
+        facts=facts,
+        sections=[section for section in _analysis(backtest, forecast, timing, total) if section.parts],
         command=command,
+        index=[_index_entry(outlook, view) for outlook in view.outlooks],
+        charts=ChartData(view.outlooks, view.additive, view.describe),
+        scripts=pages.scripts(),
     )
     write_text(path, page)
 
 
-def _futures(forecast: Forecast, backtest: Backtest, examples: list[Example]) -> dict[str, Forecast]:
-    """The forecasts of the series that the backtests show, by the words that introduce them."""
-    ids = forecast.ids
-    if len(ids) == 1:
-        return {"": forecast}
-    ranks = {backtest.history_at(example.row).id: example.rank for example in examples}
-    if len(ranks) == 1 or not set(ranks) <= set(ids):
-        return {f"Series {name}. ": forecast[name] for name in ids[:3]}
-    return {f"{rank} series: {name}. ": forecast[name] for name, rank in ranks.items()}
+def _analysis(
+    backtest: Backtest | None, forecast: Forecast | None, timing: TimingScore | None, total: Backtest | None
+) -> list[sections.Section]:
+    """Where one series is drawn, it is the one whose past errors are typical."""
+    if backtest is None:
+        assert forecast is not None
+        name, first = sections.introduced(forecast, forecast.ids[0])
+        return [sections.distribution(first, name), sections.sources(first, name)]
+    examples = findings.choose_examples(backtest)
+    typical = examples[0].row
+    name, ahead = sections.introduced(forecast, backtest.history_at(typical).id) if forecast else ("", None)
+    return [
+        *([sections.distribution(ahead, name)] if ahead else []),
+        *([sections.total(total, len(backtest.panel))] if total else []),
+        sections.backtests(backtest, examples),
+        surprises.section(backtest, int(backtest.origins.series[typical])),
+        sections.events(backtest, timing, name, ahead),
+        sections.accuracy(backtest),
+        sections.each_series(backtest),
+        sections.calibration(backtest),
+        sections.sources(ahead or backtest.forecast_at(typical), name),
+        sections.training(backtest),
+    ]
 
 
-def _lead(backtest: Backtest, forecast: Forecast | None) -> str:
-    panel, name = backtest.panel, backtest.forecaster.name
-    clock, past = panel.series[0].clock, counted(len(backtest.origins), "past forecast")
-    count = len(np.unique(backtest.origins.series) if forecast is None else forecast.ids)
-    lone = "one series" if panel.ids == ["y"] else f"“{panel.ids[0]}”"
-    subject = counted(count, "series") if len(panel) > 1 else lone
+def _index_entry(outlook: Outlook, view: Overview) -> dict[str, object]:
+    """What the search needs."""
+    summary = number(outlook.expected) if view.additive and outlook.actual is None else ""
+    entry = {"kind": outlook.kind, "name": outlook.name, "summary": summary, "flagged": bool(outlook.reasons)}
+    if outlook is view.total:
+        entry["label"] = f"All {counted(len(outlook.members), 'series')}"
+    elif view.count == 1 and outlook.name == "y":  # what an array is called
+        entry["label"] = "History and forecast"
+    return entry
+
+
+def _attention_summary(series: int, warnings: int) -> str:
+    phrases = [f"{series:,} series need{'s' * (series == 1)} a look"] * bool(series)
+    return ", with ".join(phrases + [counted(warnings, "warning")] * bool(warnings)) or "Nothing needs a look"
+
+
+def _lead(view: Overview, backtest: Backtest | None, forecast: Forecast | None) -> str:
+    first = view.outlooks[0]
+    lone = "one series" if first.name == "y" else f"“{first.name}”"
+    subject = counted(view.count, "series") if view.count > 1 else lone
+    period = span(first.horizon, first.history.clock)
     if forecast is None:
-        return f"A test of the {name} model on {subject}: {past}, each {span(backtest.horizon, clock)} ahead."
-    first = forecast.histories[0]
-    start, end = moment(first.clock, len(first)), moment(first.clock, len(first) + forecast.horizon - 1)
-    aligned = len({history.clock.shifted(len(history)) for history in forecast.histories}) == 1
-    dates = "" if not aligned else f", for {start}" if forecast.horizon == 1 else f", from {start} to {end}"
-    return (
-        f"A forecast of {subject}, {span(forecast.horizon, clock)} ahead{dates}, by the {name} model. "
-        f"It was checked by comparing {past} with what happened."
-    )
+        assert backtest is not None
+        tests = counted(len(backtest.origins), "past forecast")
+        return f"A test of the {backtest.forecaster.name} model on {subject}: {tests}, each {period} ahead."
+    start, end = moment(first.start, 0), moment(first.start, first.horizon - 1)
+    starts = {history.clock.shifted(len(history)) for history in forecast.histories}
+    dates = f", for {start}" if first.horizon == 1 else f", from {start} to {end}"
+    aligned = len(starts) == 1 or (view.total is not None and first.start.timed)
+    return f"A forecast of {subject}, {period} ahead{dates * aligned}."

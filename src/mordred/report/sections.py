@@ -1,6 +1,5 @@
-"""The sections of a run's report, below its summary."""
+"""The analyst's sections of the report."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mordred import plots
-from mordred.errors import DataError, DataWarning
+from mordred.errors import DataError
 from mordred.evaluation.backtest import Backtest
 from mordred.evaluation.timing import TimingScore
 from mordred.events.rhythm import rhythm_of
@@ -45,36 +44,24 @@ class Section:
         self.parts.append(picture(figure, caption))
 
 
-def future(forecasts: dict[str, Forecast]) -> Section:
-    """`forecasts` hold one series each, by the words that introduce them."""
-    name, first = next(iter(forecasts.items()))
-    introduction = "The dark band should hold half of the coming values, and the light band nine in ten."
-    section = Section("forecast", "The forecast", [introduction])
-    caption = f"{name}The median, its intervals, and three sample paths: ways that it could go."
-    section.draw(plots.fan_chart(first, paths=3), caption)
-    section.draw(plots.density_map(first), f"{name}The whole distribution. {_HEAT_MAP}")
-    steps = np.unique(np.linspace(0, first.horizon - 1, _TABLE_ROWS).round().astype(np.int64))
-    times = moments(first.times(0)[steps], first.histories[0].clock, brief=True)
-    values = first.quantile([0.5, 0.05, 0.95])[:, steps].T
-    rows = [
-        [time, *(number(x, row[2] - row[1]) for x in row)] for time, row in zip(times, values, strict=True)
-    ]
-    section.parts.append(Table(["When", "Median", "Low (5%)", "High (95%)"], rows))
-    others = [
-        picture(_narrow(plots.fan_chart(forecast)), label) for label, forecast in list(forecasts.items())[1:]
-    ]
-    section.parts.extend([others] if others else [])
+def introduced(forecast: Forecast, name: str) -> tuple[str, Forecast]:
+    """The words that start a caption of one series, and its forecast. Without `name`, it takes the first."""
+    if len(forecast.ids) == 1:
+        return "", forecast
+    name = name if name in forecast.ids else forecast.ids[0]
+    return f"Series {name}. ", forecast[name]
+
+
+def distribution(forecast: Forecast, name: str) -> Section:
+    section = Section("distribution", "The whole distribution")
+    section.draw(plots.density_map(forecast), f"{name}The chance of each value at each step. {_HEAT_MAP}")
     return section
 
 
-def total(backtest: Backtest, forecast: Forecast | None, series: int) -> Section:
-    """`backtest` is of the sum over the series. `forecast` is of each of them."""
+def total(backtest: Backtest, series: int) -> Section:
+    """`backtest` is of the sum over the series."""
     section, verdict = Section("total", "The total"), intervals(backtest)
     tested = len(backtest.common.panel) if backtest.common else series
-    if forecast is not None:
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            chart = plots.fan_chart(forecast.total())
-        section.draw(chart, f"The sum of all {counted(series, 'series')}.")
     whose = "their total" if tested == series else f"the total of the {tested:,} with enough history"
     tests = counted(len(backtest.origins), "past forecast")
     notes = [f"There are {counted(series, 'series')}.", f"{verdict.headline} in {tests} of {whose}."]

@@ -1,15 +1,27 @@
 """Numbers, times and spans as a reader would write them."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
 from mordred.data.clock import Clock
+from mordred.errors import DataWarning
 
 _UNITS = (("year", 31_556_952), ("month", 2_629_746), ("week", 604_800), ("day", 86_400))
 _UNITS_OF_A_DAY = (("hour", 3600), ("minute", 60), ("second", 1))
+
+
+@contextmanager
+def data_warnings() -> Iterator[list[str]]:
+    """The text of the block's warnings about the data, once it has ended. They go to the page alone."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        yield messages
+    messages += [str(warning.message) for warning in caught or () if warning.category is DataWarning]
 
 
 def counted(count: int, noun: str) -> str:
@@ -34,6 +46,16 @@ def percent(share: float) -> str:
     return "over 99%" if 0.995 <= share < 1 else "under 1%" if 0 < share <= 0.005 else f"{share:,.0%}"
 
 
+def fine_percent(share: float) -> str:
+    """With a decimal below 10%."""
+    return f"{share:,.{1 if abs(share) < 0.0995 else 0}%}" if math.isfinite(share) else "–"
+
+
+def signed_percent(share: float) -> str:
+    size = fine_percent(abs(share))
+    return size if size in ("–", "0.0%") else f"{'+' if share > 0 else '−'}{size}"
+
+
 def chance(share: float) -> str:
     """A share of sample paths, which cannot show that something is certain or impossible."""
     return percent(min(max(share, 0.001), 0.999))
@@ -56,11 +78,17 @@ def moment(clock: Clock, position: int) -> str:
     return moments(clock.at(np.array([position])), clock)[0]
 
 
-def span(steps: int, clock: Clock) -> str:
-    """In the clock's unit where a step is exactly one of them: "48 hours"."""
+def step_name(clock: Clock) -> str:
+    """The clock's unit where a step is exactly one of them, such as "hour", and otherwise "step"."""
     for unit, seconds in (*_UNITS, *_UNITS_OF_A_DAY):
         if clock.step_seconds and math.isclose(clock.step_seconds, seconds):
-            return counted(steps, unit)
-    if clock.rate:
+            return unit
+    return "step"
+
+
+def span(steps: int, clock: Clock) -> str:
+    """Such as "48 hours"."""
+    unit = step_name(clock)
+    if unit == "step" and clock.rate:
         return f"{number(steps / clock.rate)} second{'s' * (steps != clock.rate)}"
-    return counted(steps, "step")
+    return counted(steps, unit)
