@@ -82,6 +82,8 @@ class Panel:
     schema: Schema = field(default_factory=Schema)
     summary: str = ""
     warnings: tuple[str, ...] = ()
+    # After `select`, all the series that these were chosen from, since one may inform another's forecast.
+    siblings: tuple[Series, ...] = ()
 
     def __len__(self) -> int:
         return len(self.series)
@@ -105,7 +107,8 @@ class Panel:
         return len(self) == 1 and self.schema.id is None and len(self.schema.target) <= 1
 
     def select(self, indices: list[int]) -> Panel:
-        return replace(self, series=tuple(self.series[index] for index in indices))
+        chosen = tuple(self.series[index] for index in indices)
+        return replace(self, series=chosen, siblings=self.siblings or self.series)
 
     def with_covariates(self, kinds: Sequence[str]) -> Panel:
         """Without the covariates of any other kind than these, of "past", "future" and "static"."""
@@ -115,7 +118,7 @@ class Panel:
     def head(self, ends: np.ndarray) -> Panel:
         """Each series up to its entry in `ends`."""
         cuts = zip(self.series, ends.tolist(), strict=True)
-        return replace(self, series=tuple(series.cut(0, end) for series, end in cuts))
+        return replace(self, series=tuple(series.cut(0, end) for series, end in cuts), siblings=())
 
     def checksum(self) -> str:
         """A digest of the content, whatever file format it came from."""

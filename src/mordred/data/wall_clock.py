@@ -62,7 +62,11 @@ def _steady_ticks(clock: CalendarClock, count: int) -> np.ndarray:
 
 def on_wall_clock(panel: Panel) -> Panel:
     """The series with a row for each step of the wall clock. One whose clocks never change stays as it is."""
-    return replace(panel, series=tuple(map(_retimed, panel.series)))
+    retimed = {series: _retimed(series) for series in {*panel.series, *panel.siblings}}
+    chosen, siblings = (
+        tuple(retimed[series] for series in group) for group in (panel.series, panel.siblings)
+    )
+    return replace(panel, series=chosen, siblings=siblings)
 
 
 def split_on_wall_clock(panel: Panel, split: Split) -> Split:

@@ -69,7 +69,8 @@ class Ensemble(Predictor):
     def summary(self, horizon: int, per_series: bool) -> str:
         habits = [*replace(self.bounds, non_negative=False).remarks, *self.pipeline.remarks]
         plan = ", ".join([f"horizon {horizon}", *habits])
-        return f"{plan}; {'a choice for each series' if per_series else self._explanation}"
+        choice = "a choice for each series" if per_series else self._explanation
+        return "; ".join([plan, choice, *self.remarks])
 
     @property
     def _explanation(self) -> str:

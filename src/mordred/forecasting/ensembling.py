@@ -75,6 +75,7 @@ def _fit_member(model: Model, name: str, shared: Plan, options: Options, control
     plan = planning.plan(model, panel, shared.split, options, shared.description)
     unrounded = replace(plan.bounds, whole=False)  # only their combination is rounded
     plan = replace(plan, windows=shared.windows, adjustments=shared.adjustments, bounds=unrounded)
+    model.follows_leaders = False  # the ensemble does, once
     predictor = plan.predictor(model)
     steps.train(predictor, plan, control)
     fitted = steps.adjust(predictor, plan, steps.hold_out(predictor, plan))

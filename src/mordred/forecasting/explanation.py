@@ -15,7 +15,7 @@ import pandas as pd
 
 from mordred.data.clock import SECOND, YEAR
 from mordred.data.encoded import Encoded
-from mordred.data.panel import Panel, Schema, Series
+from mordred.data.panel import Panel, Series
 from mordred.data.pipeline import Pipeline, Placement
 from mordred.data.reading.plans import covariate_columns
 from mordred.data.splits import Origins
@@ -45,10 +45,11 @@ class Cause:
 
 
 def explain(
-    forecaster: Explainable, forecast: Forecast, schema: Schema, samples: int, seed: int
+    forecaster: Explainable, forecast: Forecast, data: Panel, samples: int, seed: int
 ) -> pd.DataFrame:
-    """The table of `Forecaster.explain`, for a forecast that it made with these samples and this seed."""
-    panel, first = Panel(forecast.histories, schema), forecast.histories[0]
+    """The table of `Forecaster.explain`, for its forecast of `data` with these samples and this seed."""
+    schema, first = data.schema, forecast.histories[0]
+    panel = Panel(forecast.histories, schema, siblings=data.siblings or data.series)
     causes = [
         Cause(name, kind, columns)
         for kind, names in (("future", first.future), ("past", first.past))

@@ -172,7 +172,7 @@ class Forecaster:
         panel = self.history if history is None else self.read(history)
         forecast = forecaster.forecast(None if history is None else panel, horizon, samples, seed, **options)
         _, samples, seed = self.resolve(1, samples, seed, 1)
-        return explanation.explain(forecaster, forecast, panel.schema, samples, seed)
+        return explanation.explain(forecaster, forecast, panel, samples, seed)
 
     def _with_dropout(self, active: bool | None) -> Forecaster:
         """A copy that shares the weights, so that other threads' forecasts stay as they are."""

@@ -25,6 +25,7 @@ class Auto(Model):
         covariates=COVARIATES, window_scaling=True, holidays=True, trains_networks=True, keeps_habits=True
     )
     least_training = 2
+    follows_leaders = True
 
     @dataclass(frozen=True)
     class Settings:

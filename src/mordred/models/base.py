@@ -139,6 +139,7 @@ class Model:
     capabilities: Capabilities = Capabilities()
     least_training = LEAST_TRAINING  # values in the longest series
     pools_series = False  # whether all series teach one set of weights, so that many short ones will do
+    follows_leaders = False  # whether other series may move its forecasts, where validation shows a gain
     neural = False  # whether it is a LightningModule
 
     @dataclass(frozen=True)

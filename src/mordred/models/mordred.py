@@ -165,6 +165,7 @@ class Mordred(StepwiseModel):
             settings = {"epoch_batches": StepwiseModel.Settings.epoch_batches} | settings
         super().__init__(**settings)
         self.capabilities = self._capabilities(table=False)
+        self.follows_leaders = self.patched
 
     @property
     def patched(self) -> bool:

@@ -34,6 +34,7 @@ class Smoothing(Model):
 
     capabilities = Capabilities(covariates=("future",), calendar=True, dates=True, keeps_habits=True)
     least_training = 2
+    follows_leaders = True
 
     def learn(self, data: Encoded, split: Split) -> None:
         ends = split.train_end

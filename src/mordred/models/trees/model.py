@@ -41,6 +41,7 @@ class BoostedTrees(Model):
         keeps_habits=True,
     )
     pools_series = True
+    follows_leaders = True
 
     @dataclass(frozen=True)
     class Settings:
