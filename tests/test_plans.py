@@ -106,6 +106,12 @@ def test_a_faulty_plan_is_refused(forecaster, plan, message):
         forecaster.forecast(future=plan)
 
 
+def test_a_plan_may_hold_a_single_step(forecaster, planned):
+    with warnings.catch_warnings(action="error"):
+        forecast = forecaster.forecast(horizon=1, future=PLAN[PLAN["day"] == DAYS[-HORIZON]])
+    np.testing.assert_array_equal(forecast.mean, planned.forecast(horizon=1).mean)
+
+
 def test_a_plan_for_an_unknown_series_is_named(forecaster):
     with pytest.warns(DataWarning, match="without a history.*'ham'"):
         assert len(forecaster.forecast(future=sales(("tea", "jam", "ham"))[1]).ids) == 2
@@ -162,8 +168,9 @@ def test_the_members_of_an_ensemble_lose_their_holidays():
 
 def test_a_holiday_that_closes_the_shop_takes_all_its_sales():
     history = HISTORY.assign(sold=HISTORY["sold"].mask(HISTORY["day"].isin(pd.to_datetime(HOLIDAYS)), 0))
-    table = mordred.fit(read(history), "smoothing", HORIZON, holidays=HOLIDAYS).explain(future=PLAN)
-    np.testing.assert_allclose(table[table["ds"] == HOLIDAYS[-1]]["holidays"], [-160, -60], atol=2)
+    holidays = {"jam": HOLIDAYS, "tea": HOLIDAYS[:-1]}
+    table = mordred.fit(read(history), "smoothing", HORIZON, holidays=holidays).explain(future=PLAN)
+    np.testing.assert_allclose(table[table["ds"] == HOLIDAYS[-1]]["holidays"], [-160, 0], atol=2)
 
 
 class Formula(Model):

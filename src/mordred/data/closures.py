@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from mordred.data.clock import Clock
-from mordred.data.holidays import Holidays, holiday_columns
+from mordred.data.holidays import DaysOff, holiday_columns
 from mordred.data.panel import Series
 from mordred.data.summaries import observed, padded
 
@@ -13,7 +13,7 @@ Closure = tuple[str | None, float]  # a covariate and its value. None stands for
 _CHANCE = 1e-4  # that an open series is 0 on all those occasions
 
 
-def find_closures(series: Series, names: list[str], holidays: Holidays | None) -> list[Closure]:
+def find_closures(series: Series, names: list[str], holidays: DaysOff | None) -> list[Closure]:
     """Those that the series has always kept. `names` are the known future covariates to try."""
     zero, seen = series.values == 0, np.isfinite(series.values)
     if not zero.any():
@@ -35,7 +35,7 @@ def find_closures(series: Series, names: list[str], holidays: Holidays | None) -
     return closures
 
 
-def unbroken(closures: list[Closure], series: Series, holidays: Holidays | None) -> list[Closure]:
+def unbroken(closures: list[Closure], series: Series, holidays: DaysOff | None) -> list[Closure]:
     """Those on whose rows the series has only been 0 or missing."""
     if not closures or not len(series):
         return closures
@@ -57,5 +57,5 @@ def described(closure: Closure) -> str:
 
 
 @lru_cache(maxsize=16)  # many series share their dates
-def _holiday_flags(holidays: Holidays | None, clock: Clock, count: int) -> np.ndarray:
+def _holiday_flags(holidays: DaysOff | None, clock: Clock, count: int) -> np.ndarray:
     return holiday_columns(holidays, clock, np.arange(count))[:, 0] > 0 if holidays else np.zeros(count, bool)

@@ -117,10 +117,10 @@ class Pipeline:
 
     def with_closures(self, panel: Panel) -> Pipeline:
         """A copy that knows the closed days of these series. Their zeros are missing values for the model."""
-        names, holidays = list(self.features.future), self.features.calendar.holidays
+        names, days_off = list(self.features.future), self.features.calendar.days_off
         lone = len(self.known) == 1 and panel.lone
         closures = {
-            next(iter(self.known)) if lone else series.id: find_closures(series, names, holidays)
+            next(iter(self.known)) if lone else series.id: find_closures(series, names, days_off(series.id))
             for series in panel.series
         }
         return replace(self, closures={name: rules for name, rules in closures.items() if rules})
@@ -195,7 +195,8 @@ class Pipeline:
         if known is None:
             return Placement(name, self._scaler(series, seen), 0, 0)
         closures = (self.closures or {}).get(name, [])
-        closures = closures and unbroken(closures, series.cut(0, seen), self.features.calendar.holidays)
+        days_off = self.features.calendar.days_off(series.id)
+        closures = closures and unbroken(closures, series.cut(0, seen), days_off)
         if not known.scaler.positional:
             return Placement(name, known.scaler, 0, known.code, tuple(closures))
         offset = known.locate(series)

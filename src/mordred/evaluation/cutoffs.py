@@ -42,7 +42,7 @@ class Cutoffs:
         series = np.tile(np.arange(len(panel)), len(times))
         seen, exact = (x.reshape(len(times), -1) for x in locate(panel, series, times.repeat(len(panel))))
         scored = np.array([_scored(panel, counts, horizon) for counts in seen])
-        wanted = scored.any(1)
+        wanted = np.asarray(scored.any(1))
         if not (wanted.all() if strict else wanted.any()):
             longest = panel.series[int(panel.lengths.argmax())]
             raise DataError(
@@ -130,6 +130,7 @@ def _ending_at(series: Series, end: int) -> Series:
     return replace(
         series,
         values=padded(series.values, end),
+        blanks=0,
         past={name: padded(column, end) for name, column in series.past.items()},
         future={name: padded(column, max(end, len(column))) for name, column in series.future.items()},
     )

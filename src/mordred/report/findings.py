@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mordred.evaluation.backtest import Backtest
+from mordred.evaluation.scored import Scored
 from mordred.evaluation.timing import TimingScore
 from mordred.report.wording import counted, number, percent
 
@@ -28,7 +29,7 @@ class Finding:
     detail: str
 
 
-def crps_by_origin(backtest: Backtest) -> np.ndarray:
+def crps_by_origin(backtest: Scored) -> np.ndarray:
     return backtest.outcomes.average(backtest.outcomes.crps, 1)
 
 

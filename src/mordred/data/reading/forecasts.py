@@ -1,6 +1,6 @@
 """Reading cutoffs, and a table of another system's forecasts, with the spelling of the training data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -70,8 +70,8 @@ def read_forecasts(source: Any, panel: Panel) -> PointForecasts:
 
 def _settings(panel: Panel) -> Settings:
     options = panel.schema.options
-    spelling = {name: options.get(name) for name in ("dayfirst", "decimal", "timezone")}
-    return replace(Settings(inherited=True), **spelling)
+    dayfirst, decimal, timezone = map(options.get, ("dayfirst", "decimal", "timezone"))
+    return Settings(dayfirst=dayfirst, decimal=decimal, timezone=timezone, inherited=True)
 
 
 def _times(table: Table, name: str, panel: Panel, settings: Settings) -> pd.Index:

@@ -93,7 +93,7 @@ def _bursts_keep_their_order(line: Timeline, order: np.ndarray | None) -> bool:
     if order is None:
         return True
     gaps = np.diff(line.times)
-    return not (gaps == 0).any() or bool((np.diff(order)[gaps > 0] > 0).mean() > 0.5)
+    return not (gaps == 0).any() or bool(2 * (np.diff(order)[gaps > 0] > 0).sum() > (gaps > 0).sum())
 
 
 def _elapsed(times: np.ndarray, seconds: float) -> np.ndarray:
