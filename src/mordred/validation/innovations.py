@@ -46,7 +46,7 @@ class Whitening:
         times = values.shape[1]
         seasonal = [lag for n in seasons if _LEAST_LAPS * n <= times for lag in (n - 1, n, n + 1, 2 * n)]
         lags = np.unique([*range(1, np.clip(times // _VALUES_PER_LAG, 2, MOST_LAGS) + 1), *seasonal])
-        proportional = ~(values < 0).any(1)
+        proportional = np.logical_not((values < 0).any(1))
         unit = np.array([np.quantile(row[row > 0], 0.1) / 2 for row in np.abs(values)])
         counts = (np.nan_to_num(values) % 1 == 0).all(1)
         unit = np.where(counts, np.maximum(unit, _COUNT_UNIT), unit)

@@ -78,7 +78,8 @@ class Leaders(Adjustment):
         whitening = Whitening.fit(values[changing, :training], seasons)
         innovations = whitening.innovations(values[changing], np.arange(len(changing)))
         regression = LeadLag.fit(innovations, training, horizon)
-        return regression and cls([panel[index].id for index in changing], vars(whitening), vars(regression))
+        ids = [panel[index].id for index in changing.tolist()]
+        return cls(ids, vars(whitening), vars(regression)) if regression else None
 
     def tuned(self, held_out: HeldOut, dates: np.ndarray) -> Leaders | None:
         """With the share that the held-out forecasts call for. `dates` is -1 for a row that has no say."""
@@ -147,7 +148,7 @@ class Leaders(Adjustment):
         values = np.full((len(present), len(times)), np.nan)
         values[present] = _table(sources, starts, times)
         innovations = whitening.innovations(values, regression.sources)
-        coming, shares = regression.predict(innovations, series, np.searchsorted(times, latest))
+        coming, shares = regression.predict(innovations, series, times.searchsorted(np.asarray(latest)))
         responses = whitening.responses(series, steps)
         variances = np.maximum(np.cumsum(responses**2, 1), 1e-300)
         shift[rows], proportional[rows, 0] = _carried(coming, responses), whitening.proportional[series]
