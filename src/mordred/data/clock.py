@@ -7,6 +7,7 @@ Calendar times are whole microseconds since 1970.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -98,6 +99,24 @@ class Clock:
 
 
 @dataclass(frozen=True)
+class CycleClock(Clock):
+    """Numbered rows of a known step, such as months, whose dates are not known."""
+
+    cycles: tuple[int, ...] = ()
+
+    @property
+    def timed(self) -> bool:
+        return False
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        return self.cycles
+
+    def _grid(self) -> Clock:
+        return Clock()
+
+
+@dataclass(frozen=True)
 class SampleClock(Clock):
     """Seconds since the first sample. Every recording starts at 0, so that says no more than a row number."""
 
@@ -157,6 +176,7 @@ class CalendarClock(Clock):
     local: bool = False  # steps follow the zone's wall clock, so a day may last 23 or 25 hours
     weekdays: tuple[int, ...] = ()  # Monday is 0
     per_day: int = 1  # ticks on each of `weekdays`
+    breaks: tuple[int, ...] = ()  # the steps from a day's first tick that are skipped, as for lunch
 
     @property
     def step_seconds(self) -> float:
@@ -197,6 +217,8 @@ class CalendarClock(Clock):
         if not self.weekdays:
             return self.phase + ticks * self.step
         days, slots = np.divmod(ticks, self.per_day)
+        if self.breaks:
+            slots = np.delete(np.arange(self.per_day + len(self.breaks)), self.breaks)[slots]
         weeks, days = np.divmod(days, len(self.weekdays))
         return (MONDAY + 7 * weeks + np.array(self.weekdays)[days]) * DAY + self.phase + slots * self.step
 
@@ -292,7 +314,16 @@ class MonthClock(Clock):
 
 _KINDS = {
     kind.__name__: kind
-    for kind in (Clock, SampleClock, NumericClock, CalendarClock, WallClock, SteadyClock, MonthClock)
+    for kind in (
+        Clock,
+        CycleClock,
+        SampleClock,
+        NumericClock,
+        CalendarClock,
+        WallClock,
+        SteadyClock,
+        MonthClock,
+    )
 }
 
 
@@ -306,6 +337,13 @@ def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.Dat
     if local:
         return index.tz_localize(zone, ambiguous=np.ones(len(index), bool), nonexistent="shift_forward")
     return index.tz_localize("UTC").tz_convert(zone)
+
+
+def concatenated(times: Sequence[pd.Index]) -> pd.Index:
+    """End to end. If some dates are too far off for nanoseconds, all are in microseconds."""
+    if len({getattr(index, "unit", None) for index in times}) > 1:
+        times = [index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index for index in times]
+    return times[0].append(list(times[1:]))
 
 
 def _usable(*cycles: int) -> tuple[int, ...]:

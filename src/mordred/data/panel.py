@@ -126,6 +126,8 @@ class Panel:
         for series in self.series:
             clock = series.clock.get_state()
             clock.pop("unit", None)  # only a label, which the digests in stored runs lack
+            if not clock.get("breaks"):  # as they do this
+                clock.pop("breaks", None)
             labels = [series.id, clock, series.static, [*series.past, *series.future]]
             digest.update(json.dumps(labels, sort_keys=True).encode())
             for column in (series.values, *series.past.values(), *series.future.values()):

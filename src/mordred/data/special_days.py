@@ -85,7 +85,7 @@ def _evidence(scores: np.ndarray, keys: np.ndarray) -> np.ndarray:
 
 def _departures(series: Series) -> pd.Series:
     """Each day's mean less that of the same weekday in the weeks around it, in units of the usual one."""
-    times = series.clock.local_times(np.arange(len(series)))
+    times = series.clock.local_times(np.arange(len(series))).as_unit("us")
     days = pd.Series(series.values, times).resample("D")
     daily = days.mean().where(days.count() >= 0.75 * days.count().max())
     around = pd.concat([daily.shift(7 * weeks) for weeks in (-3, -2, -1, 1, 2, 3)], axis=1)

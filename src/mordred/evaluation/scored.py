@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import concatenated
 from mordred.data.panel import Panel
 from mordred.data.splits import Origins
 from mordred.forecasting import aggregation
@@ -134,7 +135,7 @@ class Scored:
         """The times from `start` to `stop` steps after each origin."""
         series, positions = self.origins.series, self.origins.seen[:, None] + np.arange(start, stop)
         times = [self.panel.series[i].clock.at(positions[series == i].ravel()) for i in np.unique(series)]
-        return times[0].append(times[1:])
+        return concatenated(times)
 
 
 def _beside(table: pd.DataFrame, rivals: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import concatenated
 from mordred.data.panel import Series
 from mordred.errors import ConfigError
 from mordred.events.rhythm import Rhythm, sign_of
@@ -92,7 +93,7 @@ class Timing:
                 "probability": np.concatenate(chances),
             }
         )
-        joined = times[0].append(times[1:])
+        joined = concatenated(times)
         # Whole-number times stay whole beside the missing time of an event that never comes.
         joined = joined.astype("Int64") if joined.dtype.kind == "i" else joined
         for index, level in enumerate(levels):

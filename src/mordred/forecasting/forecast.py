@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mordred.data.clock import first_mismatch
+from mordred.data.clock import concatenated, first_mismatch
 from mordred.data.panel import Series
 from mordred.distributions import Distribution, Empirical
 from mordred.distributions.histograms import bin_edges, bin_probabilities
@@ -199,7 +199,7 @@ class Forecast:
         times = [shared[span] for span in spans]
         columns = {
             "unique_id": np.repeat(np.array(self.ids, dtype=object), self.horizon),
-            "ds": times[0].append(times[1:]),
+            "ds": concatenated(times),
             "mean": self.mean.ravel(),
         }
         values = self.marginals.quantiles(levels).reshape(len(levels), -1)

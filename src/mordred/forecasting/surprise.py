@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import concatenated
 from mordred.data.panel import Panel, Series
 from mordred.data.pipeline import Pipeline
 from mordred.data.splits import Origins
@@ -35,7 +36,7 @@ def score(groups: Iterable[tuple[Predictor, Panel, Origins]], samples: int, seed
             series.clock.at(seen) for series, seen in zip(panel.series, _by_series(origins), strict=True)
         ]
         columns = {"unique_id": np.array(panel.ids, dtype=object)[origins.series]}
-        columns |= {"ds": times[0].append(times[1:]), "y": values[:, 0], "nll": nll, "p": chance}
+        columns |= {"ds": concatenated(times), "y": values[:, 0], "nll": nll, "p": chance}
         tables.append(pd.DataFrame(columns).set_axis(origins.seen))
     if not tables:
         raise DataError("No value has an earlier one to be forecast from. Give a longer recording.")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 import pandas as pd
 
+from mordred.data.clock import concatenated
 from mordred.data.panel import Panel
 from mordred.data.splits import Origins
 from mordred.data.wall_clock import on_wall_clock
@@ -57,7 +58,7 @@ def split(
     aleatoric, epistemic = np.concatenate(variances, axis=1).reshape(2, -1)
     if not np.isfinite(aleatoric + epistemic).all():
         raise DataError("The network's variance is not finite: it is unstable on this history.")
-    columns = {"unique_id": np.array(ids, dtype=object).repeat(horizon), "ds": times[0].append(times[1:])}
+    columns = {"unique_id": np.array(ids, dtype=object).repeat(horizon), "ds": concatenated(times)}
     return pd.DataFrame(columns | {"aleatoric": aleatoric, "epistemic": epistemic})
 
 

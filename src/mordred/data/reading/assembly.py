@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from mordred.data import blank_ends
-from mordred.data.clock import Clock
+from mordred.data.clock import Clock, CycleClock
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import exclusion, limits
+from mordred.data.reading import frequency as frequencies
 from mordred.data.reading.grid import GridRows, UnevenTimes, place_all
 from mordred.data.reading.names import likeness
 from mordred.data.reading.rows import Rows, read_rows
 from mordred.data.reading.sampling import rate_advice
 from mordred.data.reading.settings import CARRIED, Settings, listing, setting
 from mordred.data.reading.table import Table
+from mordred.data.summaries import observed
 from mordred.errors import DataError
 
 _MANY_MISSING = 0.1
+_MANY_ABSENT, _FEW = 0.02, 3  # a share of the steps; a count so small that 0 should occur too
 
 
 def assemble(table: Table, settings: Settings) -> Panel:
@@ -86,8 +89,10 @@ def _series(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, l
     freq, placements = _place(rows, settings, table)
     end = _common_end(rows, placements, freq) if settings.absent is not None and rows.line else None
     series, targets = [], set(rows.targets)
+    seasons = frequencies.parse(table.freq).seasons if table.freq else ()
+    numbered = CycleClock(0, seasons) if seasons else Clock()
     for index, (start, stop) in enumerate(pairwise(rows.bounds)):
-        columns, clock = {name: column[start:stop] for name, column in rows.columns.items()}, Clock()
+        columns, clock = {name: column[start:stop] for name, column in rows.columns.items()}, numbered
         absent: tuple[int, ...] = ()
         if placements:
             clock, positions = placements[index].clock, placements[index].positions
@@ -121,8 +126,9 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     elif rows.line is None:
         return None, []
     else:
+        expected = replace(settings, expected_freq=settings.expected_freq or table.freq)
         try:
-            step, placements = place_all(rows.line, rows.bounds, rows.ids, settings)
+            step, placements = place_all(rows.line, rows.bounds, rows.ids, expected)
         except UnevenTimes as error:
             raise DataError(f"{error}{rate_advice(rows.line, rows.bounds)}") from None
         frequency = str(step)
@@ -145,7 +151,25 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     if absent := steps - len(table) + merged:
         taken = "" if settings.absent is None else f", taken as {settings.absent:g}"
         table.notes.append(f"no row for {absent:,} of the steps{taken}")
+        if (
+            settings.absent is None
+            and not settings.inherited
+            and _lacks_zeros(rows, settings, absent / steps)
+        ):
+            table.warnings.append(
+                f"{absent:,} of the {steps:,} steps have no row, and count as missing. If nothing happened "
+                f"in them, the forecast will be too high: set {setting('absent', 0)}."
+            )
     return frequency, placements
+
+
+def _lacks_zeros(rows: Rows, settings: Settings, absent_share: float) -> bool:
+    """Whether the rows look like a ledger, which has none for a step without orders."""
+    if rows.sampling or settings.aggregate == "sum":
+        return not rows.sampling
+    values = np.concatenate([observed(rows.columns[name]) for name in rows.targets])
+    counts = len(values) and (values == values.round()).all()
+    return bool(absent_share > _MANY_ABSENT and counts and 0 < values.min() <= _FEW)
 
 
 def _common_end(rows: Rows, placements: list[GridRows], freq: str | None) -> int | None:

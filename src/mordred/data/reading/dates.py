@@ -10,6 +10,7 @@ from mordred.data.reading.names import words
 
 BLANK = np.iinfo(np.int64).min
 WRONG = BLANK + 1
+LARGEST_OFFSET = 14 * 60  # minutes from UTC, in Kiribati
 TWO_WAY = r"^([a-z]{3,9},? )?\d\d?[-/.]\d\d?[-/.]\d\d"
 
 _CLOCK = (
@@ -90,7 +91,8 @@ def _assemble(parts: pa.StructArray, dayfirst: bool) -> tuple[np.ndarray, np.nda
         return pc.is_in(fields[name], pa.array(texts)).to_numpy(False)
 
     year, month, day = number("year"), number("month", 1), number("day", 1)
-    year = np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)
+    short = pc.utf8_length(fields["year"]).to_numpy() == 2
+    year = np.where(short, year + np.where(year < 50, 2000, 1900), year)
     if "first" in fields:
         day, month = number("first" if dayfirst else "other"), number("other" if dayfirst else "first")
     if "name" in fields:
@@ -108,7 +110,11 @@ def _assemble(parts: pa.StructArray, dayfirst: bool) -> tuple[np.ndarray, np.nda
     times = compose(year, month, day, hour, number("minute"), number("second"))
     offsets = (60 * number("hours") + number("minutes")) * np.where(says("sign", "-"), -1, 1)
     written = ~(says("sign", "") & says("utc", ""))
-    return np.where(times == WRONG, WRONG, times + number("fraction")), np.where(written, offsets, np.nan)
+    impossible = (np.abs(offsets) > LARGEST_OFFSET) | (number("minutes") > 59) | (number("hour") > 24)
+    impossible |= says("half", "am") & (number("hour") > 12)
+    return np.where((times == WRONG) | impossible, WRONG, times + number("fraction")), np.where(
+        written, offsets, np.nan
+    )
 
 
 def parse_numbers(values: np.ndarray, name: str) -> tuple[np.ndarray, str] | None:

@@ -35,7 +35,9 @@ def read_delimited(path: Path, settings: Settings) -> Table:
         header = find_header(rows, settings, path.name)
         limits.check_shape(path.name, file.lines - header.start, len(header.names))
         types = _column_types(header, rows[header.start :], delimiter, settings)
-        columns = _read_fast(file, header, delimiter, types) or _read_ragged(file, header, delimiter)
+        columns, overlong = _read_fast(file, header, delimiter, types), None
+        if not columns:
+            columns, overlong = _read_ragged(file, header, delimiter)
     except UnicodeError:
         raise DataError(
             f"{path.name} is not valid {file.encoding} text. Save it as UTF-8, or name its encoding "
@@ -44,6 +46,8 @@ def read_delimited(path: Path, settings: Settings) -> Table:
     except csv.Error as error:
         raise DataError(f"{path.name} is not valid CSV ({error}). Look for an unclosed quote.") from None
     table = header.table(path.name, list(map(quotes.unquoted, columns)), delimiter)
+    if overlong and (table.end is None or overlong[0] < table.end):
+        raise _overlong(file, header, *overlong)
     if file.guessed:
         table.options["encoding"] = file.encoding
         table.warnings.append(
@@ -176,9 +180,14 @@ def _trim(text: pa.Array) -> pa.Array:
     return pc.if_else(pc.equal(text, ""), pa.scalar(None, pa.string()), text)
 
 
-def _read_ragged(file: TextFile, header: Header, delimiter: str) -> list[pa.ChunkedArray]:
-    """The slower way, which copes with short rows, comments and runs of spaces."""
-    width = len(header.names)
+def _read_ragged(
+    file: TextFile, header: Header, delimiter: str
+) -> tuple[list[pa.ChunkedArray], tuple[int, int] | None]:
+    """The slower way, which copes with short rows, comments and runs of spaces.
+
+    Also gives the number and the length of the first row that is too long, if another table may hold it.
+    """
+    width, overlong, parted = len(header.names), None, False
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     number = header.start
     with file.open() as text:
@@ -189,13 +198,20 @@ def _read_ragged(file: TextFile, header: Header, delimiter: str) -> list[pa.Chun
                 number += 1
                 if row and COMMENT.match(row[0]) and (len(row) != width or delimiter == _SPACES):
                     row[:] = ["#"]
+                parted = parted or not any(row) or row == ["#"]
                 if any(row[width:]) and not header.ends_in_remark(row):
-                    raise DataError(
-                        f"Row {number} of {file.path.name} has {len(row)} cells, but the table has {width} "
-                        "columns. Put quotes round any cell that holds the separator, or give the row of "
-                        f"the header with {setting('header')}."
-                    )
+                    if not parted:
+                        raise _overlong(file, header, number, len(row))
+                    overlong = overlong or (number, len(row))
                 row[:] = row[:width] + [""] * (width - len(row))
             for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
                 column.append(_trim(pa.array(cells, pa.string())))
-    return [pa.chunked_array(column, pa.string()) for column in chunks]
+    return [pa.chunked_array(column, pa.string()) for column in chunks], overlong
+
+
+def _overlong(file: TextFile, header: Header, number: int, cells: int) -> DataError:
+    return DataError(
+        f"Row {number} of {file.path.name} has {cells} cells, but the table has {len(header.names)} columns. "
+        "Put quotes round any cell that holds the separator, or give the row of the header with "
+        f"{setting('header')}."
+    )

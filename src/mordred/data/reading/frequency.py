@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain, pairwise
 
 import numpy as np
 
-from mordred.data.clock import DAY, HOUR, MONDAY, SECOND, WEEK, MonthClock
+from mordred.data.clock import DAY, HOUR, MONDAY, SECOND, WEEK, CalendarClock, MonthClock
 from mordred.errors import ConfigError
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 BUSINESS_DAYS = (0, 1, 2, 3, 4)
 NUMBER_SLACK = 0.2  # of a step: times such as 1/360 s are written rounded
 
+_LEAST_DAYS, _MOST_BREAKS = 4, 4  # that show a break in the opening hours, and in a day
 _UNITS = {"W": WEEK, "D": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
 _ALIASES = {
     **{unit.lower(): unit for unit in _UNITS},
@@ -34,6 +36,7 @@ class Frequency:
     days: tuple[int, ...] = ()  # of the month; without them, the data's own
     roll: int = 0
     week_start: int = 0
+    breaks: tuple[tuple[int, int], ...] = ()  # within `hours`: the last time before each, and the first after
 
     def __str__(self) -> str:
         if self.unit == "number":
@@ -52,13 +55,26 @@ class Frequency:
         if self.weekdays:
             words.append("+".join(WEEKDAYS[day] for day in self.weekdays))
         if self.hours:
-            times = (f"{time // HOUR:02}:{time % HOUR // (60 * SECOND):02}" for time in self.hours)
-            words.append("-".join(times))
+            edges = (self.hours[0], *chain(*self.breaks), self.hours[1])
+            times = [f"{time // HOUR:02}:{time % HOUR // (60 * SECOND):02}" for time in edges]
+            words.append("+".join(map("-".join, zip(times[::2], times[1::2], strict=True))))
         return " ".join(words)
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        """Of a step that goes on round the clock."""
+        clock = MonthClock if self.unit == "months" else CalendarClock
+        return () if self.unit == "number" else clock(0, int(self.step)).seasons
 
     def same_step(self, other: Frequency) -> bool:
         def shape(frequency: Frequency) -> tuple[object, ...]:
-            return frequency.unit, frequency.weekdays, frequency.hours, len(frequency.days) == 2
+            return (
+                frequency.unit,
+                frequency.weekdays,
+                frequency.hours,
+                frequency.breaks,
+                len(frequency.days) == 2,
+            )
 
         return shape(self) == shape(other) and bool(np.isclose(self.step, other.step, rtol=1e-3, atol=0))
 
@@ -81,13 +97,16 @@ def _parse(text: str) -> Frequency | None:
     if text.upper() in ("B", "1B"):
         return Frequency("fixed", DAY, BUSINESS_DAYS)
     day = "|".join(WEEKDAYS)
-    if opening := re.fullmatch(rf"(\S+) ((?:{day})(?:\+(?:{day}))*)(?: (\d\d):(\d\d)-(\d\d):(\d\d))?", text):
-        base = _parse(opening[1])
-        first, last = ((int(opening[i] or 0) * 60 + int(opening[i + 1] or 0)) * 60 * SECOND for i in (3, 5))
-        if base is None or base.unit != "fixed" or not 0 < base.step <= DAY or not first <= last < DAY:
+    hours = r"\d\d:\d\d-\d\d:\d\d"
+    if opening := re.fullmatch(rf"(\S+) ((?:{day})(?:\+(?:{day}))*)( {hours}(?:\+{hours})*)?", text):
+        base, clock = _parse(opening[1]), re.findall(r"(\d\d):(\d\d)", opening[3] or "")
+        edges = [(int(hour) * 60 + int(minute)) * 60 * SECOND for hour, minute in clock]
+        ordered = all(earlier <= later for earlier, later in pairwise([*edges, DAY - 1]))
+        if base is None or base.unit != "fixed" or not 0 < base.step <= DAY or not ordered:
             return None
+        breaks = tuple(zip(edges[1:-1:2], edges[2::2], strict=True))
         weekdays = tuple(sorted({WEEKDAYS.index(name) for name in opening[2].split("+")}))
-        return replace(base, weekdays=weekdays, hours=(first, last) if opening[3] else None)
+        return replace(base, weekdays=weekdays, hours=(edges[0], edges[-1]) if edges else None, breaks=breaks)
     match = re.fullmatch(r"(\d+(?:\.\d+)?)? ?([A-Za-z]+)(?:-([A-Za-z]{3}))?", text)
     if not match:
         return None
@@ -209,12 +228,27 @@ def _open_times(wall: np.ndarray, bounds: np.ndarray, step: int) -> Frequency | 
     clock = wall % DAY
     first, last = int(clock.min()), int(clock.max())
     per_day = (last - first) // step + 1
-    all_day = per_day * step == DAY
-    if (all_day and used.all()) or ((clock - first) % step).any():
+    if ((clock - first) % step).any():
+        return None
+    breaks = _breaks(wall, step)
+    all_day = per_day * step == DAY and not breaks
+    per_day -= sum((after - before) // step - 1 for before, after in breaks)
+    if all_day and used.all():
         return None
     if not all_day and (first % (60 * SECOND) or last % (60 * SECOND)):
         return None
     expected = (spans / WEEK * len(weekdays) * per_day).sum()
     if len(wall) < (0.5 if business and spans.max() > 8 * WEEK else 0.8) * expected:
         return None
-    return Frequency("fixed", step, weekdays, None if all_day else (first, last))
+    return Frequency("fixed", step, weekdays, None if all_day else (first, last), breaks=breaks)
+
+
+def _breaks(wall: np.ndarray, step: int) -> tuple[tuple[int, int], ...]:
+    """The times on each side of the stretches that no day has a row in, unless chance explains them."""
+    times, days = np.unique(wall % DAY), len(np.unique(wall // DAY))
+    gaps = np.flatnonzero(np.diff(times) > step)
+    unfilled = 1 - len(np.unique(wall)) / (days * len(times))
+    certain = days >= _LEAST_DAYS and len(times) * unfilled**days < 0.01
+    if not certain or len(gaps) > _MOST_BREAKS or (times[np.r_[0, gaps, gaps + 1, -1]] % (60 * SECOND)).any():
+        return ()
+    return tuple((int(times[gap]), int(times[gap + 1])) for gap in gaps)

@@ -157,11 +157,15 @@ def _on_open_times(wall: np.ndarray, frequency: Frequency, zone: str | None) -> 
         first, per_day = frequency.hours[0], (frequency.hours[1] - frequency.hours[0]) // step + 1
     else:
         first, per_day = 0 if np.ptp(clock % step) else int(clock[0] % step), DAY // step
+    times = first + step * np.arange(per_day if frequency.breaks else 0)
+    closed = [np.flatnonzero((before < times) & (times < after)) for before, after in frequency.breaks]
+    breaks = tuple(int(slot) for slots in closed for slot in slots)
     weeks, weekday = np.divmod(days - MONDAY, 7)
     # A row outside the open times joins the last step before it.
     open_days = weeks * len(weekdays) + np.searchsorted(weekdays, weekday, side="right") - 1
     slots = np.where(np.isin(weekday, weekdays), ((clock - first) // step).clip(-1, per_day - 1), per_day - 1)
-    grid = CalendarClock(0, step, first, zone, zone is not None, weekdays, per_day)
+    slots, per_day = slots - np.searchsorted(breaks, slots, side="right"), per_day - len(breaks)
+    grid = CalendarClock(0, step, first, zone, zone is not None, weekdays, per_day, breaks)
     ticks = open_days * per_day + slots
     return _placed(grid, ticks, np.count_nonzero(grid.times(ticks) != wall))
 

@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mordred.data.reading.cells import cell_kind, column_kind, usual_kind
+from mordred.data.reading.cells import cell_kind, column_kind, text_of, usual_kind
 from mordred.data.reading.instruments import drop_settings
 from mordred.data.reading.layouts import claim_header
 from mordred.data.reading.names import is_time_name
+from mordred.data.reading.sections import find_end
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import UNNAMED, Table, column_names
 from mordred.data.reading.units import is_clock_name, is_unit
@@ -36,6 +37,7 @@ class Header:
     skipped: int  # rows with text above the data, other than the header
     levels: list[tuple[str, ...]] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
+    chosen: bool = False  # the user gave its row
 
     def table(self, name: str, columns: list[pa.ChunkedArray], delimiter: str | None = None) -> Table:
         table = Table(name, dict(zip(self.names, columns, strict=True)), self.named, True, delimiter)
@@ -46,6 +48,7 @@ class Header:
         if self.skipped:
             table.notes.append(f"skipped {self.skipped} title or comment row{'s' * (self.skipped > 1)}")
         table.units = dict(zip(self.names, self.units, strict=False))
+        _drop_later_sections(table, self.chosen)
         _drop_other_rows(table)
         if not self.named:
             drop_settings(table)
@@ -63,11 +66,14 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     header = settings.header
     # Minutes and seconds may be a measurement, so only here do they count as a time.
     rows = [[_STOPWATCH.sub("0:00", cell) for cell in row[:20]] + row[20:] for row in rows]
+    chosen = header is not None and not isinstance(header, bool)
+    rows = _first_section(rows, int(header or 0) if chosen else 0, name)
     filled = [index for index, row in enumerate(rows) if any(row)]
     if not filled:
         raise DataError(f"{name} is empty. It needs a column of numbers.")
     plain = [index for index in filled if not COMMENT.match(rows[index][0])] or filled
-    body = [rows[index] for index in plain[len(plain) // 2 :][-30:]]
+    later = [index for index in plain if not chosen or index >= int(header or 0)] or plain
+    body = [rows[index] for index in later[len(later) // 2 :][-30:]]
     width = max(Counter(map(len, body)).items(), key=lambda item: (item[1], item[0]))[0]
     kinds = [usual_kind([row[column] for row in body if column < len(row)]) for column in range(width)]
 
@@ -113,7 +119,49 @@ def find_header(rows: list[list[str]], settings: Settings, name: str) -> Header:
     skipped = sum(index < start and index != top for index in filled)
     units = rows[top + 1] if top is not None and top + 1 < start else []
     kinds += ["empty"] * (len(names) - width)
-    return Header(names, top is not None, start, kinds, skipped, units=units)
+    return Header(names, top is not None, start, kinds, skipped, units=units, chosen=chosen)
+
+
+def _first_section(rows: list[list[str]], start: int, name: str) -> list[list[str]]:
+    """Without what follows the table, which would hide its shape. Its rows begin at `start`, if not 0."""
+    body = rows[start:]
+    blank = np.array([not any(row) or bool(COMMENT.match(row[0])) for row in body], dtype=bool)
+    end = find_end(blank, lambda some: [body[index] for index in some], (), name, start + 1, start > 0)
+    return rows if end is None else rows[: start + end]
+
+
+def _drop_later_sections(table: Table, chosen: bool) -> None:
+    def cells_of(rows: np.ndarray) -> list[list[str]]:
+        columns = [[column[row].as_py() for row in rows.tolist()] for column in leading]
+        return [list(map(text_of, row)) for row in zip(*columns, strict=True)]
+
+    leading = list(table.columns.values())[:50]
+    if len(leading) < 2 or not all(column.null_count for column in leading[1:]):
+        return
+    blank = _empty_rows(table) | _comment_rows(table)
+    names = [UNNAMED.sub("", name) for name in table.columns] if table.named else []
+    end = find_end(blank, cells_of, names, table.name, table.first_row, chosen)
+    if end is not None:
+        cells = list(filter(None, cells_of(np.array([end]))[0]))
+        table.warnings.append(
+            f"Left out {table.row(end)} and any below it, a footnote or another table: {listing(cells, 3)}."
+        )
+        table.end = table.first_row + end
+        table.keep(np.arange(len(table)) < end)
+
+
+def _empty_rows(table: Table) -> np.ndarray:
+    empty = np.ones(len(table), dtype=bool)
+    for column in table.columns.values():
+        empty &= column.is_null().to_numpy()
+    return empty
+
+
+def _comment_rows(table: Table) -> np.ndarray:
+    first = next(iter(table.columns.values()))
+    if not pa.types.is_string(first.type):
+        return np.zeros(len(table), dtype=bool)
+    return pc.match_substring_regex(first, "^([#%] |#$|```)").fill_null(False).to_numpy()
 
 
 def _beside_settings(rows: list[list[str]], plain: list[int], kinds: list[str]) -> int | None:
@@ -255,12 +303,7 @@ def _drop_other_rows(table: Table) -> None:
     if not len(table):
         return
     columns = list(table.columns.values())
-    blank = np.ones(len(table), dtype=bool)
-    for column in columns:
-        blank &= column.is_null().to_numpy()
-    drop = np.zeros_like(blank)
-    if pa.types.is_string(columns[0].type):
-        drop |= pc.match_substring_regex(columns[0], "^([#%] |#$|```)").fill_null(False).to_numpy()
+    blank, drop = _empty_rows(table), _comment_rows(table).copy()
     filled = np.flatnonzero(~(blank | drop))
     if not len(filled):
         table.keep(drop & blank)

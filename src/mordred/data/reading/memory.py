@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mordred.data.reading import limits
 from mordred.data.reading.table import Table, column_names, text_column
 from mordred.errors import DataError
 
 _TIMES = (pa.TimestampType, pa.DurationType)
+_FIRST_SECOND, _LAST_SECOND = (
+    np.array(["0001-01-01", "9999-12-31T23:59:59"], "M8[s]").astype(np.int64).tolist()
+)
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -34,7 +38,7 @@ def from_frame(frame: pd.DataFrame, name: str) -> Table:
 
 def _from_pandas(column: pd.Series) -> pa.ChunkedArray:
     if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
+        column = _period_starts(column)
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if column.dtype.kind == "c":
@@ -55,13 +59,32 @@ def _from_pandas(column: pd.Series) -> pa.ChunkedArray:
     return _simple(array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array]))
 
 
+def _period_starts(column: pd.Series) -> pd.Series:
+    """In microseconds, since `to_timestamp` reaches only from 1677 to 2262."""
+    if column.dtype == pd.PeriodDtype("ns"):
+        return column.dt.to_timestamp()
+    return pd.Series(pd.PeriodIndex(column).asfreq("us", "start").asi8.view("M8[us]"), name=column.name)
+
+
+def _check_years(column: pa.ChunkedArray) -> None:
+    ticks = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[column.type.unit]
+    for extreme in pc.min_max(column.cast(pa.int64())).as_py().values():
+        if extreme is not None and not _FIRST_SECOND <= extreme // ticks <= _LAST_SECOND:
+            raise DataError(
+                f"The date {np.datetime64(extreme // ticks, 's')} is outside the years 1 to 9999. Correct "
+                "it, or give the times as plain numbers."
+            )
+
+
 def _simple(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A column as numbers, booleans, timestamps, durations or text."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     kind, types = column.type, pa.types
     if types.is_date(kind):
-        return column.cast(pa.timestamp("us"))
+        return _simple(column.cast(pa.timestamp("ms")))
+    if types.is_timestamp(kind):
+        _check_years(column)
     if types.is_decimal(kind) or types.is_floating(kind):
         return column.cast(pa.float64())
     if types.is_integer(kind) or types.is_boolean(kind) or isinstance(kind, _TIMES):

@@ -64,6 +64,8 @@ def read_rows(table: Table, settings: Settings) -> Rows:
     if keep is not None:
         table.keep(keep)
         codes = _select(keep, line, codes, columns)
+    if line is not None and line.calendar:
+        zones.check_in_range(line.times, settings.timezone or line.zone)
     if line is not None and settings.timezone:
         _set_zone(line, settings, codes, table)
     if (keep := on_usual_days(line, settings, table)) is not None:

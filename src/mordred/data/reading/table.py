@@ -25,6 +25,7 @@ class Table:
     typed_by_hand: bool = False  # a text file or a sheet
     delimiter: str | None = None
     first_row: int = 0
+    end: int | None = None  # the number of the first row of a legend or another table below it
     rows: np.ndarray | None = None  # each row's first position, once some were dropped
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -34,6 +35,7 @@ class Table:
     id_labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of ids that "/" would split wrongly
     units: dict[str, str] = field(default_factory=dict)  # of columns, where the source gives them
     rate: float | None = None  # samples a second, where the source gives them
+    freq: str | None = None  # the step, where the source gives it
     channels: bool = False  # every column is a signal, whatever its name
 
     def __len__(self) -> int:

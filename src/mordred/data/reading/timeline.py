@@ -11,6 +11,7 @@ from mordred.data.clock import DAY, HOUR, SECOND, to_index
 from mordred.data.reading import dates, units, zones
 from mordred.data.reading.cells import column_kind, kind_in, numbers, pieces, sample
 from mordred.data.reading.dates import BLANK, WRONG
+from mordred.data.reading.rounding import snapped
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import Table, text_column
 from mordred.errors import DataError
@@ -68,6 +69,8 @@ def read_times(table: Table, names: list[str], settings: Settings) -> Timeline:
             f"The columns {listing(names)} do not make a time. Give dataset.time one column, a date and a "
             "time of day, or the year, month, day and so on, in that order."
         )
+    if line.calendar and not settings.rate:
+        line.times = snapped(line.times, table.typed_by_hand and table.delimiter is None)
     return line
 
 
@@ -174,6 +177,12 @@ def _check(times: np.ndarray, table: Table, name: str, column: pa.ChunkedArray) 
     wrong = times == WRONG
     if wrong.any():
         row = int(wrong.argmax())
+        offset = re.search(r":\d\d\D{0,4}([-+]\d\d):?(\d\d)?$", str(column[row].as_py()).strip())
+        if offset and zones.offset_of(f"{offset[1]}:{offset[2] or '00'}") is None:
+            raise DataError(
+                f"In {table.name}, {table.row(row)} has the time {str(column[row].as_py())[:60]!r}, whose "
+                "UTC offset does not exist. Correct it: no place is over 14 hours from UTC."
+            )
         raise DataError(
             f"The column {name!r} should hold times, but {table.row(row)} of {table.name} has "
             f"{str(column[row].as_py())[:60]!r}. Write it like 2024-01-31 13:00, check dataset.dayfirst, "

@@ -71,7 +71,8 @@ def read_tsf(path: Path, settings: Settings) -> Table:
         columns["timestamp"] = pa.array(np.concatenate(times), pa.timestamp("us"))
     columns["value"] = pa.array(np.concatenate(series), from_pandas=True)
     chunked = {name: pa.chunked_array([column]) for name, column in columns.items()}
-    return Table(path.name, chunked, typed_by_hand=True, rows=np.array(lines, np.int32)[owners])
+    rows = np.array(lines, np.int32)[owners]
+    return Table(path.name, chunked, typed_by_hand=True, rows=rows, freq=step and str(step))
 
 
 def _step(word: str, name: str) -> frequency.Frequency:

@@ -1,10 +1,13 @@
 """A sheet of an xlsx workbook as a Table."""
 
+import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from mordred.data.reading import limits
 from mordred.data.reading.header import HEAD_ROWS, find_header
@@ -12,6 +15,13 @@ from mordred.data.reading.memory import cell_text
 from mordred.data.reading.settings import Settings, listing, setting
 from mordred.data.reading.table import Table, text_column
 from mordred.errors import DataError, suggest
+
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_NAMESPACES = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+    b"drawingml/": b"drawingml/2006/",
+}
 
 
 def read_workbook(path: Path, settings: Settings) -> Table:
@@ -21,7 +31,8 @@ def read_workbook(path: Path, settings: Settings) -> Table:
         if "xl/workbook.xml" not in archive.namelist():
             raise DataError(f"{path.name} is an archive. Unpack it, and give the path of the file inside.")
         limits.check_bytes(path.name, sum(entry.file_size for entry in archive.infolist()), workbook=True)
-    with warnings.catch_warnings(), path.open("rb") as file:
+        strict = _STRICT in archive.read("xl/workbook.xml")
+    with warnings.catch_warnings(), _transitional(path) if strict else path.open("rb") as file:
         warnings.simplefilter("ignore")  # about styles and other things that hold no data
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         sheet = _choose_sheet(book, settings, path.name)
@@ -41,8 +52,23 @@ def read_workbook(path: Path, settings: Settings) -> Table:
     return table
 
 
+@contextmanager
+def _transitional(path: Path) -> Iterator[IO[bytes]]:
+    """A copy of a workbook in strict OOXML with the usual namespaces, the only ones that openpyxl knows."""
+    with tempfile.TemporaryFile() as file:
+        with zipfile.ZipFile(path) as strict, zipfile.ZipFile(file, "w") as copy:
+            for name in strict.namelist():
+                content = strict.read(name)
+                for old, new in _NAMESPACES.items() if name.endswith((".xml", ".rels")) else ():
+                    content = content.replace(_STRICT + old, b"http://schemas.openxmlformats.org/" + new)
+                copy.writestr(name, content)
+        yield file
+
+
 def _choose_sheet(book: Any, settings: Settings, name: str) -> Any:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if not sheets:
+        raise DataError(f"{name} has no sheet of cells. Save the table as xlsx or CSV.")
     for sheet in sheets.values():
         sheet.reset_dimensions()  # some programs record a wrong size
     if settings.sheet is not None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mordred.data.clock import DAY, SECOND
+from mordred.data.reading.dates import LARGEST_OFFSET
 from mordred.data.reading.settings import setting
 from mordred.data.reading.table import Table, key
 from mordred.errors import DataError
@@ -25,6 +26,7 @@ _LABELS = {
     "mst": -420, "mdt": -360, "pst": -480, "pdt": -420, "akst": -540, "akdt": -480, "acst": 570, "acdt": 630,
     "aest": 600, "aedt": 660, "nzst": 720, "nzdt": 780,
 }  # fmt: skip
+_EARLIEST = np.datetime64("1678-01-01", "us").astype(np.int64)
 _PAIRS = {"CET/CEST": "Europe/Berlin", "EET/EEST": "Europe/Athens", "WET/WEST": "Europe/Lisbon"}
 
 
@@ -35,7 +37,8 @@ def offset_of(label: str) -> int | None:
     if match is None:
         return _LABELS.get(text)
     hours, minutes = match[1] or match[3], int(match[2] or match[4] or 0)
-    return 60 * int(hours) + (-minutes if hours[0] == "-" else minutes)
+    offset = 60 * int(hours) + (-minutes if hours[0] == "-" else minutes)
+    return offset if abs(offset) <= LARGEST_OFFSET and minutes < 60 else None
 
 
 def zone_named_in(name: str) -> str | None:
@@ -48,6 +51,15 @@ def wall_times(instants: np.ndarray, zone: str | None) -> np.ndarray:
         return instants
     index = pd.DatetimeIndex(instants.view("M8[us]")).tz_localize("UTC")
     return index.tz_convert(zone).tz_localize(None).asi8
+
+
+def check_in_range(times: np.ndarray, zone: str | None) -> None:
+    """pandas would shift earlier times by an arbitrary amount."""
+    if zone and zone != "UTC" and zone[0] not in "+-" and times.min() < _EARLIEST:
+        raise DataError(
+            f"The time zone {zone} cannot be applied to dates before 1678, such as "
+            f"{np.datetime64(int(times.min()), 'us').astype('M8[D]')}. Give them without a zone, or in UTC."
+        )
 
 
 def only_autumn_repeats(times: np.ndarray) -> bool:

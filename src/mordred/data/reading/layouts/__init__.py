@@ -4,7 +4,7 @@ Each function below returns None for a table of another layout.
 """
 
 from mordred.data.reading.cells import kind_in
-from mordred.data.reading.layouts import across, calendar, events, folded, headers, times
+from mordred.data.reading.layouts import across, calendar, events, folded, headers, times, undated
 from mordred.data.reading.layouts.base import Heading
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table
@@ -14,6 +14,7 @@ _HEADINGS = (headers.keys_and_values, headers.two_levels, across.header_of_times
 # those before it left it, so one file can be of several layouts.
 _REWRITES = (
     headers.series_from_level,
+    undated.drop_undated,
     folded.unfold,
     across.series_per_row,
     times.ranges,

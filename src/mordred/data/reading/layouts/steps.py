@@ -14,6 +14,7 @@ from mordred.data.reading.cells import MONTHS, cell_kind
 from mordred.data.reading.layouts.base import TIME, stamps
 from mordred.data.reading.layouts.calendar import period_labels
 from mordred.data.reading.layouts.times import range_pattern, ranges
+from mordred.data.reading.layouts.undated import is_undated
 from mordred.data.reading.marks import unmarked
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table, key
@@ -50,7 +51,9 @@ class Steps:
     def heads(self, row: list[str]) -> bool:
         """Whether a row of a file is a header of such names, and not values that happen to look so."""
         taken = set(self.positions)
-        others = [cell_kind(cell) for index, cell in enumerate(row) if index not in taken]
+        others = [
+            cell_kind(cell) for index, cell in enumerate(row) if index not in taken and not is_undated(cell)
+        ]
         if {"number", "date"} & set(others):
             return False
         if not all(row[index].isdigit() for index in self.positions):
