@@ -39,7 +39,8 @@ def parse_holidays(holidays: object) -> Holidays | None:
     countries = [code.partition("-")[0] for code in codes]
     # A series named GB may have GB-ENG, unless the list has another region of GB.
     labels = {name: code for name, code in zip(countries, codes, strict=True) if countries.count(name) == 1}
-    return codes[0] if len(codes) == 1 else labels | {code: code for code in codes}
+    by_label: dict[str, DaysOff] = {**labels, **{code: code for code in codes}}
+    return codes[0] if len(codes) == 1 else by_label
 
 
 def days_off_of(holidays: Holidays, series_id: str) -> DaysOff:

@@ -52,6 +52,11 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def planned_length(self) -> int:
+        """With the future rows."""
+        return max([len(self), *map(len, self.future.values())])
+
     def has_value(self, start: int, stop: int) -> bool:
         """Whether any of the rows `start` to `stop` was observed."""
         return bool(np.isfinite(self.values[max(start, 0) : stop]).any())

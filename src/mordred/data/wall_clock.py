@@ -33,7 +33,7 @@ def _mismatches(series: Series) -> np.ndarray:
     clock, total = series.clock, np.zeros(2)
     assert isinstance(clock, CalendarClock)
     day, shifts = DAY // clock.step, np.diff(clock.wall_ticks(np.arange(len(series)))) - 1
-    for row in np.flatnonzero(shifts) + 1:
+    for row in (np.flatnonzero(shifts) + 1).tolist():
         span = day * min(7, row // day, (len(series) - row) // day)
         weeks = np.ma.masked_invalid(series.values[row - span : row + span]).reshape(2, span // day, day)
         if span and weeks.count(1).all():
@@ -82,7 +82,7 @@ def _retimed(series: Series) -> Series:
     clock = series.clock
     if not isinstance(clock, CalendarClock) or not clock.may_change:
         return series
-    ticks = _steady_ticks(clock, max(map(len, (series, *series.future.values()))) + 1)
+    ticks = _steady_ticks(clock, series.planned_length + 1)
     positions = ticks - ticks[0]
     # A step takes the last row up to it, and is in a history only once no later row can fall on it.
     rows = np.searchsorted(positions, np.arange(positions[-1] + 1), side="right") - 1

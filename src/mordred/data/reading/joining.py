@@ -180,7 +180,7 @@ def _absent_ticks(old: Series, rows: Series, position: int) -> tuple[int, ...]:
     """The steps past the stored values for which neither has a row."""
     stored, new = (
         np.setdiff1d(
-            np.arange(max(map(len, (series, *series.future.values())))),
+            np.arange(series.planned_length),
             np.array(series.absent_ticks, dtype=np.int64) - series.clock.start,
         )
         for series in (old, rows)

@@ -72,7 +72,7 @@ def read_tsf(path: Path, settings: Settings) -> Table:
     columns["value"] = pa.array(np.concatenate(series), from_pandas=True)
     chunked = {name: pa.chunked_array([column]) for name, column in columns.items()}
     rows = np.array(lines, np.int32)[owners]
-    return Table(path.name, chunked, typed_by_hand=True, rows=rows, freq=step and str(step))
+    return Table(path.name, chunked, typed_by_hand=True, rows=rows, freq=str(step) if step else None)
 
 
 def _step(word: str, name: str) -> frequency.Frequency:
