@@ -155,6 +155,10 @@ FORECASTING: dict[str, Callable[[str], Any]] = {
 }
 
 
+# What `forecast` and `explain` share.
+CHOOSING: dict[str, Callable[[str], Any]] = {"ids": series_ids, "on_error": str, "future": str}
+
+
 def reading_settings(settings: dict[str, Any]) -> dict[str, Any]:
     return {
         key.removeprefix("dataset."): value for key, value in settings.items() if key.startswith("dataset.")

@@ -5,6 +5,7 @@ from itertools import combinations
 from pathlib import Path
 
 from mordred.cli.arguments import (
+    CHOOSING,
     FORECASTING,
     CommandLine,
     column_names,
@@ -14,6 +15,7 @@ from mordred.cli.arguments import (
     reading_settings,
 )
 from mordred.cli.console import collecting_warnings
+from mordred.cli.skipped import skipped_file, write_skipped
 from mordred.errors import ConfigError
 from mordred.files import write_csv
 
@@ -22,6 +24,9 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
 
   data          the history to continue; by default the data that the model was trained on
   future        a plan: the ids, the times and the covariates that are known in advance
+  ids           the series to forecast, such as [north/tea,south/tea]; by default all
+  on_error      skip leaves out each series that cannot be forecast; the default is raise
+  skipped       where skip lists them with the reasons; by default forecast_skipped.csv beside forecast.csv
   horizon, samples, seed   by default as in training; the horizon is steps, or a duration such as 2s
   device        cpu, the default, or cuda
   dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
@@ -41,15 +46,17 @@ _EXTRAS = ("probabilities", "uncertainty")
 
 def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
-    kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "future": str}
+    kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "skipped": str}
     kinds |= {"report": str, "title": str, "by": column_names}
-    settings = CommandLine.parse(arguments).convert({**FORECASTING, **kinds}, "checkpoint")
+    settings = CommandLine.parse(arguments).convert(FORECASTING | CHOOSING | kinds, "checkpoint")
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)
     events = destination(settings, "events", output.with_name("events.csv")) if wants_events else None
     extras = {key: destination(settings, key, output) for key in _EXTRAS if key in settings}
+    skipped = skipped_file(settings, output)
     named = {"output": output, **({"events": events} if events else {}), **extras}
     named |= {"report": _report_path(settings)} if {"report", "title", "by"} & set(settings) else {}
+    named |= {"skipped": skipped} if skipped else {}
     for (key, path), (other_key, other_path) in combinations(named.items(), 2):
         if path.resolve() == other_path.resolve():
             raise ConfigError(f"{key} and {other_key} name the same file. Give each its own.")
@@ -63,8 +70,8 @@ def run(arguments: list[str]) -> int:
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))
         data = forecaster.read(settings["data"], **reading_settings(settings)) if "data" in settings else None
         horizon, samples, seed, dropout = map(settings.get, ("horizon", "samples", "seed", "mc_dropout"))
-        plan = settings.get("future")
-        forecast = forecaster.forecast(data, horizon, samples, seed, future=plan, mc_dropout=dropout)
+        choices = {key: settings[key] for key in CHOOSING if key in settings}
+        forecast = forecaster.forecast(data, horizon, samples, seed, mc_dropout=dropout, **choices)
         tables = {"probabilities": bins_table(forecast)} if "probabilities" in extras else {}
         if "uncertainty" in extras:
             histories = replace(data or forecaster.history, series=forecast.histories)  # with the plan
@@ -78,7 +85,10 @@ def run(arguments: list[str]) -> int:
             forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
         if "resample" in settings:
             forecast = forecast.resample(settings["resample"])
-        write_csv(output, forecast.to_frame(settings.get("quantiles", LEVELS)))
+        table = forecast.to_frame(settings.get("quantiles", LEVELS))
+        if skipped:
+            write_skipped(skipped, forecast.skipped)
+        write_csv(output, table)
         print(output)
         if events:
             write_csv(events, events_table(forecast, settings.get("above"), settings.get("below")))

@@ -39,6 +39,11 @@ def counted(trimmed: Sequence[Series], whole: Sequence[Series]) -> list[Series]:
     ]
 
 
+def recounted(panel: Panel) -> Panel:
+    """After a plan was laid over it, whose rows show that a series without recent values goes on."""
+    return replace(panel, series=tuple(counted(panel.series, panel.series)))
+
+
 def filled(panel: Panel, memory: int, horizon: int) -> Panel:
     """With blank ends as missing values, so that the forecasts cover the same times.
 

@@ -10,10 +10,13 @@ import pandas as pd
 
 from mordred.data.clock import Clock
 from mordred.data.panel import Series
-from mordred.data.summaries import carry_forward
+from mordred.data.reading.settings import listing
+from mordred.data.summaries import carry_forward, padded
 from mordred.errors import ConfigError, DataError, check_choice, check_count, suggest
+from mordred.forecasting import subtotals
 
 TOTAL = "total"  # the id of the sum over all series
+_COMPARED = 100  # the latest steps, in which a sum among the series is looked for
 _REDUCERS: dict[str, Any] = {"sum": np.sum, "mean": np.mean, "max": np.max, "min": np.min}
 
 
@@ -56,7 +59,52 @@ class BlockClock(Clock):
 
 def groups(series: Sequence[Series], id_columns: Sequence[str], by: Any) -> dict[str, list[int]]:
     """The rows of each group, by its id. `by` names id columns or static covariates; None makes one group."""
+    return groups_and_doubts(series, id_columns, by)[0]
+
+
+def groups_and_doubts(
+    series: Sequence[Series], id_columns: Sequence[str], by: Any
+) -> tuple[dict[str, list[int]], list[str]]:
+    """The groups without any series that is a sum of its group's others, and what to warn of."""
     names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    rows_by_group, sums, suspects, lagging = _by_labels(series, id_columns, names), [], [], []
+    for group, rows in rows_by_group.items():
+        if len(members := [series[row] for row in rows]) == 1:
+            continue
+        lags = np.nanmax(last := ends(members)) - last
+        lagging += [member.id for member, lag in zip(members, lags, strict=True) if lag != 0]
+        labels = [_telling_labels(member, id_columns, names) for member in members]
+        proven, doubtful = subtotals.find(_latest(members, np.nan_to_num(lags)), labels)
+        sums += [members[place].id for place in proven]
+        suspects += [members[place].id for place in doubtful]
+        rows_by_group[group] = np.delete(rows, proven).tolist() if proven else rows
+    doubts = {
+        "The total leaves out what is already a sum of the other series: {}.": sums,
+        "The total adds {}, which may be a sum of other series. If so, it counts them twice: forecast "
+        "without the sums, by naming the others in ids=.": suspects,
+        "The series end at different times, so each step of the total adds up different dates. Give rows "
+        "with empty values up to the last date for {}, or drop a series that has ended.": lagging,
+    }
+    return rows_by_group, [text.format(listing(ids, 3)) for text, ids in doubts.items() if ids]
+
+
+def _latest(members: Sequence[Series], lags: np.ndarray) -> np.ndarray:
+    """[members, steps] up to the last time of any. `lags` say how long before that each one ends."""
+    tails = [
+        np.append(member.values[-_COMPARED:], np.full(min(int(lag), _COMPARED), np.nan))
+        for member, lag in zip(members, lags, strict=True)
+    ]
+    return np.array([padded(tail[::-1], _COMPARED)[::-1] for tail in tails])
+
+
+def _telling_labels(series: Series, id_columns: Sequence[str], by: Sequence[str]) -> list[str]:
+    """The labels of its id that its group does not share."""
+    labels = series.id_labels or series.id.split("/")
+    shared = [place for place, column in enumerate(id_columns) if column in by]
+    return [label for place, label in enumerate(labels) if place not in shared]
+
+
+def _by_labels(series: Sequence[Series], id_columns: Sequence[str], names: list[str]) -> dict[str, list[int]]:
     offered = [*id_columns, *series[0].static]
     for name in names:
         if name not in offered:

@@ -1,15 +1,60 @@
 """Reasons to doubt a forecast, as warnings for the user."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from mordred.data import blank_ends
+from mordred.data.features import blanks_ahead
 from mordred.data.panel import Panel
 from mordred.data.reading.settings import listing
+from mordred.data.splits import Origins
 from mordred.data.summaries import are_counts
 from mordred.distributions import Distribution
+from mordred.forecasting import plausibility
 from mordred.forecasting.predictor import OUTSIDE, Predictor
 from mordred.models.bounds import FULL_SCALES
+
+_LATE = 8  # steps without a value, which a late report or a stock-out may well last
+
+Groups = Iterable[tuple[Predictor, Panel, Origins]]  # each predictor, with the series that it serves
+
+
+def of_inputs(groups: Groups, panel: Panel, stored: Panel, horizon: int) -> Iterator[str]:
+    """Every doubt about the histories and plans in `panel`."""
+    planned: dict[str, object] = {}
+    stored_by_id = dict(zip(stored.ids, stored.series, strict=True))
+    for predictor, group, _ in groups:
+        yield from short_histories(predictor, group, stored)
+        yield from outside_range(predictor, group)
+        yield from plausibility.covariates(predictor.pipeline, stored_by_id, group.series, horizon)
+        planned |= predictor.pipeline.features.future
+    yield from blanks_ahead(panel, planned, horizon)
+    yield from silent_series(panel, horizon)
+
+
+def of_new_rows(groups: Groups, joined: Panel, stored: Panel) -> Iterator[str]:
+    """Every doubt about what an update has added to the `stored` history."""
+    stored_by_id = dict(zip(stored.ids, stored.series, strict=True))
+    yield from plausibility.new_values(stored_by_id, joined.series)
+    for predictor, group, _ in groups:
+        yield from plausibility.covariates(predictor.pipeline, stored_by_id, group.series)
+
+
+def silent_series(panel: Panel, horizon: int) -> Iterator[str]:
+    """Where a series has long had no value, or its blank last rows could not be taken as missing."""
+    if early := [series.id for series in panel.series if series.blanks]:
+        yield (
+            f"The forecast of {listing(early, 3)} starts right after its last value, earlier than the "
+            "others'. Its plan is shorter than theirs, or that value is further back than the model reads."
+        )
+    steps = max(horizon, _LATE)
+    silent = [series.id for series in panel.series if not series.has_value(len(series) - steps, len(series))]
+    if 0 < len(silent) < len(panel) and blank_ends.on_one_grid(panel.series):
+        yield (
+            f"There is no value of {listing(silent, 3)} in the last {steps} steps, so its forecast rests on "
+            "older ones. Drop a series that has ended, with update's drop=."
+        )
 
 
 def short_histories(predictor: Predictor, panel: Panel, fitted: Panel) -> Iterator[str]:

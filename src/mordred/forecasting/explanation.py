@@ -67,7 +67,9 @@ def explain(
             effects[cause, chosen] += weight * (scenarios.mean(before | 1 << cause) - scenarios.mean(before))
     columns = dict(zip(_column_names(causes), effects.reshape(len(causes), means.size), strict=True))
     table = forecast.to_frame([0.5])[["unique_id", "ds", "mean"]]
-    return pd.concat([table, pd.DataFrame({"base": bases.ravel(), **columns})], axis=1)
+    table = pd.concat([table, pd.DataFrame({"base": bases.ravel(), **columns})], axis=1)
+    table.attrs["skipped"] = dict(forecast.skipped)
+    return table
 
 
 def _column_names(causes: list[Cause]) -> list[str]:

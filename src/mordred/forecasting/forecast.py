@@ -14,6 +14,7 @@ import pandas as pd
 
 from mordred.data.clock import concatenated, first_mismatch
 from mordred.data.panel import Series
+from mordred.data.reading.settings import listing
 from mordred.distributions import Distribution, Empirical
 from mordred.distributions.histograms import bin_edges, bin_probabilities
 from mordred.errors import ConfigError, DataError, DataWarning, check_count, suggest
@@ -42,6 +43,9 @@ class Forecast:
 
     Arrays are float64, in the data's units. Their shape is `[horizon]` for one series, and `[series,
     horizon]` for several. `forecast[id]` is the forecast of one series. Each array is yours to change.
+
+    Attributes:
+        skipped: The reason for each series that `on_error="skip"` left out, by its id.
     """
 
     def __init__(
@@ -50,6 +54,7 @@ class Forecast:
         histories: Sequence[Series],
         id_columns: Sequence[str] = (),
         joint: bool = True,
+        skipped: dict[str, str] | None = None,
     ) -> None:
         """`histories` end where the forecast starts. `joint` says that the series were drawn together."""
         assert prediction.paths is not None
@@ -58,6 +63,7 @@ class Forecast:
         self.sources = prediction.sources
         self.histories = tuple(histories)
         self.id_columns, self.joint = tuple(id_columns), joint
+        self.skipped = dict(skipped or {})
         self.provenance: Provenance | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -208,21 +214,22 @@ class Forecast:
     def total(self, by: str | Sequence[str] | None = None) -> Forecast:
         """The forecast of the sum over all series, or over each group of them. The paths add up exactly.
 
+        A series that is itself the sum of the others is left out, with a warning.
+
         Args:
             by: An id column or a static covariate, or a list of them. Each of its values gives one series.
         """
-        groups = aggregation.groups(self.histories, self.id_columns, by)
+        groups, doubts = aggregation.groups_and_doubts(self.histories, self.id_columns, by)
         members = {name: [self.histories[row] for row in rows] for name, rows in groups.items()}
         if not self.joint and len(groups) < len(self.histories):
             _warn(
                 "This checkpoint does not know how its series move together, so the total assumes that they "
                 "are independent, and may be far too narrow. Train it again on all the series."
             )
-        if any(np.ptp(aggregation.ends(group)) != 0 for group in members.values()):
-            _warn(
-                "The series end at different times, so each step of the total adds up different dates. "
-                "Give them one last date, with empty values where there are none."
-            )
+        if self.skipped:
+            doubts.append(f"The total lacks {listing(self.skipped)}, which could not be forecast.")
+        for message in doubts:
+            _warn(message)
         paths = np.stack([self.all_paths[rows].sum(0) for rows in groups.values()])
         histories = [aggregation.summed(name, group, self.id_columns) for name, group in members.items()]
         shared = set.intersection(*(set(history.static) for history in histories))
@@ -230,7 +237,7 @@ class Forecast:
             replace(history, static={k: v for k, v in history.static.items() if k in shared})
             for history in histories
         ]
-        return Forecast(Prediction(Empirical(paths), paths), histories, (), self.joint)
+        return Forecast(Prediction(Empirical(paths), paths), histories, (), self.joint, self.skipped)
 
     def resample(self, steps: int, how: str = "sum") -> Forecast:
         """The forecast of each block of steps, dated by its first step.
@@ -246,7 +253,9 @@ class Forecast:
             )
         paths = aggregation.blocks(self.all_paths, steps, how)
         histories = [aggregation.in_blocks(history, int(steps), how) for history in self.histories]
-        return Forecast(Prediction(Empirical(paths), paths), histories, self.id_columns, self.joint)
+        return Forecast(
+            Prediction(Empirical(paths), paths), histories, self.id_columns, self.joint, self.skipped
+        )
 
     def events(self, kind: str = "max", *, paper: bool = False, seed: int = 0, **overrides: Any) -> Timing:
         """When the paths have their peaks or troughs.

@@ -16,17 +16,26 @@ import torch
 
 from mordred.data import blank_ends
 from mordred.data.durations import Horizon, in_steps
-from mordred.data.features import blanks_ahead
 from mordred.data.panel import Panel
 from mordred.data.reading import exclusion, joining, plans, read_like
-from mordred.data.reading.settings import CARRIED, listing
+from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins, split_panel
-from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning, check_choice
+from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning
 from mordred.events.rhythm import HISTORY
-from mordred.forecasting import adopting, cautions, ensemble, explanation, surprise, uncertainty, updating
+from mordred.forecasting import (
+    adopting,
+    cautions,
+    ensemble,
+    explanation,
+    selection,
+    surprise,
+    uncertainty,
+    updating,
+)
 from mordred.forecasting.forecast import Forecast, Provenance
 from mordred.forecasting.options import Options, Recipe, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
+from mordred.forecasting.revisions import Revisions
 from mordred.forecasting.stream import Stream
 from mordred.models import storage
 from mordred.models.base import Prediction, join
@@ -60,6 +69,8 @@ class Forecaster:
     dependence: Dependence | None = None  # None if it was fitted on one series, or by the first release
     record: updating.Record = field(default_factory=updating.Record)
     recipe: Recipe = field(default_factory=Recipe)
+    dropped: tuple[str, ...] = ()  # by `update`, so that a list of them may be given night after night
+    revisions: Revisions = field(default_factory=Revisions)
 
     def __repr__(self) -> str:
         return f"Forecaster({self.summary})"
@@ -112,6 +123,8 @@ class Forecaster:
         seed: int | None = None,
         *,
         future: Any = None,
+        ids: Any = None,
+        on_error: str = "raise",
         mc_dropout: bool | None = None,
     ) -> Forecast:
         """Forecast what follows a history. Nothing is trained.
@@ -124,27 +137,36 @@ class Forecaster:
             seed: The same seed gives the same paths. The default is that of the fit.
             future: A plan: a file or frame of the ids, the times and the covariates that are known in
                 advance. It takes the place of the stored values for this call alone.
+            ids: The series to forecast, in this order. The default is all.
+            on_error: With "skip", a series that cannot be forecast is left out and named in a warning.
+                `Forecast.skipped` has the reasons.
             mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
         """
         if mc_dropout is not None:
-            return self._with_dropout(mc_dropout).forecast(history, horizon, samples, seed, future=future)
+            switched = self._with_dropout(mc_dropout)
+            return switched.forecast(
+                history, horizon, samples, seed, future=future, ids=ids, on_error=on_error
+            )
         panel = self.history if history is None else self.read(history)
         horizon = in_steps(horizon, panel.series[0].clock, self.history.series[0].clock)
-        horizon, samples, seed = self.resolve(horizon, samples, seed, len(panel))
+        rows, skipped = selection.asked_for(panel.ids, ids, on_error)
+        horizon, samples, seed = self.resolve(horizon, samples, seed, len(rows))
         if future is not None:
-            panel = plans.with_plan(panel, future, horizon)
+            panel = plans.with_plan(panel, future, horizon, None if ids is None else panel.select(rows).ids)
             warn_of(panel)
-        origins = Origins(np.arange(len(panel)), panel.lengths)
-        prediction = join(list(self.predict(panel, origins, horizon, samples, seed)))
-        doubts = list(cautions.below_zero(prediction.distribution, panel, self.options.lower))
+            panel = blank_ends.filled(blank_ends.recounted(panel), self.least_memory, horizon)
+
+        def predict(group: Panel) -> Prediction:
+            return join(list(self.predict(group, _ends(group), horizon, samples, seed)))
+
+        prediction, panel, failed = selection.predicted(predict, panel.select(rows), horizon, on_error)
+        doubts = selection.doubts(skipped := skipped | failed)
+        doubts += cautions.below_zero(prediction.distribution, panel, self.options.lower)
         doubts += cautions.above_full_scale(prediction.distribution, panel, self.options.upper)
-        for predictor, group, _ in self.groups(panel, origins):
-            doubts += cautions.short_histories(predictor, group, self.history)
-            doubts += cautions.outside_range(predictor, group)
-        doubts += blanks_ahead(panel, self.predictors[0].pipeline.features.future, horizon)
+        doubts += cautions.of_inputs(self.groups(panel, _ends(panel)), panel, self.history, horizon)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
-        forecast = self.as_forecast(prediction, panel)
+        forecast = self.as_forecast(prediction, panel, skipped)
         forecast.provenance = Provenance(self, samples, seed, doubts)
         return forecast
 
@@ -209,8 +231,7 @@ class Forecaster:
         """
         panel = self.history if history is None else self.read(history)
         horizon, _, seed = self.resolve(horizon, None, seed, 1)
-        origins = Origins(np.arange(len(panel)), panel.lengths)
-        groups = self._with_dropout(mc_dropout).groups(panel, origins)
+        groups = self._with_dropout(mc_dropout).groups(panel, _ends(panel))
         return uncertainty.split(self.name, groups, horizon, masks, seed)
 
     def surprise(self, data: Any = None, samples: int | None = None, seed: int | None = None) -> pd.DataFrame:
@@ -237,12 +258,12 @@ class Forecaster:
 
         return Stream(self.history, _window(self.predictors), self.predictors, self.options, forecast_from)
 
-    def as_forecast(self, prediction: Prediction, histories: Panel) -> Forecast:
+    def as_forecast(self, prediction: Prediction, histories: Panel, skipped: Any = None) -> Forecast:
         """What the user is given for a prediction with one row for each series."""
         joint = self.dependence is not None
-        return Forecast(prediction, histories.series, histories.schema.id_columns, joint)
+        return Forecast(prediction, histories.series, histories.schema.id_columns, joint, skipped)
 
-    def update(self, new_rows: Any, **settings: Any) -> Forecaster:
+    def update(self, new_rows: Any = None, *, drop: Any = None, **settings: Any) -> Forecaster:
         """A forecaster whose history also has these rows. Nothing is trained, and this one does not change.
 
         The new values are first scored against their forecasts, and a warning says when the intervals have
@@ -250,24 +271,41 @@ class Forecaster:
 
         Args:
             new_rows: A file or frame like the training data. Where it overlaps the history, it replaces it.
+                It may bring new series, or only a plan.
+            drop: The ids of series that have ended. They leave the history, and their new rows are ignored.
             **settings: How `mordred.read` should read it, such as `decimal`, if not as in training.
+                An `exclude` adds to that of the training data, and holds from then on.
         """
-        for name in settings:
-            check_choice("A setting of update", name, (*CARRIED, "header", "missing"))
-        joined = joining.join(self.history, new_rows, settings)
-        if self.options.per_series and (new := set(joined.ids) - set(self.history.ids)):
-            raise DataError(
-                f"There is one model for each training series, and none for {listing(sorted(new))}. Leave "
-                "those rows out, or train with per_series=false to take new series."
-            )
+        if new_rows is None and drop is None and "exclude" not in settings:
+            raise ConfigError("An update needs new rows, series to drop or periods to exclude.")
+        drop = [] if drop is None else selection.as_ids("drop", drop)
+        joined = joining.join(self.history, new_rows, settings, drop, self.dropped)
+        newer = self._for_series(joined.ids) if self.options.per_series else self
         check_bounds(joined, self.options)
         warn_of(joined)
         predict = partial(self.predict, samples=self.options.samples, seed=self.options.seed, paths=False)
-        seen = joining.stored_lengths(self.history, joined)
+        seen = joining.seen_lengths(self.history, joined)
         record, alarm = updating.score(self.record, predict, joined, seen, self.horizon, self.least_memory)
-        if alarm:
-            warnings.warn(alarm, DataWarning, stacklevel=2)
-        return replace(self, history=kept_history(joined, self.predictors), record=record)
+        doubts = cautions.of_new_rows(self.groups(joined, _ends(joined)), joined, self.history)
+        for message in filter(None, [*doubts, alarm]):
+            warnings.warn(message, DataWarning, stacklevel=2)
+        history, record = kept_history(joined, newer.predictors), record.of_series(set(joined.ids))
+        dropped, revisions = tuple(dict.fromkeys([*self.dropped, *drop])), self.revisions.after_update()
+        return replace(newer, history=history, record=record, dropped=dropped, revisions=revisions)
+
+    def _for_series(self, ids: list[str]) -> Forecaster:
+        """With the predictors of only these series, where each has its own."""
+        places = {name: place for place, name in enumerate(self.history.ids)}
+        if new := sorted(set(ids) - places.keys()):
+            raise DataError(
+                f"There is one model for each training series, and none for {listing(new)}. Leave "
+                "those rows out, or train with per_series=false to take new series."
+            )
+        predictors, earlier = (
+            stage and [stage[places[name]] for name in ids if places[name] < len(stage)]
+            for stage in (self.predictors, self.before_refit or [])
+        )
+        return replace(self, predictors=predictors, before_refit=earlier or None)
 
     def datamodule(self, data: Any, validation: float = 0.15) -> Any:
         """A `DataModule` whose windows suit `module`, for a Lightning Trainer of your own.
@@ -324,7 +362,8 @@ class Forecaster:
         """Write a checkpoint, which `mordred.load` opens. It contains the end of your data.
 
         Args:
-            path: The file. One that exists is replaced.
+            path: The file. One that exists is replaced. An update is refused if the file that it came from
+                has changed since, as saving would undo that change.
         """
         content: dict[str, Any] = {
             "versions": versions(),
@@ -338,8 +377,10 @@ class Forecaster:
             "dependence": self.dependence and asdict(self.dependence),
             "record": asdict(self.record),
             "recipe": asdict(self.recipe),
+            "dropped": self.dropped,
         }
-        storage.write(path, content)
+        with self.revisions.saving(path, self.history):
+            storage.write(path, content)
 
     def read(self, source: Any, **settings: Any) -> Panel:
         """`settings` of the reader take the place of those that the training data was read with."""
@@ -373,7 +414,7 @@ class Forecaster:
 
     def groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:
         """Each predictor, with the series that it serves and their origins."""
-        if not self.options.per_series or len(self.history) == 1:
+        if not self.options.per_series or (len(self.history) == 1 and not self.dropped):
             yield self.predictors[0], *origins.within(panel)
             return
         owners = dict(zip(self.history.ids, self.predictors, strict=False))
@@ -385,6 +426,10 @@ class Forecaster:
                     "per_series=false to forecast new series."
                 )
             yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
+
+
+def _ends(panel: Panel) -> Origins:
+    return Origins(np.arange(len(panel)), panel.lengths)
 
 
 def _window(predictors: list[Predictor]) -> int:
@@ -405,7 +450,7 @@ def warn_of(panel: Panel) -> None:
 
 
 def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
-    content = storage.read(path)
+    revisions, content = Revisions.before_reading(path), storage.read(path)
     if "pytorch-lightning_version" in content:
         raise CheckpointError(f"{path} is a Trainer's own checkpoint. Open it with load_from_checkpoint.")
     with storage.interpreting(path):
@@ -420,6 +465,8 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
             Dependence(**content["dependence"]) if content.get("dependence") else None,
             record=updating.Record(**content.get("record", {})),
             recipe=Recipe(**content.get("recipe", {})),
+            dropped=tuple(content.get("dropped", ())),
+            revisions=revisions,
         )
 
 

@@ -4,7 +4,7 @@ New rows are forecast a horizon at a time, and each forecast adds to a running s
 that the errors have outgrown the intervals. The sum is stored, so a row a day counts as a month at once does.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,6 +34,10 @@ class Record:
     covered: int = 0  # by the 90% interval
     evidence: float = 0.0  # over all series
     by_series: dict[str, float] = field(default_factory=dict)
+
+    def of_series(self, ids: Collection[str]) -> "Record":
+        """Without the evidence against series that have gone."""
+        return replace(self, by_series={name: x for name, x in self.by_series.items() if name in ids})
 
     def __str__(self) -> str:
         return f"The 90% interval held {self.covered:,} of the {self.values:,} values scored since the fit."

@@ -15,19 +15,27 @@ from mordred.data.reading.cells import natural_order
 from mordred.data.reading.names import likeness
 from mordred.data.reading.newer import read_like
 from mordred.data.reading.overlap import repeated_rows
-from mordred.data.reading.settings import listing, setting
+from mordred.data.reading.settings import CARRIED, listing, setting
 from mordred.data.summaries import padded
-from mordred.errors import DataError
+from mordred.errors import DataError, check_choice, suggest
 
 # Read in the place of `absent`, so that a step without a row cannot replace a stored value.
 _NO_ROW = 1.2345e300
 
 
-def join(history: Panel, source: Any, settings: dict[str, Any], drop: Collection[str] = ()) -> Panel:
+def join(
+    history: Panel,
+    source: Any,
+    settings: dict[str, Any],
+    drop: Collection[str] = (),
+    gone: Collection[str] = (),
+) -> Panel:
     """`history` with the rows of `source`, if any, and without the series in `drop`.
 
-    A value replaces the stored one, and a blank does not.
+    A value replaces the stored one, and a blank does not. `gone` were dropped before, and may be again.
     """
+    for name in settings:
+        check_choice("A setting of update", name, (*CARRIED, "header", "missing"))
     history = replace(
         history, schema=exclusion.with_settings(history.schema, {"exclude": settings.get("exclude")})
     )
@@ -36,9 +44,13 @@ def join(history: Panel, source: Any, settings: dict[str, Any], drop: Collection
     schema = replace(history.schema, options=options | ({} if absent is None else {"absent": _NO_ROW}))
     new = None if source is None else read_like(source, schema, partial=True)
     warnings = list(new.warnings if new else ())
-    by_id = {series.id: series for series in history.series if series.id not in drop}
-    named = [rows for rows in (_named(new, history, warnings) if new else ()) if rows.id not in drop]
-    pairs = [(by_id.get(rows.id) or _empty_like(rows, history), rows) for rows in named]
+    named, dropped = _named(new, history, warnings) if new else (), set(drop)
+    for name in sorted(dropped - {*history.ids, *gone, *(rows.id for rows in named)}):
+        raise DataError(f"There is no series {name!r} to drop. {suggest(name, history.ids)}")
+    by_id = {series.id: series for series in history.series if series.id not in dropped}
+    pairs = [
+        (by_id.get(rows.id) or _empty_like(rows, history), rows) for rows in named if rows.id not in dropped
+    ]
     for (old, rows), repeats in zip(pairs, _repeats(pairs, warnings), strict=True):
         position = len(old) - repeats if repeats else _position(old, rows, schema, warnings)
         by_id[rows.id] = _merged(old, rows, position, schema, warnings)
@@ -216,6 +228,12 @@ def stored_lengths(history: Panel, joined: Panel) -> np.ndarray:
     return np.array(
         [ends.get(series.id, series.clock.start) - series.clock.start for series in joined.series]
     )
+
+
+def seen_lengths(history: Panel, joined: Panel) -> np.ndarray:
+    """As `stored_lengths`, but up to the last stored value of a timed series, since late ones are new too."""
+    blank = {s.id: int(np.isnan(s.values[::-1]).argmin()) * s.clock.timed for s in history.series}
+    return stored_lengths(history, joined) - [blank.get(name, 0) for name in joined.ids]
 
 
 def _left_behind(history: Panel, joined: list[Series]) -> list[str]:
