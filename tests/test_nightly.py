@@ -350,7 +350,7 @@ def test_one_job_may_save_again_and_again(folder):
 
 
 def test_the_command_waits_for_a_lock_which_dies_with_its_holder(folder, capsys):
-    code = "from mordred.files import *\nwith locked(checkpoint_file('model.ckpt')):\n print(flush=True); input()"
+    code = "from mordred.files import *\nwith locked(checkpoint_file('model.ckpt')):\n input('held\\n')"
     in_place, codes = ["update", "checkpoint=model.ckpt", "data=81.csv", "overwrite=true"], []
     mordred.load("model.ckpt").update("80.csv").save("other.ckpt")
     with subprocess.Popen(
