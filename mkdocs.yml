@@ -60,6 +60,7 @@ nav:
       - inside.md
       - events.md
       - totals.md
+      - nightly.md
       - planning.md
       - scores.md
       - report.md

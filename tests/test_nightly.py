@@ -121,6 +121,9 @@ def test_a_plan_that_lacks_a_few_series(priced):
         assert "no value for 2024-03-27" in forecast.skipped["south/tea"]
     with pytest.warns(DataWarning, match="The total lacks 'west/tea'"):
         forecast.resample(7).total()
+    launch = pd.concat([plan, plan[:7].assign(item="oil")])[PLAN]
+    forecast, _ = said(lambda: priced.update(drop=IDS[0]).forecast(future=launch, on_error="skip"))
+    assert list(forecast.skipped) == ["north/oil"]
     with pytest.raises(DataError, match="No series can be forecast"):
         priced.forecast(on_error="skip")
 
@@ -253,6 +256,8 @@ def test_ids_that_lost_their_zeros_continue_their_series():
     newer, message = said(lambda: first.update(day.astype({"item": int})))
     assert newer.history.checksum() == first.update(day).history.checksum()
     assert "'north/417'" in message and "'north/00417'" in message
+    with pytest.warns(DataWarning, match="forecast as new series, although they differ from 'north/0100'"):
+        first.forecast(table.astype({"item": int}))
     with pytest.raises(DataError, match="rounded the ids"):
         first.update(day[:1].assign(item="4.00638E+12"))
     with pytest.raises(DataError, match="may be any of"):

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from mordred.evaluation.comparison import compare
     from mordred.forecasting.fitting import fit
     from mordred.forecasting.forecast import Forecast
-    from mordred.forecasting.forecaster import Forecaster, load
+    from mordred.forecasting.forecaster import Forecaster
+    from mordred.forecasting.loading import load
     from mordred.validation.adjustments.base import Adjustment
 
 __all__ = [
@@ -49,7 +50,7 @@ _HOMES = {
     "fit": "forecasting.fitting",
     "Forecast": "forecasting.forecast",
     "Forecaster": "forecasting.forecaster",
-    "load": "forecasting.forecaster",
+    "load": "forecasting.loading",
     "read": "data.reading",
 }
 

@@ -47,7 +47,7 @@ def run(arguments: list[str]) -> int:
     from mordred.cli.results import write_results
     from mordred.evaluation.backtest import backtest
     from mordred.forecasting.aggregation import groups
-    from mordred.forecasting.forecaster import load
+    from mordred.forecasting.loading import load
 
     with collecting_warnings() as messages:
         forecaster, name = (

@@ -94,7 +94,7 @@ def settle(config: dict[str, Any], typed: set[str]) -> dict[str, Any]:
     preset = config["presets"].get(model["name"], {})
     model |= {key: value for key, value in preset.items() if f"model.{key}" not in typed}
     if config["init_from"]:
-        from mordred.forecasting.forecaster import open_checkpoint
+        from mordred.forecasting.loading import open_checkpoint
 
         if not {"dataset", "experiment"} & typed:
             raise ConfigError("init_from needs data to fine-tune on. Add dataset.path=FILE or dataset=NAME.")

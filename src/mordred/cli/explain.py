@@ -26,7 +26,7 @@ def run(arguments: list[str]) -> int:
     output = destination(settings, "output", Path("explanation.csv"))
     skipped = skipped_file(settings, output)
 
-    from mordred.forecasting.forecaster import load
+    from mordred.forecasting.loading import load
 
     with collecting_warnings():
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))

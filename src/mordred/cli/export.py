@@ -24,7 +24,7 @@ def run(arguments: list[str]) -> int:
     except ImportError as error:
         raise missing_extra("mordred export", "onnx") from error
     from mordred.deploy.export import to_onnx
-    from mordred.forecasting.forecaster import load
+    from mordred.forecasting.loading import load
 
     with collecting_warnings():
         exported = to_onnx(load(settings["checkpoint"]), settings.get("series"))

@@ -64,7 +64,7 @@ def run(arguments: list[str]) -> int:
         raise ConfigError(f"{min(extras)} is of single series and steps. Leave out total and resample.")
 
     from mordred.forecasting.forecast import LEVELS, bins_table, events_table
-    from mordred.forecasting.forecaster import load
+    from mordred.forecasting.loading import load
 
     with collecting_warnings():
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))

@@ -30,7 +30,9 @@ from mordred.files import write_csv
 from mordred.forecasting import aggregation, fine_tuning, planning, tracking
 from mordred.forecasting.fitting import Fitter
 from mordred.forecasting.forecast import events_table
-from mordred.forecasting.forecaster import Forecaster, open_checkpoint, warn_of
+from mordred.forecasting.forecaster import Forecaster
+from mordred.forecasting.histories import warn_of
+from mordred.forecasting.loading import open_checkpoint
 from mordred.forecasting.options import Options, Recipe
 from mordred.models import registry
 from mordred.models.base import FitControl, Model, Stopped

@@ -15,7 +15,7 @@ from mordred.evaluation.scored import Scored
 from mordred.evaluation.timing import score_timing
 from mordred.files import write_csv
 from mordred.forecasting.forecast import Forecast
-from mordred.forecasting.forecaster import versions
+from mordred.forecasting.revisions import versions
 from mordred.report.findings import shortfall
 from mordred.report.run import write_report
 

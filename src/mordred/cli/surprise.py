@@ -21,7 +21,7 @@ def run(arguments: list[str]) -> int:
     settings = CommandLine.parse(arguments).convert(shared | {"output": str}, "checkpoint")
     output = destination(settings, "output", Path("surprise.csv"))
 
-    from mordred.forecasting.forecaster import load
+    from mordred.forecasting.loading import load
 
     with collecting_warnings():
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))

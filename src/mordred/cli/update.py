@@ -35,7 +35,7 @@ def run(arguments: list[str]) -> int:
         say(f"Waiting for another update of {output}.")
 
     with locked(checkpoint_file(output), when_busy), collecting_warnings():
-        from mordred.forecasting.forecaster import load
+        from mordred.forecasting.loading import load
 
         rows, drop = settings.get("data"), settings.get("drop")
         newer = load(settings["checkpoint"]).update(rows, drop=drop, **reading_settings(settings))

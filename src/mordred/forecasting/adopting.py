@@ -2,18 +2,19 @@
 
 import copy
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from mordred.data.description import Description
 from mordred.data.panel import Panel
 from mordred.data.pipeline import Pipeline
-from mordred.data.splits import Split
+from mordred.data.splits import Split, split_panel
 from mordred.errors import ConfigError, DataWarning, check_type
 from mordred.forecasting import planning, steps
 from mordred.forecasting.options import Options
 from mordred.forecasting.predictor import Predictor
 from mordred.models import registry
+from mordred.models.base import Task
 from mordred.validation import adjusting
 from mordred.validation.dependence import Dependence, held_out_errors
 
@@ -27,6 +28,17 @@ class Adopted:
     predictor: Predictor
     scores: dict[str, float]
     dependence: Dependence | None
+
+
+def windows_for(task: Task, pipeline: Pipeline, options: Options, panel: Panel, validation: float) -> Any:
+    """The `DataModule` on which such a Trainer goes on with a fitted network."""
+    from mordred.data.datamodule import DataModule  # Lightning is slow to import
+
+    split = split_panel(panel, task.horizon, validation, pooled=True)
+    encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
+    windows = DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
+    windows.pipeline, windows.fit_options = pipeline, asdict(options)
+    return windows
 
 
 def adopt(module: Any, windows: Any, calibrate: bool | str | None) -> Adopted:

@@ -7,6 +7,7 @@ import numpy as np
 from mordred.data import blank_ends
 from mordred.data.features import blanks_ahead
 from mordred.data.panel import Panel
+from mordred.data.reading import spellings
 from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins
 from mordred.data.summaries import are_counts
@@ -30,6 +31,7 @@ def of_inputs(groups: Groups, panel: Panel, stored: Panel, horizon: int) -> Iter
         yield from plausibility.covariates(predictor.pipeline, stored_by_id, group.series, horizon)
         planned |= predictor.pipeline.features.future
     yield from blanks_ahead(panel, planned, horizon)
+    yield from spellings.strangers(panel.ids, stored_by_id)
     yield from silent_series(panel, horizon)
 
 

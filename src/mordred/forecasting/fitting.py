@@ -23,7 +23,9 @@ from mordred.data.splits import Split, split_panel
 from mordred.data.wall_clock import keeps_wall_time, on_wall_clock, split_on_wall_clock
 from mordred.errors import ConfigError, DataWarning, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
-from mordred.forecasting.forecaster import Forecaster, kept_history, open_checkpoint, warn_of
+from mordred.forecasting.forecaster import Forecaster
+from mordred.forecasting.histories import kept_history, warn_of
+from mordred.forecasting.loading import open_checkpoint
 from mordred.forecasting.options import Options, Recipe
 from mordred.forecasting.planning import Plan
 from mordred.forecasting.predictor import Predictor

@@ -1,4 +1,4 @@
-"""A fitted model as the user holds it, and its checkpoint."""
+"""A fitted model as the user holds it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -17,35 +16,20 @@ import torch
 from mordred.data import blank_ends
 from mordred.data.durations import Horizon, in_steps
 from mordred.data.panel import Panel
-from mordred.data.reading import exclusion, joining, plans, read_like
-from mordred.data.reading.settings import listing
-from mordred.data.splits import Origins, split_panel
-from mordred.errors import CheckpointError, ConfigError, DataError, DataWarning
-from mordred.events.rhythm import HISTORY
-from mordred.forecasting import (
-    adopting,
-    cautions,
-    ensemble,
-    explanation,
-    selection,
-    surprise,
-    uncertainty,
-    updating,
-)
+from mordred.data.reading import exclusion, joining, read_like
+from mordred.data.splits import Origins
+from mordred.errors import ConfigError, DataError, DataWarning
+from mordred.forecasting import adopting, cautions, explanation, selection, surprise, uncertainty, updating
 from mordred.forecasting.forecast import Forecast, Provenance
+from mordred.forecasting.histories import ends_of, kept_history, planned, stored_steps, warn_of
 from mordred.forecasting.options import Options, Recipe, check_bounds, check_seed, check_size
 from mordred.forecasting.predictor import Predictor
-from mordred.forecasting.revisions import Revisions
+from mordred.forecasting.revisions import Revisions, versions
 from mordred.forecasting.stream import Stream
 from mordred.models import storage
 from mordred.models.base import Prediction, join
-from mordred.rollout.devices import check_device_name, find_device
+from mordred.rollout.devices import check_device_name
 from mordred.validation.dependence import Dependence
-
-
-def versions() -> dict[str, str]:
-    packages = {"mordred": "mordred-forecast", "torch": "torch", "lightning": "lightning", "numpy": "numpy"}
-    return {name: version(package) for name, package in packages.items()}
 
 
 @dataclass(eq=False, repr=False)
@@ -142,32 +126,28 @@ class Forecaster:
                 `Forecast.skipped` has the reasons.
             mc_dropout: Turns Monte Carlo dropout on or off for this call. The default is the model's setting.
         """
-        if mc_dropout is not None:
-            switched = self._with_dropout(mc_dropout)
-            return switched.forecast(
-                history, horizon, samples, seed, future=future, ids=ids, on_error=on_error
-            )
+        forecaster = self._with_dropout(mc_dropout)
         panel = self.history if history is None else self.read(history)
         horizon = in_steps(horizon, panel.series[0].clock, self.history.series[0].clock)
         rows, skipped = selection.asked_for(panel.ids, ids, on_error)
         horizon, samples, seed = self.resolve(horizon, samples, seed, len(rows))
         if future is not None:
-            panel = plans.with_plan(panel, future, horizon, None if ids is None else panel.select(rows).ids)
-            warn_of(panel)
-            panel = blank_ends.filled(blank_ends.recounted(panel), self.least_memory, horizon)
+            named = None if ids is None else panel.select(rows).ids
+            panel, unknown = planned(panel, future, horizon, named, self.least_memory)
+            skipped |= selection.without_history([x for x in unknown if x not in self.dropped], on_error)
 
         def predict(group: Panel) -> Prediction:
-            return join(list(self.predict(group, _ends(group), horizon, samples, seed)))
+            return join(list(forecaster.predict(group, ends_of(group), horizon, samples, seed)))
 
         prediction, panel, failed = selection.predicted(predict, panel.select(rows), horizon, on_error)
         doubts = selection.doubts(skipped := skipped | failed)
         doubts += cautions.below_zero(prediction.distribution, panel, self.options.lower)
         doubts += cautions.above_full_scale(prediction.distribution, panel, self.options.upper)
-        doubts += cautions.of_inputs(self.groups(panel, _ends(panel)), panel, self.history, horizon)
+        doubts += cautions.of_inputs(self.groups(panel, ends_of(panel)), panel, self.history, horizon)
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         forecast = self.as_forecast(prediction, panel, skipped)
-        forecast.provenance = Provenance(self, samples, seed, doubts)
+        forecast.provenance = Provenance(forecaster, samples, seed, doubts)
         return forecast
 
     def explain(
@@ -231,7 +211,7 @@ class Forecaster:
         """
         panel = self.history if history is None else self.read(history)
         horizon, _, seed = self.resolve(horizon, None, seed, 1)
-        groups = self._with_dropout(mc_dropout).groups(panel, _ends(panel))
+        groups = self._with_dropout(mc_dropout).groups(panel, ends_of(panel))
         return uncertainty.split(self.name, groups, horizon, masks, seed)
 
     def surprise(self, data: Any = None, samples: int | None = None, seed: int | None = None) -> pd.DataFrame:
@@ -256,7 +236,9 @@ class Forecaster:
         def forecast_from(history: Panel, *arguments: Any, **options: Any) -> Forecast:
             return replace(self, history=history).forecast(None, *arguments, **options)
 
-        return Stream(self.history, _window(self.predictors), self.predictors, self.options, forecast_from)
+        return Stream(
+            self.history, stored_steps(self.predictors), self.predictors, self.options, forecast_from
+        )
 
     def as_forecast(self, prediction: Prediction, histories: Panel, skipped: Any = None) -> Forecast:
         """What the user is given for a prediction with one row for each series."""
@@ -280,32 +262,23 @@ class Forecaster:
             raise ConfigError("An update needs new rows, series to drop or periods to exclude.")
         drop = [] if drop is None else selection.as_ids("drop", drop)
         joined = joining.join(self.history, new_rows, settings, drop, self.dropped)
-        newer = self._for_series(joined.ids) if self.options.per_series else self
+        predictors, earlier = self.predictors, self.before_refit
+        if self.options.per_series:
+            predictors = selection.serving(joined.ids, predictors, self.history.ids)
+            earlier = earlier and selection.serving(joined.ids, earlier, self.history.ids)
         check_bounds(joined, self.options)
         warn_of(joined)
         predict = partial(self.predict, samples=self.options.samples, seed=self.options.seed, paths=False)
         seen = joining.seen_lengths(self.history, joined)
         record, alarm = updating.score(self.record, predict, joined, seen, self.horizon, self.least_memory)
-        doubts = cautions.of_new_rows(self.groups(joined, _ends(joined)), joined, self.history)
+        doubts = cautions.of_new_rows(self.groups(joined, ends_of(joined)), joined, self.history)
         for message in filter(None, [*doubts, alarm]):
             warnings.warn(message, DataWarning, stacklevel=2)
-        history, record = kept_history(joined, newer.predictors), record.of_series(set(joined.ids))
-        dropped, revisions = tuple(dict.fromkeys([*self.dropped, *drop])), self.revisions.after_update()
-        return replace(newer, history=history, record=record, dropped=dropped, revisions=revisions)
-
-    def _for_series(self, ids: list[str]) -> Forecaster:
-        """With the predictors of only these series, where each has its own."""
-        places = {name: place for place, name in enumerate(self.history.ids)}
-        if new := sorted(set(ids) - places.keys()):
-            raise DataError(
-                f"There is one model for each training series, and none for {listing(new)}. Leave "
-                "those rows out, or train with per_series=false to take new series."
-            )
-        predictors, earlier = (
-            stage and [stage[places[name]] for name in ids if places[name] < len(stage)]
-            for stage in (self.predictors, self.before_refit or [])
+        newer = replace(
+            self, predictors=predictors, before_refit=earlier, history=kept_history(joined, predictors)
         )
-        return replace(self, predictors=predictors, before_refit=earlier or None)
+        dropped, revisions = tuple(dict.fromkeys([*self.dropped, *drop])), self.revisions.after_update()
+        return replace(newer, record=record.of_series(set(joined.ids)), dropped=dropped, revisions=revisions)
 
     def datamodule(self, data: Any, validation: float = 0.15) -> Any:
         """A `DataModule` whose windows suit `module`, for a Lightning Trainer of your own.
@@ -314,14 +287,8 @@ class Forecaster:
             data: Data like that of the fit.
             validation: The end of each series that is held out: a share, or a number of steps.
         """
-        from mordred.data.datamodule import DataModule
-
         task, pipeline, panel = self.module.task, self.predictors[0].stages[0].pipeline, self.read(data)
-        split = split_panel(panel, task.horizon, validation, pooled=True)
-        encoded = pipeline.encode(panel, pipeline.place(panel, split.train_end), task.horizon)
-        windows = DataModule(encoded, task.horizon, task.lookback, split, seed=task.seed)
-        windows.pipeline, windows.fit_options = pipeline, asdict(self.options)
-        return windows
+        return adopting.windows_for(task, pipeline, self.options, panel, validation)
 
     @classmethod
     def from_module(cls, module: Any, windows: Any, *, calibrate: bool | str | None = None) -> Forecaster:
@@ -426,60 +393,3 @@ class Forecaster:
                     "per_series=false to forecast new series."
                 )
             yield owners[name], panel.select([index]), Origins(np.zeros_like(seen), seen)
-
-
-def _ends(panel: Panel) -> Origins:
-    return Origins(np.arange(len(panel)), panel.lengths)
-
-
-def _window(predictors: list[Predictor]) -> int:
-    return max([HISTORY, *(predictor.memory + predictor.pipeline.spare_rows for predictor in predictors)])
-
-
-def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
-    """A copy of as much of each series' end as a forecast and its events need."""
-    keep, memory = _window(predictors), min(predictor.least_memory for predictor in predictors)
-    panel = blank_ends.filled(panel, memory, predictors[0].model.task.horizon)
-    tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
-    return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
-
-
-def warn_of(panel: Panel) -> None:
-    for message in panel.warnings:
-        warnings.warn(message, DataWarning, stacklevel=3)
-
-
-def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
-    revisions, content = Revisions.before_reading(path), storage.read(path)
-    if "pytorch-lightning_version" in content:
-        raise CheckpointError(f"{path} is a Trainer's own checkpoint. Open it with load_from_checkpoint.")
-    with storage.interpreting(path):
-        return Forecaster(
-            content["name"],
-            Options(**content["options"]),
-            [ensemble.rebuild(state) for state in content["predictors"]],
-            Panel.from_state(content["history"]),
-            content["validation"],
-            content["stopped"],
-            content["before_refit"] and [ensemble.rebuild(state) for state in content["before_refit"]],
-            Dependence(**content["dependence"]) if content.get("dependence") else None,
-            record=updating.Record(**content.get("record", {})),
-            recipe=Recipe(**content.get("recipe", {})),
-            dropped=tuple(content.get("dropped", ())),
-            revisions=revisions,
-        )
-
-
-def load(path: str | os.PathLike[str], device: str | torch.device = "cpu") -> Forecaster:
-    """Open a checkpoint. No code in the file is run.
-
-    Args:
-        path: The file, or the run folder that holds it.
-        device: Where its networks forecast: "cpu", "cuda" or "cuda:N". This machine must have it.
-    """
-    device = find_device(device)
-    forecaster = open_checkpoint(path).to(device)
-    if forecaster.stopped is not None:
-        message = f"{path} is from a run that did not finish. `mordred train resume=RUN` completes it."
-        warnings.warn(message, DataWarning, stacklevel=2)
-    return forecaster

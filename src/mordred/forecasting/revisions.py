@@ -1,4 +1,4 @@
-"""Noticing that saving an update would undo another one."""
+"""What wrote a checkpoint, and whether saving an update would undo another one."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,12 @@ import numpy as np
 from mordred import files
 from mordred.data.panel import Panel
 from mordred.errors import CheckpointError
+
+
+def versions() -> dict[str, str]:
+    """Of the packages that write a checkpoint."""
+    packages = {"mordred": "mordred-forecast", "torch": "torch", "lightning": "lightning", "numpy": "numpy"}
+    return {name: version(package) for name, package in packages.items()}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from mordred.data.features import check_known_ahead
 from mordred.data.panel import Panel, Series
 from mordred.data.reading.settings import listing
 from mordred.errors import ConfigError, DataError, check_choice, suggest
+from mordred.forecasting.predictor import Predictor
 from mordred.models.base import Prediction, join
 
 Skipped = dict[str, str]  # each series that is left out, and why
@@ -35,6 +36,25 @@ def asked_for(known: Sequence[str], ids: Any, on_error: str) -> tuple[list[int],
         name = next(iter(skipped))
         raise DataError(f"{skipped[name]} {suggest(name, known)}")
     return [rows[name] for name in names if name in rows], skipped
+
+
+def without_history(planned: Iterable[str], on_error: str) -> Skipped:
+    """Series that only a plan names. Without "skip" they are no error, but a warning."""
+    reason = (
+        "Series {!r} has a plan but no history. It is forecast once an update has brought its first value."
+    )
+    return {name: reason.format(name) for name in planned if on_error == "skip"}
+
+
+def serving(ids: Sequence[str], predictors: Sequence[Predictor], owners: Sequence[str]) -> list[Predictor]:
+    """The predictors of `ids`, where each series in `owners` has its own."""
+    if new := sorted(set(ids) - set(owners)):
+        raise DataError(
+            f"There is one model for each training series, and none for {listing(new)}. Leave "
+            "those rows out, or train with per_series=false to take new series."
+        )
+    by_owner = dict(zip(owners, predictors, strict=False))  # an unfinished fit has fewer
+    return [by_owner[name] for name in ids if name in by_owner]
 
 
 def predicted(

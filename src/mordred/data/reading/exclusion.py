@@ -183,7 +183,9 @@ def applied(
     """The series with their excluded values missing, and how many those are. `FLAGS` is used up."""
     if not exclusions:
         return list(all_series), 0
-    periods, remaining, emptied, count = _periods(exclusions), [], [], 0
+    periods, count = _periods(exclusions), 0
+    remaining: list[Series] = []
+    emptied: list[Series] = []
     by_span: dict[tuple[Clock, int], np.ndarray] = {}
     for series in all_series:
         if (span := (series.clock, len(series))) not in by_span:

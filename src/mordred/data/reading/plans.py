@@ -15,10 +15,13 @@ from mordred.data.summaries import padded
 from mordred.errors import ConfigError, DataError
 
 
-def with_plan(histories: Panel, source: Any, horizon: int, ids: Collection[str] | None = None) -> Panel:
+def with_plan(
+    histories: Panel, source: Any, horizon: int, ids: Collection[str] | None = None
+) -> tuple[Panel, list[str]]:
     """`histories` with the plan's values after their ends, and the warnings that the plan calls for.
 
     A plan cannot change what has happened, so earlier rows are passed over. `ids` are those to warn of.
+    Without them, the plan's series that have no history are returned too.
     """
     schema = histories.schema
     if not schema.future:
@@ -35,7 +38,7 @@ def with_plan(histories: Panel, source: Any, horizon: int, ids: Collection[str] 
             f"The plan is for {listing(planned, 3)}, and the series are {listing(histories.ids, 3)}. Spell "
             "the ids as the history does."
         )
-    if ids is None and (unknown := sorted(planned.keys() - set(histories.ids))):
+    if unknown := sorted(planned.keys() - set(histories.ids)) if ids is None else []:
         warnings.append(f"The plan has series without a history, which get no forecast: {listing(unknown)}.")
 
     aheads = [_ahead(series, planned.get(series.id), schema, warnings) for series in histories.series]
@@ -49,7 +52,7 @@ def with_plan(histories: Panel, source: Any, horizon: int, ids: Collection[str] 
     pairs = list(zip(histories.series, aheads, strict=True))
     warnings += _stand_ins([pair for pair in pairs if ids is None or pair[0].id in ids], schema, horizon)
     laid = tuple(_laid(series, ahead, planned.get(series.id), schema) for series, ahead in pairs)
-    return replace(histories, series=laid, warnings=tuple(dict.fromkeys(warnings)))
+    return replace(histories, series=laid, warnings=tuple(dict.fromkeys(warnings))), unknown
 
 
 def covariate_columns(names: Collection[str], schema: Schema) -> dict[str, list[str]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from mordred.data.panel import Series
@@ -18,17 +18,29 @@ def _unpadded(name: str) -> str:
     return _NUMBER.sub(r"\1", name)
 
 
+def strangers(ids: Sequence[str], stored: Collection[str]) -> list[str]:
+    """A warning of `ids` that are new, but stored ones with other leading zeros."""
+    new = [name for name in ids if name not in stored]
+    absent = {_unpadded(name): name for name in set(stored) - set(ids)} if new else {}
+    if not (alike := {name: absent[_unpadded(name)] for name in new if _unpadded(name) in absent}):
+        return []
+    return [
+        f"The ids {listing(alike, 3)} are forecast as new series, although they differ from "
+        f"{listing(alike.values(), 3)} only in leading zeros. {_REMEDY}"
+    ]
+
+
 def as_stored(new: Sequence[Series], stored: Sequence[Series], warnings: list[str]) -> tuple[Series, ...]:
     """`new`, with the stored id of each series that has only lost or gained leading zeros."""
     stored_ids, new_ids = {series.id for series in stored}, {series.id for series in new}
-    if not (strangers := sorted(new_ids - stored_ids)):
+    if not (unknown := sorted(new_ids - stored_ids)):
         return tuple(new)
-    if rounded := [name for name in strangers if _ROUNDED.search(name)]:
+    if rounded := [name for name in unknown if _ROUNDED.search(name)]:
         raise DataError(f"A spreadsheet seems to have rounded the ids {listing(rounded, 3)}. {_REMEDY}")
     by_number, matches = defaultdict(list), {}
     for series in stored:
         by_number[_unpadded(series.id)].append(series)
-    for name in strangers:
+    for name in unknown:
         alike = by_number[_unpadded(name)]
         if len(alike) == 1 and alike[0].id not in new_ids:
             matches[name] = alike[0]
