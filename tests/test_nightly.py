@@ -402,7 +402,8 @@ def test_the_pages_examples_run(tmp_path, monkeypatch):
     for line in re.findall(r"^mordred (.*)", page.replace("\\\n", ""), re.MULTILINE):
         quick = ["report=false", "origins=1"] * line.startswith("train")
         assert main([*shlex.split(line), *quick]) == 0, line
-    assert pd.read_csv("tonight_skipped.csv").set_index("unique_id")["reason"].to_dict() == forecast.skipped
+    ((name, reason),) = pd.read_csv("tonight_skipped.csv")[["unique_id", "reason"]].to_numpy()
+    assert name == "south/jam" and "no value for 2024-03-28" in reason  # where the plan in first.csv ends
     assert_allclose(pd.read_csv("tonight.csv")["mean"], forecast.mean.ravel(), rtol=0.02)
     assert np.isnan(mordred.load("run").history.series[0].values[[40, 41, 42, 80]]).all()
     keys = ["checkpoint=run", "future=plan.csv", "ids=[south/jam,north/salt/pepper]", "on_error=skip"]
