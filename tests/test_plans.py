@@ -137,6 +137,15 @@ def test_known_effects_are_found_and_a_useless_covariate_gets_next_to_nothing(fo
     np.testing.assert_allclose(both["base"], both["item"].map({"tea": 60, "jam": 160}), atol=2)
 
 
+@pytest.mark.parametrize("choice", [{"ids": ["tea"]}, {"on_error": "skip"}])
+def test_a_series_is_explained_alike_when_the_plan_lacks_the_others(forecaster, choice):
+    whole = forecaster.explain(future=PLAN)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        table = forecaster.explain(future=PLAN[PLAN["item"] == "tea"], **choice)
+    assert ["'jam'" in str(warning.message) for warning in caught] == [True] * ("on_error" in choice)
+    pd.testing.assert_frame_equal(table, whole[whole["unique_id"] == "tea"].reset_index(drop=True))
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [
