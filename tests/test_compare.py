@@ -127,6 +127,13 @@ def test_coverage_ranks_by_distance_from_its_level(tmp_path):
     assert ranks.to_dict() == {"right": 1, "narrow": 2.5, "wide": 2.5, "wrong": 4}
 
 
+def test_bias_ranks_by_distance_from_zero(tmp_path):
+    for model, bias in {"low": -0.3, "high": 0.1, "right": -0.01}.items():
+        write_run(tmp_path, model, 1, scores={"bias": bias})
+    ranks = table(tmp_path, metric="bias").loc["a"]["rank"].dropna()
+    assert ranks.to_dict() == {"right": 1, "high": 2, "low": 3}
+
+
 def test_a_seed_without_a_score_is_not_averaged_away_and_nll_has_no_percentage(tmp_path):
     write_run(tmp_path, "x", 1, scores={"nll": -50})
     write_run(tmp_path, "x", 1, seed=1)

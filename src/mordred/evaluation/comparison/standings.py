@@ -43,7 +43,9 @@ class Ranking:
 
 
 def nominal_level(metric: str) -> float | None:
-    """0.9 for `coverage_90`; None for a score that is best when lowest."""
+    """0.9 for `coverage_90` and 0 for `bias`; None for a score that is best when lowest."""
+    if metric == "bias":
+        return 0.0
     level = metric.removeprefix("coverage_")
     return int(level) / 100 if level.isdecimal() else None
 
