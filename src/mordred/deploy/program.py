@@ -25,6 +25,7 @@ from mordred.validation.adjustments.dormancy import Dormancy
 from mordred.validation.adjustments.error_spread import ErrorSpread
 from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.newcomers import Newcomers
+from mordred.validation.adjustments.siblings import Siblings
 from mordred.validation.adjustments.widening import Widening
 
 Draws = tuple[Tensor, Tensor | None]  # paths, [samples, steps], and the bins' probabilities, [steps, bins]
@@ -61,7 +62,7 @@ class Program(nn.Module):
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
     chains = False  # it goes on past the trained horizon a block at a time
     # The copula is a number in the metadata, and the last ones act only on a new or a stopped series.
-    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers, Dormancy)
+    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers, Siblings, Dormancy)
 
     def __init__(self, predictor: Predictor, model: TrainedModel, history: Panel) -> None:
         """`predictor` holds `model`, or is an ensemble of it alone."""
@@ -139,7 +140,7 @@ def _bounded(paths: Tensor, bounds: Bounds) -> Tensor:
 
 class DirectProgram(Program):
     chains = True
-    held = (Widening, Copula, Newcomers, Dormancy)
+    held = (Widening, Copula, Newcomers, Siblings, Dormancy)
 
     def draw(self, batch: Batch, uniforms: Tensor, inputs: dict[str, Tensor]) -> Sample:
         """The network gives the first block's bins. Past it, only the paths tell the marginals."""

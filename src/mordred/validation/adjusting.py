@@ -17,11 +17,12 @@ from mordred.validation.adjustments.error_spread import ErrorSpread
 from mordred.validation.adjustments.hedge import Hedge
 from mordred.validation.adjustments.leaders import Leaders
 from mordred.validation.adjustments.newcomers import Newcomers
+from mordred.validation.adjustments.siblings import Siblings
 from mordred.validation.adjustments.widening import Widening
 from mordred.validation.held_out import HeldOut
 
 Kinds = tuple[type[Adjustment], ...]
-BUILT_IN: Kinds = (ErrorSpread, Hedge, Blend, Copula, Leaders, Widening, Newcomers, Dormancy)
+BUILT_IN: Kinds = (ErrorSpread, Hedge, Blend, Copula, Leaders, Widening, Newcomers, Siblings, Dormancy)
 
 
 def listed(extra: Sequence[type[Adjustment]] | None = None) -> Kinds:
