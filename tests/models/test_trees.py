@@ -80,3 +80,16 @@ def test_slow_sellers_keep_their_zeros():
 def test_a_series_without_noise_goes_on(values):
     expected = values[-1] + (values[1] - values[0]) * np.arange(1, 4)
     np.testing.assert_allclose(fit(values, 3).forecast().median, expected, rtol=0, atol=0.2)
+
+
+def test_a_random_walk_of_days_has_no_week_and_spreads_as_the_root_of_the_step():
+    low, high = fit(table(1000 + noise(700).cumsum(), "D"), 16).forecast().interval(0.9)
+    np.testing.assert_allclose((high - low)[[0, 3, 15]], 3.29 * np.array([1, 2, 4]), rtol=0.35)
+
+
+def test_a_power_curve():
+    wind = 8 + 3 * noise(4012)
+    power = 100 / (1 + np.exp(2 * (9 - wind))) * (wind < 13)
+    data = table(np.r_[power[:4000] + noise(4000, seed=1), [np.nan] * 12]).assign(wind=wind)
+    forecast = fit(mordred.read(data, target="load", future=["wind"]), 12).forecast()
+    assert np.abs(forecast.median - power[4000:]).mean() < 4

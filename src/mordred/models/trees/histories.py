@@ -14,6 +14,7 @@ from mordred.data.splits import Origins
 from mordred.data.summaries import carry_forward
 from mordred.models.smoothing.regression import Delays, read_regressors, regress
 from mordred.models.smoothing.screening import screened, since_launch
+from mordred.models.trees.response import read_response
 
 _LOG_ABOVE = 0.1  # of a history's mean size: the warp is linear below it, and a logarithm above
 _HEADROOM = 10  # how far past its largest value a warped history may be forecast, as a factor
@@ -26,6 +27,7 @@ class Lags:
     horizon: int
     seasons: tuple[int, ...]  # the shortest first; (1,) if there is none
     delays: Delays | None = None  # None in a checkpoint from before histories were screened
+    response: str | None = None  # trees, from `fit_response`
 
     def laps(self, season: int) -> int:
         """How many past cycles of this season are read."""
@@ -48,6 +50,10 @@ class Histories:
         self.raw[np.isnan(self.raw).all(1), -1] = 0.0  # only differences can all be missing
         self.rows, self.positions = data.rows(origins, lags.memory, lags.horizon)
         regressors = read_regressors(data, self.rows, lags.delays)
+        if lags.response:
+            response = read_response(lags.response, data, self.rows)
+            response[np.isnan(regressors[..., : len(data.effect_columns)]).any(2)] = np.nan
+            regressors = np.concatenate([regressors, response[..., None]], axis=2)
         if lags.delays is not None:
             self.raw = screened(since_launch(self.raw), regressors, self.season)
         self.seen = np.isfinite(self.raw)

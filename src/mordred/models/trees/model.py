@@ -1,8 +1,7 @@
 """The model `boosted_trees`."""
 
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -15,17 +14,17 @@ from mordred.models.base import Capabilities, Model, Prediction
 from mordred.models.smoothing.forecasts import LEVELS, MEAN_SIZE
 from mordred.models.smoothing.model import has_yearly_cycle
 from mordred.models.smoothing.regression import find_delays
+from mordred.models.trees.choosing import choose_inputs, error_growth
 from mordred.models.trees.examples import Examples, chunks, draw_examples
 from mordred.models.trees.histories import Histories, Lags
 from mordred.models.trees.inputs import Inputs, read_inputs
+from mordred.models.trees.response import fit_response
 from mordred.models.trees.ridge import apply_ridge, fit_ridge
 
 _YEAR = 364  # days, so that the weekday is the same
 _PENALTIES = (0.0003, 0.003, 0.03, 0.2)
 _ZERO_SHARES = (0.1, 0.35, 0.55, 0.7, 0.85)  # histories between two of these share the shape of their errors
 _SPREAD_ROUNDS = 50
-_QUICK_ROWS = 4000
-_SHORT_SEASON = 4  # steps. Its mean is about as fresh as the last value
 _USUAL_SHAPE = special.stdtrit(5, LEVELS)  # Student's t, whose mean size is about 1
 
 
@@ -74,7 +73,7 @@ class BoostedTrees(Model):
     def lags(self) -> Lags:
         seasons = {*self.task.seasons, *[_YEAR] * self.learnt.get("yearly", False)} - {1}
         seasons = self.learnt.get("seasons") or sorted(seasons) or [1]
-        return Lags(self.task.horizon, tuple(seasons), self.learnt.get("delays"))
+        return Lags(self.task.horizon, tuple(seasons), self.learnt.get("delays"), self.learnt.get("response"))
 
     @property
     def memory(self) -> int:
@@ -86,7 +85,9 @@ class BoostedTrees(Model):
             learnt.clear()
             learnt["yearly"] = has_yearly_cycle(data)
             learnt["delays"] = find_delays(data, ends, self.lags.seasons[0])
-            learnt |= self._choose_scale(data, split)
+            learnt |= choose_inputs(data, split, self.lags, self._first_origins(ends), self.task.seed)
+        elif learnt.get("response"):
+            learnt["response"] = fit_response(data, ends, learnt["logged"], self.task.seed)
         draw = partial(draw_examples, data, self.lags, learnt["logged"], self.task.seed)
         training = draw(rows, self._first_origins(ends), ends)
         if training is None:  # nothing has ever changed
@@ -100,37 +101,6 @@ class BoostedTrees(Model):
     def _first_origins(self, ends: np.ndarray) -> np.ndarray:
         """An earlier history is too short to have a scale."""
         return np.clip(ends // 4, 2, self.memory)
-
-    def _choose_scale(self, data: Encoded, split: Split) -> dict[str, Any]:
-        """Whether to take logarithms, and whether to do without seasons and stand on the last value.
-
-        Each goes by whether a quick regression finds the values likelier so, as in Box and Cox's method.
-        """
-        lags, ends = self.lags, split.train_end
-        spans = [(self._first_origins(ends), ends), (ends, split.validation_end)]
-
-        @cache
-        def losses(seasons: tuple[int, ...], logged: bool) -> np.ndarray:
-            """In training, and in any validation."""
-            draw = partial(draw_examples, data, replace(lags, seasons=seasons), logged, self.task.seed)
-            if (training := draw(_QUICK_ROWS, *spans[0])) is None:
-                return np.full(2, np.inf)
-            weights = fit_ridge(training, [0.01])[0]
-            return np.array(
-                [
-                    _log_loss(weights, sample)
-                    for sample in (training, draw(_QUICK_ROWS // 2, *spans[1]) or training)
-                ]
-            )
-
-        if (data.values == 0).sum() > 0.1 * data.lengths.sum():
-            return {"logged": False, "seasons": list(lags.seasons)}
-        logged = (
-            not (data.values < 0).any() and losses(lags.seasons, True)[0] < losses(lags.seasons, False)[0]
-        )
-        long = lags.seasons[0] > _SHORT_SEASON
-        seasonless = long and (losses((1,), logged) < losses(lags.seasons, logged)).all()
-        return {"logged": bool(logged), "seasons": [1] if seasonless else list(lags.seasons)}
 
     def _fit_ridge(self, splits: list[Examples]) -> None:
         penalties = _PENALTIES if len(splits) > 1 else [self.learnt.get("penalty", _PENALTIES[-1])]
@@ -149,7 +119,7 @@ class BoostedTrees(Model):
         lines, tables = zip(*(self._regress(split.inputs) for split in splits), strict=True)
         errors = [split.target - line for split, line in zip(splits, lines, strict=True)]
         if "seasons" in self.learnt:
-            self.learnt["growth"] = _growth(errors[0], splits[0].inputs.steps)
+            self.learnt["growth"] = error_growth(errors[0], splits[0].inputs.steps)
         booster, values = Booster(tables, categories, self.task.seed), splits[0].distinct
         leaf = max(20, round(5 * len(splits[0]) / values))  # a value is the target of many rows
         most = [min(rounds, 1 + values // 20) for rounds in (self.settings.rounds, _SPREAD_ROUNDS)]
@@ -222,20 +192,3 @@ class BoostedTrees(Model):
         else:
             scaled = np.tile(_USUAL_SHAPE, (count, horizon, 1))
         return past.inverse_transform(scaled.reshape(count, -1)).reshape(scaled.shape)
-
-
-def _growth(errors: np.ndarray, steps: np.ndarray) -> float:
-    """The power of the step with which the errors grow: 0.5 for a random walk, and 0 for noise."""
-    counts = np.bincount(steps)
-    ahead = np.flatnonzero(counts)
-    if len(ahead) < 2:
-        return 0.0
-    sizes = np.bincount(steps, np.abs(errors))[ahead] / counts[ahead]
-    return float(np.clip(np.polyfit(np.log(ahead), np.log(sizes + 1e-9), 1)[0], 0, 1.5))
-
-
-def _log_loss(weights: np.ndarray, sample: Examples) -> float:
-    """The regression's negative log likelihood in the data's units, up to a constant, with Laplace errors."""
-    errors = sample.target - apply_ridge(weights, sample.inputs)
-    reach = sample.inputs.steps ** _growth(errors, sample.inputs.steps)
-    return float(np.log(np.abs(errors / reach).mean() + 1e-9) + np.log(sample.stretch * reach).mean())
