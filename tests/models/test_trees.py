@@ -90,6 +90,6 @@ def test_a_random_walk_of_days_has_no_week_and_spreads_as_the_root_of_the_step()
 def test_a_power_curve():
     wind = 8 + 3 * noise(4012)
     power = 100 / (1 + np.exp(2 * (9 - wind))) * (wind < 13)
-    data = table(np.r_[power[:4000] + noise(4000, seed=1), [np.nan] * 12]).assign(wind=wind)
-    forecast = fit(mordred.read(data, target="load", future=["wind"]), 12).forecast()
+    data = table(np.r_[power[:4000] + noise(4000, seed=1), [np.nan] * 12], "D").assign(wind=wind)
+    forecast = fit(mordred.read(data, target="load", future=["wind"]), 12, calendar=False, refit=False).forecast()
     assert np.abs(forecast.median - power[4000:]).mean() < 4

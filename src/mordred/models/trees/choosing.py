@@ -1,4 +1,4 @@
-"""The choices about the inputs. Each goes by how likely a quick regression finds the values, as Box and Cox's."""
+"""The choices about the inputs. As in Box and Cox's method, each goes by a quick regression's likelihood."""
 
 from dataclasses import replace
 from typing import Any

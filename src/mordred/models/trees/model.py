@@ -25,6 +25,7 @@ _YEAR = 364  # days, so that the weekday is the same
 _PENALTIES = (0.0003, 0.003, 0.03, 0.2)
 _ZERO_SHARES = (0.1, 0.35, 0.55, 0.7, 0.85)  # histories between two of these share the shape of their errors
 _SPREAD_ROUNDS = 50
+_MILD_GROWTH = 2  # of the errors over the horizon. The trees can follow so much without help
 _USUAL_SHAPE = special.stdtrit(5, LEVELS)  # Student's t, whose mean size is about 1
 
 
@@ -119,7 +120,8 @@ class BoostedTrees(Model):
         lines, tables = zip(*(self._regress(split.inputs) for split in splits), strict=True)
         errors = [split.target - line for split, line in zip(splits, lines, strict=True)]
         if "seasons" in self.learnt:
-            self.learnt["growth"] = error_growth(errors[0], splits[0].inputs.steps)
+            growth = error_growth(errors[0], splits[0].inputs.steps)
+            self.learnt["growth"] = growth * (self.task.horizon**growth > _MILD_GROWTH)
         booster, values = Booster(tables, categories, self.task.seed), splits[0].distinct
         leaf = max(20, round(5 * len(splits[0]) / values))  # a value is the target of many rows
         most = [min(rounds, 1 + values // 20) for rounds in (self.settings.rounds, _SPREAD_ROUNDS)]
