@@ -114,7 +114,11 @@ def test_a_part_that_has_stopped_stays_at_zero_and_a_seasonal_one_wakes(rng):
 
 def test_a_short_season_is_as_uncertain_as_in_earlier_years(rng):
     sales = dated(rng.poisson(50, 1425).astype(float))
-    low, high = mordred.fit(sales * (sales.index.month == 12), "smoothing", 21, validation=25).forecast().interval(0.9)
+    low, high = (
+        mordred.fit(sales * (sales.index.month == 12), "smoothing", 21, validation=25)
+        .forecast()
+        .interval(0.9)
+    )
     assert (high - low)[7:].min() > 12 and (high - low).max() < 50, "the true width is 23"
 
 

@@ -91,5 +91,7 @@ def test_a_power_curve():
     wind = 8 + 3 * noise(4012)
     power = 100 / (1 + np.exp(2 * (9 - wind))) * (wind < 13)
     data = table(np.r_[power[:4000] + noise(4000, seed=1), [np.nan] * 12], "D").assign(wind=wind)
-    forecast = fit(mordred.read(data, target="load", future=["wind"]), 12, calendar=False, refit=False).forecast()
+    forecast = fit(
+        mordred.read(data, target="load", future=["wind"]), 12, calendar=False, refit=False
+    ).forecast()
     assert np.abs(forecast.median - power[4000:]).mean() < 4
