@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import ROOT
+from markupsafe import escape
 
 import mordred
 from mordred.cli.main import main
@@ -231,7 +232,7 @@ def test_a_plan_beyond_the_history_is_flagged_with_its_effect(forecaster):
     assert flagged.name == "north/jam" and flagged.reasons[0].startswith(f"The plan sets {OFFER} to 10,")
     flagged.causes = {"price": np.full(HORIZON, -100.0), "weather": np.full(HORIZON, 80.0)}
     attention.name_main_cause(flagged)
-    assert flagged.reasons[-1] == "Its main cause is price, which takes away 400."
+    assert flagged.reasons[-1] == "In this forecast, price takes away 400."
 
 
 def test_past_its_size_a_page_keeps_the_total_and_the_flagged_series(troubled, monkeypatch):
@@ -268,6 +269,16 @@ def test_wrong_keys_are_refused_before_any_work(forecaster, folder, tmp_path, mo
         assert main(["forecast", f"checkpoint={folder / 'model.ckpt'}", *keys]) == 2
     assert main(["train", "model=naive", "dataset=demand", "by=store", "output_dir=run"]) == 2
     assert "not by 'store'" in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_a_skipped_series_is_listed_with_its_reason(forecaster, tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "_analysis", lambda *_: [])
+    forecast = forecaster.forecast(ids=["north/tea", "north/jam", "<i>west"], on_error="skip")
+    forecast.report(tmp_path / "week.html")
+    page = (tmp_path / "week.html").read_text(encoding="utf-8")
+    assert f"&lt;i&gt;west</strong> <span>It has no forecast. {escape(forecast.skipped['<i>west'])}" in page
+    assert "1 series needs a look" in page and "The totals lack 1 series" in page
+    assert "fitted or tuned on" in page, "no rows have come since the fit"
 
 
 def test_the_manuals_example_runs(forecaster, tmp_path, monkeypatch):

@@ -76,11 +76,7 @@ def run(arguments: list[str]) -> int:
         if "uncertainty" in extras:
             histories = replace(data or forecaster.history, series=forecast.histories)  # with the plan
             tables["uncertainty"] = forecaster.uncertainty(histories, horizon, seed=seed, mc_dropout=dropout)
-        if "report" in named:  # of the series and their steps, whatever the table sums
-            forecast.report(
-                named["report"], **{key: settings[key] for key in ("title", "by") if key in settings}
-            )
-            print(named["report"])
+        unsummed = forecast
         if "total" in settings:
             forecast = forecast.total(None if settings["total"] == "all" else settings["total"])
         if "resample" in settings:
@@ -96,6 +92,10 @@ def run(arguments: list[str]) -> int:
         for key, table in tables.items():
             write_csv(extras[key], table)
             print(extras[key])
+        if "report" in named:  # last, since it is the slowest, and the tables should not wait for it
+            heading = {key: settings[key] for key in ("title", "by") if key in settings}
+            unsummed.report(named["report"], **heading)
+            print(named["report"])
     return 0
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mordred.data.clock import concatenated, first_mismatch
-from mordred.data.panel import Series
+from mordred.data.panel import Panel, Series
 from mordred.data.reading.settings import listing
 from mordred.distributions import Distribution, Empirical
 from mordred.distributions.histograms import bin_edges, bin_probabilities
@@ -33,9 +33,14 @@ class Provenance:
     """How a forecast was made, so that its report can test and explain it."""
 
     forecaster: Any
+    panel: Panel
     samples: int
     seed: int
     doubts: Sequence[str] = ()
+
+    def panel_of(self, series: Sequence[Series]) -> Panel:
+        """Some of the series, still beside those that may lead them."""
+        return Panel(tuple(series), self.panel.schema, siblings=self.panel.siblings or self.panel.series)
 
 
 class Forecast:

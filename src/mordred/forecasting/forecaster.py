@@ -147,7 +147,7 @@ class Forecaster:
         for message in doubts:
             warnings.warn(message, DataWarning, stacklevel=2)
         forecast = self.as_forecast(prediction, panel, skipped)
-        forecast.provenance = Provenance(forecaster, samples, seed, doubts)
+        forecast.provenance = Provenance(forecaster, panel, samples, seed, doubts)
         return forecast
 
     def explain(

@@ -98,9 +98,8 @@ def name_main_cause(outlook: Outlook) -> None:
     effects = {name: float(effect.sum()) for name, effect in outlook.causes.items()}
     name = max(effects, key=lambda name: abs(effects[name]), default="")
     if name and abs(effect := effects[name]) > abs(outlook.expected) / 4:
-        outlook.reasons.append(
-            f"Its main cause is {name}, which {'adds' if effect > 0 else 'takes away'} {number(abs(effect))}."
-        )
+        verb = "adds" if effect > 0 else "takes away"
+        outlook.reasons.append(f"In this forecast, {name} {verb} {number(abs(effect))}.")
 
 
 def _between(low: float, high: float) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mordred.data.panel import Panel
 from mordred.data.reading.plans import covariate_columns
 from mordred.forecasting.forecast import Provenance
 from mordred.forecasting.shapley import gain_weights
@@ -22,7 +21,7 @@ def add_causes(provenance: Provenance, series: list[Outlook], sums: list[Outlook
         return ""
     forecasts = 1 + len({before for _, before in gain_weights(count)})
     explained = series[: max(MOST_FORECASTS // forecasts, 1)]
-    panel = Panel(tuple(outlook.history for outlook in series), schema).select(list(range(len(explained))))
+    panel = provenance.panel_of([outlook.history for outlook in explained])
     with data_warnings():  # the forecast has given them
         table = forecaster.explain(panel, first.horizon, provenance.samples, provenance.seed)
     effects = table.drop(columns=["unique_id", "ds", "mean", "base"])

@@ -110,8 +110,9 @@ def _decimals(values: np.ndarray) -> int:
 def _rounded(values: np.ndarray, decimals: int) -> list[float | None]:
     values, finite = values.round(decimals) + 0.0, np.isfinite(values)  # adding 0 turns -0 into 0
     whole = (values[finite] % 1 == 0).all() and (np.abs(values[finite]) < 2**53).all()
-    numbers = np.where(finite, values, 0).astype(np.int64) if whole else values
-    return (numbers if finite.all() else np.where(finite, numbers.astype(object), None)).tolist()
+    numbers = (np.where(finite, values, 0).astype(np.int64) if whole else values).astype(object)
+    numbers[~finite] = None
+    return numbers.tolist()
 
 
 def _axis(start: Clock, past: int, horizon: int) -> dict[str, Any]:
@@ -141,5 +142,5 @@ def _axis(start: Clock, past: int, horizon: int) -> dict[str, Any]:
     else:
         x, title = start.at(positions).to_numpy(), "time" if start.timed else "row"
     decimals = _decimals(np.diff(x[-2:]).astype(float)) if len(x) > 1 else 0
-    x = _rounded(x.astype(float), decimals)
-    return {"x": x, "labels": labels, "dated": False, "format": f".{decimals}~f", "title": title}
+    ticks = _rounded(x.astype(float), decimals)
+    return {"x": ticks, "labels": labels, "dated": False, "format": f".{decimals}~f", "title": title}

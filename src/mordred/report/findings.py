@@ -34,7 +34,7 @@ def crps_by_origin(backtest: Scored) -> np.ndarray:
 
 
 def accuracy(backtest: Backtest) -> Finding:
-    detail, baseline = f"Its error {_margin(backtest)}.", backtest.baselines[backtest.best_baseline]
+    detail, baseline = f"Its error {_margin(backtest)}.", backtest.simple_baselines[backtest.best_baseline]
     ours, theirs = crps_by_origin(backtest), crps_by_origin(baseline)
     verdicts = backtest.by_series["verdict"]
     if len(verdicts) > 1:  # the largest series weigh most in the error, so count them too

@@ -110,7 +110,7 @@ def of_backtest(backtest: Backtest) -> list[Outlook]:
         Outlook(
             "series", backtest.history_at(row), outcomes.mean[row], quantiles[:, row], None, outcomes.y[row]
         )
-        for row in rows
+        for row in rows.tolist()
     ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mordred.evaluation.backtest import Backtest
 from mordred.forecasting.forecast import Forecast
+from mordred.forecasting.forecaster import Forecaster
 from mordred.report import attention, outlook, sums
 from mordred.report.causes import add_causes
 from mordred.report.headlines import Headline, headlines, likely_range
@@ -67,14 +68,13 @@ def overview(
     forecast: Forecast | None, backtest: Backtest | None, by: str | Sequence[str] | None, untested: str
 ) -> Overview:
     """Without a forecast, it shows the backtest's latest. `untested` is why there may be no past errors."""
+    forecaster: Forecaster | None
     if forecast is None:
         assert backtest is not None
         series, forecaster = outlook.of_backtest(backtest), backtest.forecaster
     else:
-        series, forecaster = (
-            outlook.of_forecast(forecast),
-            forecast.provenance and forecast.provenance.forecaster,
-        )
+        series = outlook.of_forecast(forecast)
+        forecaster = forecast.provenance.forecaster if forecast.provenance else None
     no_sums = None if by else outlook.why_no_sums(series, forecaster)
     view = Overview(not no_sums, partial(headlines, additive=not no_sums, untested=untested), len(series))
     if forecast is not None and no_sums:
@@ -118,6 +118,8 @@ def _add_sums(
         view.notes.append(
             f"The totals leave out {counted(len(series) - len(rows), 'series')} with other dates."
         )
+    if forecast.skipped:
+        view.notes.append(f"The totals lack {counted(len(forecast.skipped), 'series')} with no forecast.")
     (view.total,) = sums.sums(forecast, series, rows, None)
     view.groups = sums.sums(forecast, series, rows, by) if by else []
 

@@ -1,7 +1,7 @@
 """The report: a forecast, and how far to trust it, in one page that needs no network."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mordred.evaluation.backtest import Backtest
@@ -45,10 +45,8 @@ def write_report(
     with data_warnings() as of_totals:
         view = overview(forecast, backtest, by, untested)
     view.notes += [remark] * bool(remark)
-    left_out: Mapping[str, str] = {}
-    attention = [Flagged(name, [f"It has no forecast. {why}"]) for name, why in left_out.items()][
-        :MOST_SERIES
-    ]
+    left_out = forecast.skipped if forecast else {}
+    attention = [Flagged(name, ["It has no forecast.", why]) for name, why in left_out.items()][:MOST_SERIES]
     attention += [Flagged(outlook.name, outlook.reasons, outlook) for outlook in view.flagged]
 
     cautions, verdicts, facts = [*warnings, *of_totals], [], {}

@@ -3,16 +3,16 @@
 import os
 from collections.abc import Sequence
 
-from mordred.data.panel import Panel
 from mordred.errors import ConfigError, DataError
 from mordred.evaluation.backtest import backtest
 from mordred.evaluation.timing import score_timing
-from mordred.forecasting import aggregation
+from mordred.forecasting import aggregation, selection
 from mordred.forecasting.forecast import Forecast
 from mordred.report.run import write_report
 from mordred.report.wording import data_warnings
 
 _FEWEST_TESTS, _MOST_TESTS, _TESTS_IN_ALL = 3, 10, 100  # of each series, and of all where there are few
+_OPTIMISTIC = "The tests use history that the model was fitted or tuned on, so real errors may be larger."
 
 
 def write_forecast_report(
@@ -26,8 +26,8 @@ def write_forecast_report(
         untested = "This forecast is a sum or a copy, which has no model to test."
         write_report(path, None, forecast, title=title, by=by, untested=untested)
         return
-    history = provenance.forecaster.history
-    panel = Panel(forecast.histories, history.schema)
+    panel, listed = provenance.panel_of(forecast.histories), selection.doubts(forecast.skipped)
+    doubts = [doubt for doubt in provenance.doubts if doubt not in listed]
     count = min(max(_TESTS_IN_ALL // len(panel), _FEWEST_TESTS), _MOST_TESTS)
     with data_warnings() as messages:
         try:
@@ -39,26 +39,18 @@ def write_forecast_report(
                 samples=provenance.samples,
                 seed=provenance.seed,
             )
-        except DataError as error:
-            write_report(
-                path,
-                None,
-                forecast,
-                title=title,
-                by=by,
-                warnings=[*provenance.doubts, f"It was not tested. {error}"],
-            )
+        except (ConfigError, DataError) as error:
+            doubts.append(f"It was not tested. {error}")
+            write_report(path, None, forecast, title=title, by=by, warnings=doubts)
             return
-    seen = any("optimistic" in message for message in messages)
     write_report(
         path,
         tests,
         forecast,
         title=title,
         by=by,
-        warnings=provenance.doubts,
+        warnings=doubts,
         timing=score_timing(tests),
         total=tests.of_total(),
-        remark="The tests use history that the model was fitted or tuned on, so real errors may be larger."
-        * seen,
+        remark=_OPTIMISTIC * any("optimistic" in message for message in messages),
     )
