@@ -27,7 +27,7 @@ def find_closures(series: Series, names: list[str], holidays: DaysOff | None) ->
         closed = closed_rows([closure], series, _holiday_flags(holidays, series.clock, len(series)))[seen]
         # A run of closed rows is one occasion, since the zeros of an open series come in runs too.
         occasions = int((np.diff(closed, prepend=False) & closed).sum())
-        if (name := closure[0]) and len(np.unique(observed(series.future[name][: len(series)]))) == 2:
+        if (flag := closure[0]) and len(np.unique(observed(series.future[flag][: len(series)]))) == 2:
             occasions += closed.sum() > occasions  # a flag that spans the run is no coincidence
         usual_share = (zero[seen][~closed].sum() + 1) / ((~closed).sum() + 1)
         if occasions > 1 and usual_share**occasions < _CHANCE:

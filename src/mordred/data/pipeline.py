@@ -248,7 +248,7 @@ class Pipeline:
         flags = [
             index for index, column in enumerate(self.features.columns) if column == ("holiday", "holiday")
         ]
-        return closed_rows(list(placed.closures), series, (known[:, flags] > 0).any(1))
+        return closed_rows(list(placed.closures), series, known[:, flags].sum(1) > 0)
 
     def get_state(self) -> dict[str, Any]:
         known = {

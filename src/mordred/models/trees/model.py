@@ -72,8 +72,8 @@ class BoostedTrees(Model):
 
     @property
     def lags(self) -> Lags:
-        seasons = {*self.task.seasons, *[_YEAR] * self.learnt.get("yearly", False)} - {1}
-        seasons = self.learnt.get("seasons") or sorted(seasons) or [1]
+        cycles = {*self.task.seasons, *[_YEAR] * self.learnt.get("yearly", False)} - {1}
+        seasons = self.learnt.get("seasons") or sorted(cycles) or [1]
         return Lags(self.task.horizon, tuple(seasons), self.learnt.get("delays"), self.learnt.get("response"))
 
     @property

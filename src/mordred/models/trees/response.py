@@ -20,7 +20,7 @@ def fit_response(data: Encoded, ends: np.ndarray, logged: bool, seed: int) -> st
     if not data.columns_of("future"):
         return None
     rows, targets = [], []
-    for index in np.flatnonzero(ends):
+    for index in np.flatnonzero(ends).tolist():
         values = data.series(index)[: ends[index]]
         seen = np.flatnonzero(np.isfinite(values))
         if size := np.abs(values[seen]).sum():
@@ -50,4 +50,4 @@ def read_response(trees: str, data: Encoded, rows: np.ndarray) -> np.ndarray:
 
 def _table(data: Encoded, rows: np.ndarray) -> np.ndarray:
     times = [index for index, column in enumerate(data.columns) if column in _TIMES]
-    return data.known[np.ix_(rows, data.columns_of("future") + times)]
+    return data.known[rows][:, data.columns_of("future") + times]
