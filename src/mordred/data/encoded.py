@@ -34,6 +34,11 @@ class Encoded:
         """[series] a distance too small to matter, as a floor for spreads."""
         return np.array([scaler.resolution for scaler in self.scalers])
 
+    @cached_property
+    def log_scales(self) -> np.ndarray:
+        """[series] the change in a value's logarithm that 1 stands for, or 0 where values are not warped."""
+        return np.array([scaler.scale * bool(scaler.warp) for scaler in self.scalers])
+
     def __len__(self) -> int:
         return len(self.ids)
 

@@ -14,6 +14,7 @@ from mordred.data.summaries import carry_forward
 # known: [windows, lookback + steps - 1, features], each for the step after a value.
 # past: [windows, lookback, features].  categories: [windows, features].
 # loc, scale: [windows, 1], which turn `values` back into encoded values.
+# log_scale: [windows, 1], as `Encoded.log_scales`.
 Batch = dict[str, Tensor]
 
 
@@ -107,6 +108,7 @@ def cut(
         "categories": data.categories[origins.series],
         "loc": loc.astype(np.float32),
         "scale": scale.astype(np.float32),
+        "log_scale": (scale * data.log_scales[origins.series, None]).astype(np.float32),
     }
     return {name: torch.from_numpy(array) for name, array in arrays.items()}
 
@@ -135,6 +137,7 @@ def empty_batch(shape: WindowShape, feature_sizes: tuple[int, int], categories: 
         "observed": torch.ones(1, shape.lookback, dtype=torch.bool),
         "known": torch.zeros(1, shape.lookback, feature_sizes[0]),
         "past": torch.zeros(1, shape.lookback, feature_sizes[1]),
+        "log_scale": torch.zeros(1, 1),
         "categories": torch.zeros(1, categories, dtype=torch.long),
     }
 

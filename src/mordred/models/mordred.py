@@ -26,7 +26,7 @@ from mordred.distributions import Distribution
 from mordred.errors import ConfigError, DataWarning
 from mordred.models.base import Capabilities, FitControl, Model, Prediction, Task
 from mordred.models.direct import Direct
-from mordred.models.neural import augmentation, masked, patching, pooling, signals, tables
+from mordred.models.neural import augmentation, masked, patching, pooling, tables
 from mordred.models.neural.inputs import from_fields
 from mordred.models.neural.patching import PatchFit
 from mordred.models.neural.stepwise import StepwiseModel
@@ -290,8 +290,9 @@ class Mordred(StepwiseModel):
         settings.warn_of(self._unused())
         if task.table:
             seasons = settings.anchor and settings.seasonal_lags
-            self.inputs, self.patch_fit = patching.fit_table(data, split, task, settings.patch, seasons)
-            self.inputs = self.inputs if settings.anchor else replace(self.inputs, effects=[])
+            self.inputs, self.patch_fit = patching.fit_table(
+                data, split, task, settings.patch, seasons, settings.anchor
+            )
         else:
             self.inputs, self.patch_fit = patching.fit_signal(
                 data, split, task, settings.patch, settings.anchor
@@ -366,15 +367,15 @@ class Mordred(StepwiseModel):
         if not self.settings.augment:
             return batch
         if self.task.table:
-            season, share = self.network.base.season, self.settings.mixup
-            return augmentation.mixed_up(batch, lookback, season, self.inputs.effects, share)
+            base, share = self.network.base, self.settings.mixup
+            return augmentation.mixed_up(
+                base.with_response(batch), lookback, base.season, self.inputs.effects, share
+            )
         return augmentation.of_signal(batch, lookback, self.patch_fit)
 
     def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
-        linear = self.patch_fit.linear if self.patched and control.warm and split.final else None
-        if linear and split.train_end.sum() > linear.values:  # the base catches up with the new rows too
-            linear = signals.with_regression(linear, data, split.train_end, self.windows)
-            self.patch_fit = replace(self.patch_fit, linear=linear)
+        if self.patched and control.warm and split.final:
+            self.patch_fit = patching.refitted(self.patch_fit, data, split, task, self.windows)
         super().fit(data, split, task, control)
 
     def continuing(self, trained: Model) -> Model:

@@ -38,6 +38,14 @@ class Components(NamedTuple):
     remainder: Tensor  # [windows, lookback]: the history without its level, seasons and effects
 
 
+class Outlook(NamedTuple):
+    """What a subclass of `Decomposition` makes of a window's level."""
+
+    shift: Tensor | float  # [windows, steps], added to the base
+    corrections: list[Tensor]  # each [windows, steps]
+    summary: list[Tensor]  # each [windows, features]
+
+
 def asinh(values: Tensor) -> Tensor:
     """Linear near 0 and logarithmic far from it, from operators that ONNX has."""
     return values.sign() * (values.abs() + (values * values + 1).sqrt()).log()
@@ -56,9 +64,24 @@ def decompose(
     # A batch lacks the features of its first value, and those of steps that were not asked for.
     rows = torch.arange(-1, lookback + shape.steps - 1, device=device).clamp(0, batch["known"].shape[1] - 1)
     with torch.autocast(device.type, enabled=False):
-        covariates = batch["known"][..., effects].index_select(1, rows)
+        covariates = batch["known"][..., effects]
+        if "response" in batch:
+            covariates = torch.cat([covariates, batch["response"][..., None]], dim=-1)
+        covariates = covariates.index_select(1, rows)
         components = base(batch["values"][:, :lookback], batch["observed"][:, :lookback], covariates)
     return components, batch["known"].index_select(1, rows[lookback:])
+
+
+def level_weights(ages: Tensor, lookback: int) -> Tensor:
+    """[_MEMORIES, ...]: the weight that each of a window's levels gives to values of these ages."""
+    half_lives = _half_lives(lookback).reshape(-1, *[1] * ages.dim())
+    # After a gap even the shortest memory must find a value.
+    return 0.5 ** (ages / half_lives).clamp(max=60) + 1e-7 / (1 + ages / 8)
+
+
+def _half_lives(lookback: int) -> Tensor:
+    longest = math.log10(max(lookback / 3, 8))
+    return torch.cat([torch.tensor([0.15]), torch.logspace(0, longest, _MEMORIES - 1)])
 
 
 def weighted_means(values: Tensor, seen: Tensor, weights: Tensor) -> Tensor:
@@ -86,7 +109,7 @@ class Cycle(nn.Module):
         decays = torch.tensor([max(_PROFILE_DECAY, 1 - 2 / count), *_RESIDUAL_DECAYS])
         places = torch.arange(lookback)
         starts = (places - length // 2).clamp(0, lookback - length)
-        _keep(
+        keep_buffers(
             self,
             laps=laps.clamp(0, lookback - 1).flatten(),
             inside=(laps >= 0).float(),
@@ -178,16 +201,14 @@ class Decomposition(nn.Module):
         self.lookback, self.steps = lookback, steps
         self.season = season = round(periods[0]) if periods else 1
         self.cycles: Sequence[Cycle] = nn.ModuleList(Cycle(period, lookback, steps) for period in periods)  # type: ignore[assignment]
+        self.lag = season  # of the changes from which the covariates' effects are estimated
         # A year back is 364 days, which falls on the same weekday.
         self.lags = [min(round(period / season) * season, lookback - 1) for period in periods]
-        longest = math.log10(max(lookback / 3, 8))
-        half_lives = torch.cat([torch.tensor([0.15]), torch.logspace(0, longest, _MEMORIES - 1)])
         ages, ahead = torch.arange(lookback - 1.0, -1, -1), torch.arange(1.0, steps + 1)
-        # After a gap even the shortest memory must find a value.
-        memories = 0.5 ** (ages / half_lives[:, None]).clamp(max=60) + 1e-7 / (1 + ages / 8)
+        half_lives, memories = _half_lives(lookback), level_weights(ages, lookback)
         reach, ahead_of_level = 4 * half_lives[_TRENDS], ahead[:, None] + half_lives[1:3].mean()
         damped = reach * (1 - torch.exp(-ahead_of_level / reach))
-        _keep(self, memories=memories, ages=ages, damped_steps=damped, steps_ahead=ahead)
+        keep_buffers(self, memories=memories, ages=ages, damped_steps=damped, steps_ahead=ahead)
 
     def forward(self, values: Tensor, observed: Tensor, covariates: Tensor) -> Components:
         """values, observed: [windows, lookback]. covariates: [windows, lookback + steps, covariates]."""
@@ -206,7 +227,9 @@ class Decomposition(nn.Module):
             summary.append(strength)
         levels, slopes = self._levels_and_slopes(rest, seen)
         level = levels[:, 1 : 3 if self.cycles else 4].mean(1, keepdim=True)
-        base = base + level
+        outlook = self.outlook(rest, seen, levels, level)
+        base, summary = base + outlook.shift + level, summary + outlook.summary
+        corrections += outlook.corrections
 
         for cycle, lag in zip(self.cycles, self.lags, strict=True):
             corrections += cycle.residuals(rest, seen) + self._repeats(plain, seen, lag, base - effect)
@@ -236,10 +259,22 @@ class Decomposition(nn.Module):
             remainder=(rest - level) / scale * seen,
         )
 
+    def outlook(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> Outlook:
+        """`rest` has lost its effects and seasons. Its `level` is a fixed mean of some of its `levels`."""
+        return Outlook(0.0, [], [])
+
+    def effects(self, moments: Tensor, pairs: Tensor) -> Tensor:
+        """From the products of the covariates' changes with their own and the values', over so many pairs."""
+        return ridge(moments[..., :-1], moments[..., -1:], 0.01 * moments[..., :-1] + 0.3)
+
+    def spread(self, near: Tensor, far: Tensor, half: int, scale: Tensor) -> Tensor:
+        """A first guess at each step's error in scales, from the changes over 1 and over `half` steps."""
+        return (near + (far - near).clamp(min=0) * (self.steps_ahead / half).sqrt()) / scale + 0.1
+
     def _without_covariates(
         self, values: Tensor, seen: Tensor, covariates: Tensor
     ) -> tuple[Tensor, Tensor, list[Tensor]]:
-        """A ridge regression of the seasonal changes on the covariates' own.
+        """A ridge regression of the values' changes on the covariates' own.
 
         Returns:
             The values less the effects, the effects to come, and how the covariates will have changed.
@@ -250,10 +285,10 @@ class Decomposition(nn.Module):
         usual = weights[:, None] @ covariates[:, :lookback] / (weights.sum(1)[:, None, None] + _TINY)
         past, future = (covariates - usual).split([lookback, self.steps], dim=1)
         both = torch.cat([past, values[..., None]], dim=-1)
-        changes = both[:, season:] - both[:, :-season]
-        weights = seen[:, season:] * seen[:, :-season] * self.memories[-1, season:].sqrt()
+        changes = both[:, self.lag :] - both[:, : -self.lag]
+        weights = seen[:, self.lag :] * seen[:, : -self.lag] * self.memories[-1, self.lag :].sqrt()
         moments = (changes[..., :-1] * weights[..., None]).transpose(1, 2) @ changes
-        effects = ridge(moments[..., :-1], moments[..., -1:], 0.01 * moments[..., :-1] + 0.3)
+        effects = self.effects(moments, weights.sum(1)[:, None, None])
         repeated = past[:, lookback - season + torch.arange(self.steps) % season]
         moves = [future, future - repeated, covariates[:, lookback:] - covariates[:, lookback - 1 : -1]]
         return (values - (past @ effects)[..., 0]) * seen, (future @ effects)[..., 0], moves
@@ -289,10 +324,9 @@ class Decomposition(nn.Module):
         near, far, seasonal = change(rest, 1), change(rest, half), change(plain, self.season)
         scale = (near + far + seasonal)[:, 1:] / 3
         scale = torch.where(scale > 1e-4, scale, _FLAT_SCALE) + _LEAST_SCALE
-        growth = (far - near)[:, 1:].clamp(min=0) * (self.steps_ahead / half).sqrt()
         deviation = weighted_means((rest - mean).abs(), seen, self.memories[-1:])
         changes = torch.cat([near, far, change(rest, 2), seasonal, deviation], dim=1)
-        return scale, (near[:, 1:] + growth) / scale + 0.1, (changes / scale + 0.05).log()
+        return scale, self.spread(near[:, 1:], far[:, 1:], half, scale), (changes / scale + 0.05).log()
 
 
 def _plausible(values: Tensor) -> Tensor:
@@ -316,6 +350,7 @@ def _without_oddities(departures: Tensor, weights: Tensor) -> Tensor:
     return weights / (1 + square * square * square)
 
 
-def _keep(module: nn.Module, **tensors: Tensor) -> None:
+def keep_buffers(module: nn.Module, **tensors: Tensor) -> None:
+    """They move with the module, and stay out of its checkpoint."""
     for name, tensor in tensors.items():
         module.register_buffer(name, tensor, persistent=False)

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mordred.nn.autoregression import autoregression, runs
 from mordred.nn.decomposition import Components, squashed
-from mordred.nn.ridge import ridge
 
 SCALED_ON = 256  # the latest values, which give a window its centre and scale
 _SERIES_VARIANCE = 0.05  # the share of the series' own in that scale, so a quiet window is not blown up
@@ -123,21 +123,11 @@ class LinearBase(nn.Module):
         return self.blocks(window) @ self.regression_weights
 
     def autoregression(self, window: Tensor) -> Tensor:
-        """By least squares, forwards and backwards in time at once, which keeps it stable in practice."""
+        """Of the window on itself."""
         count = min(self.lookback // self.spacing, _FITTED_ON)
         values, order = window[:, -1 - (count - 1) * self.spacing :: self.spacing], min(_ORDER, count // 4)
-        runs = _runs(values, order + 1, count - order)
-        recency = torch.linspace(-2, 0, count - order, device=window.device).exp()
-        moments = (runs * recency[:, None]).transpose(1, 2) @ runs
-        moments = moments + moments.flip(1, 2)
-        penalty = 1e-4 * moments[:, :1, :1] + 1e-6
-        # Each row gives one more step from the last `order` values. Doubling them needs no loop over time.
-        rows = ridge(moments[:, :-1, :-1], moments[:, :-1, -1:], penalty).transpose(1, 2)
-        identity = torch.eye(order, device=window.device).expand(window.shape[0], -1, -1)
-        for _ in range(math.ceil(math.log2(math.ceil(self.steps / self.spacing) + 1))):
-            shifted = torch.cat([identity, rows], dim=1)[:, -order:]
-            rows = torch.cat([rows, (rows @ shifted).clamp(-1e6, 1e6)], dim=1)
-        ahead = torch.cat([values[:, -1:], (rows @ values[:, -order:, None])[..., 0]], dim=1)
+        ahead = autoregression(values, order, math.ceil(self.steps / self.spacing) + 1, 1e-4)
+        ahead = torch.cat([values[:, -1:], ahead], dim=1)
         places = torch.arange(1, self.steps + 1, device=window.device) / self.spacing
         return _interpolated(ahead.clamp(-_FAR, _FAR), places.expand(window.shape[0], -1))
 
@@ -147,9 +137,10 @@ class LinearBase(nn.Module):
         recency = torch.linspace(-2, 0, matched, device=window.device).softmax(0)
         latest = window[:, -matched:] - window[:, -matched:] @ recency[:, None]
         earlier, count = window[:, -matched - longest : -_SHORTEST_PERIOD], longest - _SHORTEST_PERIOD + 1
-        runs = _runs(earlier, matched, count)
-        products = runs @ torch.stack([recency.expand_as(latest), recency * latest], dim=-1)
-        variances = _runs(earlier.square(), matched, count) @ recency - products[..., 0].square()
+        products = runs(earlier, matched, count) @ torch.stack(
+            [recency.expand_as(latest), recency * latest], dim=-1
+        )
+        variances = runs(earlier.square(), matched, count) @ recency - products[..., 0].square()
         distances = (variances - 2 * products[..., 1] + latest.square() @ recency[:, None]).flip(1)
 
         before, here, after = distances[:, :-2], distances[:, 1:-1], distances[:, 2:]
@@ -170,13 +161,6 @@ class LinearBase(nn.Module):
             "period": self.lookback >= 6 * _SHORTEST_PERIOD,
         }
         return [name for name, holds in long_enough.items() if holds]
-
-
-def _runs(values: Tensor, length: int, count: int) -> Tensor:
-    """Every run of `length` neighbours, [windows, count, length]."""
-    if torch.jit.is_tracing():  # the exporter cannot unfold
-        return values[:, torch.arange(count)[:, None] + torch.arange(length)]
-    return values.unfold(1, length, 1)
 
 
 def _interpolated(values: Tensor, places: Tensor) -> Tensor:

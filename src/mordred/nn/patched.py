@@ -17,12 +17,13 @@ from torch.nn.functional import pad, silu
 
 from mordred.data.windows import Batch, WindowShape, empty_batch
 from mordred.nn.backbones import for_each_sample
-from mordred.nn.decomposition import Components, Decomposition, decompose, squashed
+from mordred.nn.decomposition import Components, decompose, squashed
 from mordred.nn.dropout import DropoutMasks, Mask, masked
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.linear_base import LinearBase
 from mordred.nn.network import Categories
 from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
+from mordred.nn.table_base import TableBase
 
 Tensors = list[Tensor]
 # Calls `state, outputs = step(state, rows)` along the first axis of `rows`, and stacks the outputs.
@@ -99,7 +100,7 @@ class PatchedNetwork(nn.Module):
 
     def __init__(
         self,
-        base: Decomposition | LinearBase,
+        base: TableBase | LinearBase,
         shape: WindowShape,
         patching: Patching,
         effects: Sequence[int],
@@ -134,7 +135,7 @@ class PatchedNetwork(nn.Module):
         self.direct_output = _Output(width, shape.stride, head.size + self.corrections)
         # A signal's base is a regression already. A table's has no such path from the latest remainders.
         self.shortcut = None
-        if isinstance(base, Decomposition):
+        if isinstance(base, TableBase):
             self.shortcut = nn.Parameter(
                 torch.zeros(patching.history_steps * patching.history_patch, shape.steps)
             )
@@ -158,6 +159,7 @@ class PatchedNetwork(nn.Module):
         """`shorter` is the base forecast for only the first patches, which is quicker."""
         patching, stride = self.patching, self.shape.stride
         shape = self.shape if shorter is None else replace(self.shape, steps=shorter.steps)
+        batch = self.base.screened(batch) if isinstance(self.base, TableBase) else batch
         components, ahead = decompose(shorter or self.base, batch, shape, self.effects)
         summary = torch.cat([components.summary, self.categories(batch["categories"])], dim=1)[:, None]
 

@@ -14,13 +14,15 @@ from mordred.data.splits import Split
 from mordred.data.summaries import robust_range
 from mordred.data.windows import WindowIndex, WindowShape, cut
 from mordred.models.base import Task
-from mordred.models.neural import signals, tables
+from mordred.models.neural import responses, signals, tables
 from mordred.models.neural.inputs import InputFit, feature_sizes
-from mordred.nn.decomposition import Decomposition, decompose
+from mordred.nn.decomposition import decompose
 from mordred.nn.heads.ordinal import OrdinalFit, OrdinalHead, OrdinalSettings
 from mordred.nn.linear_base import LinearBase, LinearFit
 from mordred.nn.patched import Patching, Targets
+from mordred.nn.response import ResponseFit
 from mordred.nn.ridge import ridge
+from mordred.nn.table_base import TableBase
 
 SIGNAL_LOOKBACK = 768
 _PATCHES = 20  # in a horizon; an LSTM learns what to carry over this many steps, and not over a thousand
@@ -43,6 +45,8 @@ class PatchFit:
         anchor: As `PatchedNetwork` takes it. None where the network is never rolled out.
         scarcity: One over the root of the count of training values, a stride apart. It sizes augmentation.
         additive: Whether the sum of two windows could be one too.
+        effect_lag: On a table, the steps between values whose difference shows the covariates' effects.
+        response: What a table's known covariates add, if they add anything.
     """
 
     patching: Patching
@@ -50,26 +54,47 @@ class PatchFit:
     anchor: np.ndarray | None = None
     scarcity: float = 0.0
     additive: bool = True
+    effect_lag: int = 1
+    response: ResponseFit | None = None
 
     @property
     def deterministic(self) -> bool:
         return self.linear is not None and not self.linear.scaled
 
-    def base(self, inputs: InputFit) -> Decomposition | LinearBase:
+    def base(self, inputs: InputFit) -> TableBase | LinearBase:
         shape = inputs.windows
         if self.linear is None:
-            return Decomposition(shape.lookback, shape.steps, inputs.periods)
+            return TableBase(shape.lookback, shape.steps, inputs.periods, self.effect_lag, self.response)
         return LinearBase(shape.lookback, shape.steps, shape.stride, self.linear)
 
 
 def fit_table(
-    data: Encoded, split: Split, task: Task, patch: int | None, seasons: bool
+    data: Encoded, split: Split, task: Task, patch: int | None, seasons: bool, effects: bool
 ) -> tuple[InputFit, PatchFit]:
-    """`patch` is the user's, and `seasons` says whether windows are decomposed into them."""
+    """`patch` is the user's, and `seasons` and `effects` say what windows are decomposed into."""
     shape, patch = _shape(task, task.horizon, patch)
     inputs = tables.fit_inputs(data, split, shape, task.seasons if seasons else ())
     read = min(max(2 * min(inputs.lags, default=1), 2 * task.horizon, 16), _MOST_TABLE_VALUES, shape.lookback)
-    return inputs, PatchFit(_patching(shape, patch, math.ceil(read / _TABLE_HISTORY), _TABLE_HISTORY), None)
+    lag = responses.comparable_lag(data, split.train_end, inputs.lags, task.horizon)
+    fit = PatchFit(
+        _patching(shape, patch, math.ceil(read / _TABLE_HISTORY), _TABLE_HISTORY),
+        linear=None,
+        effect_lag=lag,
+        response=responses.fit_response(data, split.train_end, lag, task.season, task.seed)
+        if effects
+        else None,
+    )
+    return inputs if effects else replace(inputs, effects=[]), fit
+
+
+def refitted(fit: PatchFit, data: Encoded, split: Split, task: Task, shape: WindowShape) -> PatchFit:
+    """With a base that has caught up with the rows that were held out."""
+    if fit.linear and split.train_end.sum() > fit.linear.values:
+        return replace(fit, linear=signals.with_regression(fit.linear, data, split.train_end, shape))
+    if fit.response:
+        response = responses.fit_response(data, split.train_end, fit.effect_lag, task.season, task.seed)
+        return replace(fit, response=response or fit.response)
+    return fit
 
 
 def fit_signal(
@@ -143,7 +168,9 @@ def _continued_remainders(data: Encoded, split: Split, inputs: InputFit, fit: Pa
         max(_SAMPLE_VALUES // (shape.lookback + shape.steps), 32)
     )
     batch = cut(data, origins, shape, shape.steps, split.train_end)
-    components, _ = decompose(fit.base(inputs), batch, shape, inputs.effects)
+    base = fit.base(inputs)
+    batch = base.screened(batch) if isinstance(base, TableBase) else batch
+    components, _ = decompose(base, batch, shape, inputs.effects)
     future = (batch["values"][:, shape.lookback :] - components.reference) / components.scale
     return torch.cat([components.remainder, future], dim=1).where(batch["observed"], torch.nan)
 
