@@ -68,9 +68,8 @@ class Pipeline:
     standardise: bool
     features: Features
     known: dict[str, Known]
-    closures: dict[str, list[Closure]] | None = (
-        None  # of each series that has some. None: they are not sought
-    )
+    closures: dict[str, list[Closure]] | None = None  # by series; None if they are not sought
+    yearless: bool = False  # see `without_year`
 
     @staticmethod
     def fit(
@@ -115,6 +114,14 @@ class Pipeline:
             for text, count in counts.most_common(3)
         ]
 
+    def without_year(self) -> Pipeline:
+        """A copy whose features do not tell the time of year."""
+        features = self.features
+        parts = tuple(name for name in features.calendar.parts if name != "day_of_year")
+        cycles = tuple(name for name in features.cycles if name != "year")
+        features = replace(features, cycles=cycles, calendar=replace(features.calendar, parts=parts))
+        return replace(self, features=features, yearless=True)
+
     def with_closures(self, panel: Panel) -> Pipeline:
         """A copy that knows the closed days of these series. Their zeros are missing values for the model."""
         names, days_off = list(self.features.future), self.features.calendar.days_off
@@ -145,6 +152,7 @@ class Pipeline:
         split = Split(panel.lengths, panel.lengths)
         calendar = bool(self.features.cycles) or self.features.phase
         fresh = Pipeline.fit(panel, split, self.transforms, self.period, self.standardise, calendar)
+        fresh = fresh.without_year() if self.yearless else fresh
         dates = self.features.calendar.refitted(list(panel.series))
         return self._renewed(replace(fresh, features=replace(fresh.features, calendar=dates)), panel)
 

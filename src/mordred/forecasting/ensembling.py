@@ -90,7 +90,10 @@ def _weighed(auto: Auto, fitted: dict[str, Validated], plan: Plan) -> Validated:
     forecasts = {name: member.marginals for name, member in fitted.items() if member.marginals is not None}
     if windows is not None:
         simple = [auto.is_fallback(name, plan.description) for name in forecasts]
-        shares, losses = fit_weights(list(forecasts.values()), windows, plan.task.season, mixture, simple)
+        priors = [auto.prior(name, plan.description) for name in forecasts]
+        shares, losses = fit_weights(
+            list(forecasts.values()), windows, plan.task.season, mixture, simple, priors
+        )
         shares = (
             shares * (shares >= _LEAST_WEIGHT) if auto.settings.mix else np.eye(len(shares))[losses.argmin()]
         )

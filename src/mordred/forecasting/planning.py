@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mordred.data.clock import DAY, SECOND
 from mordred.data.description import Description
 from mordred.data.features import check_known_ahead
 from mordred.data.inference import (
@@ -187,9 +188,21 @@ def plan(model: Model, panel: Panel, split: Split, options: Options, description
     pipeline = Pipeline.fit(
         panel, split, transforms, period, able.scaled, calendar, able.dates, options.holidays
     )
+    if able.patches and description.table and _year_misleads(panel, seasons):
+        pipeline = pipeline.without_year()
     if able.keeps_habits and description.table:
         pipeline = pipeline.with_closures(panel.head(split.train_end))
     return Plan.of(task, pipeline, panel, split, description, options, able)
+
+
+def _year_misleads(panel: Panel, seasons: tuple[int, ...]) -> bool:
+    """Whether a network would only memorise what happened at each time of year.
+
+    On days a date marks a festival, and on months it is the season. Hours have too few years to learn from,
+    and weeks have their year in the base forecast, once they span two.
+    """
+    days = (panel.series[0].clock.step_seconds or 0) * SECOND / DAY
+    return 0 < days < 1 or (5 <= days < 20 and any(season * days > 350 for season in seasons))
 
 
 def _check_length(model: Model, panel: Panel, split: Split) -> None:

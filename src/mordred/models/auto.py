@@ -14,6 +14,8 @@ from mordred.models.base import PRETRAINED_CONTEXT, Capabilities, Model
 
 PRETRAINED = "chronos2"
 _FALLBACKS = ("naive", "seasonal_naive", "climatology", "parrot")
+# A member's share on a table, before any evidence. The first two are the best in general.
+_PRIORS = {"mordred": 3.0, PRETRAINED: 3.0, "boosted_trees": 1.5} | dict.fromkeys(_FALLBACKS, 0.5)
 _FOR_A_NETWORK, _FOR_TREES = 40, 500  # values in all
 _PRETRAINED_RATE = 1500  # values of history for each second of the budget: about half of it, on one core
 
@@ -68,6 +70,10 @@ class Auto(Model):
     def is_fallback(self, name: str, description: Description) -> bool:
         """Whether a candidate is there to give a quick answer, and for the rare data that suits it best."""
         return name in _FALLBACKS or (name == "smoothing" and description.recording)
+
+    def prior(self, name: str, description: Description) -> float:
+        """A candidate's weight before its held-out forecasts are seen, beside 1 for `smoothing`."""
+        return _PRIORS.get(name, 1.0) if description.table else 1.0
 
     def candidates(self, description: Description, seasonal: bool, covariates: bool) -> list[str]:
         """The quick ones first, so that any budget gives an answer."""

@@ -17,11 +17,16 @@ _WORST_RATIO, _FALLBACK_RATIO = 2.5, 1.05  # of a member's loss to the best one'
 
 
 def fit_weights(
-    members: Sequence[Distribution], windows: Windows, season: int, mixture: bool, fallbacks: Sequence[bool]
+    members: Sequence[Distribution],
+    windows: Windows,
+    season: int,
+    mixture: bool,
+    fallbacks: Sequence[bool],
+    priors: Sequence[float] | float = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights, and each member's own loss: its CRPS in units of each series' seasonal naive error.
 
-    Weights that are fitted to a few windows do worse than equal ones, so they are shrunk toward those.
+    Weights that are fitted to a few windows do worse than fixed ones, so they are shrunk toward `priors`.
     Simple `fallbacks` are rarely as good as they look, so they share only if they are about the best.
     """
     scale = windows.weights(season) * np.isfinite(windows.truth)
@@ -31,7 +36,7 @@ def fit_weights(
     alone = np.array([loss(weights) for weights in np.eye(len(members))])
     ratios = (alone + 1e-300) / (alone.min() + 1e-300)
     evidence = windows.count * max(truth.shape[1] / _LONGEST_WINDOW, 1)
-    shares = ratios ** -(_SHARPNESS * _trust(evidence))
+    shares = np.multiply(priors, ratios ** -(_SHARPNESS * _trust(evidence)))
     shares *= ratios <= np.where(fallbacks, _FALLBACK_RATIO, _WORST_RATIO)
     # Series share their good and bad times, so only a long validation part can tell the best combination.
     trust = _trust(evidence / len(windows.panel))
