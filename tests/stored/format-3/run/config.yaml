@@ -31,6 +31,8 @@ overwrite: false
 threads: null
 progress: true
 report: true
+title: null
+by: null
 objective: crps
 model:
   name: naive
