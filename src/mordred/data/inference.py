@@ -68,10 +68,14 @@ def _outdoes_calendar(values: np.ndarray, period: int, calendar: tuple[int, ...]
 
 
 def is_positive(panel: Panel) -> bool:
-    """Whether no value is negative and few are 0, so that changes are best read as proportions."""
+    """Whether no value is negative and few are 0, so that changes are best read as proportions.
+
+    Zeros before a series takes off do not count, nor do a few small series among larger ones.
+    """
     histories = [observed(series.values) for series in panel.series]
-    zeros = np.mean([(history == 0).mean() > 0.2 for history in histories if len(history)])
-    return bool(zeros < 0.1) and not any((history < 0).any() for history in histories)
+    begun = [history[(history != 0).argmax() :] for history in histories if history.any()]
+    sparse = sum((history == 0).mean() > 0.2 for history in begun)
+    return bool(3 * sparse < len(begun)) and not any((history < 0).any() for history in begun)
 
 
 def _own_period(values: np.ndarray, calendar: tuple[int, ...]) -> int | None:
