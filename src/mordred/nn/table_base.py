@@ -16,6 +16,7 @@ from mordred.nn.ridge import ridge
 _TRIALS = 48  # past forecasts of a window, by which its levels are judged
 _LEVEL_PRIOR = (-1.0, 0.0, 0.0, -0.7, -1.5, -2.0)  # log weights, from the shortest memory to the longest
 _TRUST = 0.5  # the power of the likelihood in a level's weight, since errors are not independent
+_SHIFT = 4  # mean errors
 _ORDER, _FITTED_ON = 24, 400  # of the autoregression
 _SPIKE, _LEAST_CHANGES = 4, 12  # times the largest other change, of at least so many
 _SHORT_BLANK = 14  # steps, or three seasons if that is more
@@ -89,7 +90,12 @@ class TableBase(Decomposition):
 
     def outlook(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> Outlook:
         shares, errors = self._level_shares(rest, seen)
-        shift = (levels[..., None] * shares).sum(1) @ self.lead_shares - level
+        weighed = (levels[..., None] * shares).sum(1)
+        # The trials are slow to notice a shift, which the last two values show when both are far on one side.
+        reach = torch.where(seen[:, -2:].amin(1, keepdim=True) > 0, _SHIFT * errors.amin(1).exp(), 1e9)
+        low, high = rest[:, -2:].amin(1, keepdim=True) - reach, rest[:, -2:].amax(1, keepdim=True) + reach
+        shift = weighed.maximum(low).minimum(high) @ self.lead_shares - level
+        errors = errors - errors.mean(1, keepdim=True)
         count = min(max(2 * self.steps, 12), self.lookback)
         ordered = ((rest - level) * seen)[:, -count:].sort(1).values
         quantiles = [ordered[:, int(share * count), None].expand_as(shift) for share in (0.15, 0.5, 0.85)]
@@ -102,13 +108,12 @@ class TableBase(Decomposition):
         return ((near.square() + growth) / scale.square() + 0.03).sqrt()
 
     def _level_shares(self, rest: Tensor, seen: Tensor) -> tuple[Tensor, Tensor]:
-        """The weight of each level, and the logarithm of its relative error: [windows, memories, leads]."""
+        """The weight of each level, and the logarithm of its mean error: [windows, memories, leads]."""
         shape = (-1, len(_LEVEL_PRIOR), 1, self.trial_targets.shape[1])
         totals, counts = (linear(tensor, self.trial_weights).reshape(shape) for tensor in (rest, seen))
         evidence = seen[:, self.trial_targets][:, None] * (counts[:, -1:] > 0.5) * self.trial_evidence
         misses = (rest[:, self.trial_targets][:, None] - totals / (counts + 1e-12)).abs()
         errors = ((misses * evidence).sum(-1) / (evidence.sum(-1) + 1e-6) + 1e-3).log()
-        errors = errors - errors.mean(1, keepdim=True)
         return (self.level_prior - evidence.sum(-1) * errors).softmax(1), errors
 
     def _echo(self, rest: Tensor, seen: Tensor, centre: Tensor) -> Tensor:
