@@ -132,3 +132,14 @@ def test_a_mixture_has_the_weighted_cdf_of_its_members_at_each_step(binned):
         np.testing.assert_allclose(combine(members, weights).cdf(np.full((3, 2), y)), expected, atol=0.01)
     averaged = combine(members, weights, average=True).quantiles([0.9])[0]
     np.testing.assert_allclose(averaged[0], [-2, 2] @ weights + stats.norm.ppf(0.9), atol=0.01)
+
+
+def test_scoring_shares_one_quadrature_between_the_mean_and_the_crps(monkeypatch):
+    clipped, y = d.Clipped(d.Gaussian(np.zeros((1, 2)), np.ones((1, 2))), 0.0, np.inf), np.ones((1, 2))
+    levels, icdf = [], d.Clipped.icdf
+    monkeypatch.setattr(d.Clipped, "icdf", lambda self, level: levels.extend(level) or icdf(self, level))
+    mean, crps = clipped.mean_and_crps(y)
+    shared = len(levels)
+    np.testing.assert_allclose(mean, (2 * np.pi) ** -0.5, rtol=1e-3)
+    np.testing.assert_array_equal([mean, crps], [clipped.mean(), clipped.crps(y)])
+    assert len(levels) - shared > 1.9 * shared

@@ -30,12 +30,13 @@ class Outcomes:
     def of(distribution: Distribution, y: np.ndarray, rng: np.random.Generator) -> Outcomes:
         # Where the truth sits on a point mass, a uniform share of it keeps a right forecast's PIT uniform.
         below, at = distribution.cdf(np.nextafter(y, -np.inf)), distribution.cdf(y)
+        mean, crps = distribution.mean_and_crps(y)
         return Outcomes(
             y,
-            distribution.mean(),
+            mean,
             np.moveaxis(distribution.quantiles(LEVELS), 0, -1),
             -distribution.log_prob(y),
-            distribution.crps(y),
+            crps,
             below + rng.random(y.shape) * (at - below),
         )
 

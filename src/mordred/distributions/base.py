@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
+
+_MOST_SHARED = 2**16  # cells whose quantiles at every node are held at once: 100 MB
+
+Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]  # levels, their weights, and the quantiles there
 
 
 @cache
@@ -20,6 +25,7 @@ class Distribution(ABC):
     """A [rows, steps] table of distributions. Arguments broadcast against it and may have leading axes."""
 
     shape: tuple[int, ...]
+    shared_nodes: list[Nodes] | None = None  # of the copy in `mean_and_crps`, which fills it on first use
 
     @abstractmethod
     def cdf(self, y: np.ndarray) -> np.ndarray: ...
@@ -56,14 +62,25 @@ class Distribution(ABC):
             total += 2 * (weights * (levels - (y < values)) * (y - values)).sum(0)
         return total
 
+    def mean_and_crps(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where both are by quadrature, its quantiles are worked out once."""
+        sharing = copy.copy(self)
+        sharing.shared_nodes = [] if math.prod(self.shape) <= _MOST_SHARED else None
+        return sharing.mean(), sharing.crps(y)
+
     def affine(self, loc: np.ndarray, scale: np.ndarray) -> Distribution:
         """The distribution of `loc + scale * X`, for a positive scale."""
         return Affine(self, loc, scale)
 
-    def _nodes(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    def _nodes(self) -> Iterable[Nodes]:
         levels, weights = _quadrature()
-        for chunk in np.array_split(np.arange(len(levels)), 8):
-            yield levels[chunk, None, None], weights[chunk, None, None], self.quantiles(levels[chunk])
+        nodes = (
+            (levels[chunk, None, None], weights[chunk, None, None], self.quantiles(levels[chunk]))
+            for chunk in np.array_split(np.arange(len(levels)), 8)
+        )
+        if self.shared_nodes == []:
+            self.shared_nodes = list(nodes)
+        return self.shared_nodes or nodes
 
     def _full(self, y: np.ndarray) -> np.ndarray:
         return np.broadcast_to(y, np.broadcast_shapes(np.shape(y), self.shape))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mordred.data.reading.plans import covariate_columns
-from mordred.forecasting.forecast import Provenance
+from mordred.forecasting.explanation import explain
+from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.shapley import gain_weights
 from mordred.report.outlook import Outlook
 from mordred.report.wording import data_warnings
@@ -11,8 +12,10 @@ from mordred.report.wording import data_warnings
 MOST_FORECASTS = 40_000  # of one series each
 
 
-def add_causes(provenance: Provenance, series: list[Outlook], sums: list[Outlook]) -> str:
+def add_causes(forecast: Forecast, series: list[Outlook], sums: list[Outlook]) -> str:
     """Fill in `causes`, in the order of `series` while the budget lasts. Returns a note if any lack them."""
+    if (provenance := forecast.provenance) is None:
+        return ""
     forecaster, first = provenance.forecaster, series[0]
     schema = forecaster.history.schema
     count = len(covariate_columns([*first.history.future, *first.history.past], schema))
@@ -23,7 +26,9 @@ def add_causes(provenance: Provenance, series: list[Outlook], sums: list[Outlook
     explained = series[: max(MOST_FORECASTS // forecasts, 1)]
     panel = provenance.panel_of([outlook.history for outlook in explained])
     with data_warnings():  # the forecast has given them
-        table = forecaster.explain(panel, first.horizon, provenance.samples, provenance.seed)
+        if len(explained) < len(series):
+            forecast = forecaster.forecast(panel, first.horizon, provenance.samples, provenance.seed)
+        table = explain(forecaster, forecast, panel, provenance.samples, provenance.seed)
     effects = table.drop(columns=["unique_id", "ds", "mean", "base"])
     if not effects.to_numpy().any():
         return "No causes are shown: every plan is at its usual value, or the model does not read them."

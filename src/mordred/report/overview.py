@@ -92,7 +92,7 @@ def overview(
     _choose_series(view, ranked)
     if forecast is not None and forecast.provenance:
         by_need = sorted(ranked, key=lambda member: not member.reasons)
-        view.causes_note = add_causes(forecast.provenance, by_need, totals)
+        view.causes_note = add_causes(forecast, by_need, totals)
         for flagged in view.flagged if view.additive else ():
             attention.name_main_cause(flagged)
     leader = view.outlooks[0]
