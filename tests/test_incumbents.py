@@ -11,6 +11,7 @@ import torch
 import mordred
 from mordred import ConfigError, DataError, DataWarning
 from mordred.cli.main import main
+from mordred.report import findings
 
 DAYS, HORIZON = pd.date_range("2024-01-01", periods=100), 4
 CUTOFFS = [DAYS[79], DAYS[87]]
@@ -59,6 +60,24 @@ def early():
 @pytest.fixture(scope="module")
 def whole():
     return mordred.fit(PANEL, "climatology", HORIZON, validation=8)
+
+
+def test_a_newcomer_with_a_model_of_its_own_is_scored_once_it_can_have_one():
+    table = SALES[(SALES["item"] != "jam") | (SALES["day"] >= DAYS[66])]
+    with pytest.raises(DataError, match="'north/jam' is too short for a model of its own"):
+        mordred.fit(read(table[table["day"] <= DAYS[70]]), "naive", HORIZON, per_series=True)
+    forecaster = mordred.fit(read(table), "naive", HORIZON, per_series=True)
+    with pytest.warns(DataWarning, match="'north/jam' had no model of its own at '2024-03-11', and"):
+        result = mordred.backtest(forecaster, read(table), cutoffs=[DAYS[70], DAYS[94]], retrain=True)
+    assert result.by_origin.groupby("unique_id").size().tolist() == [1, 2, 2]
+    assert len(result.of_total().common.panel) == 2
+
+
+@pytest.mark.parametrize(("factor", "headlines"), [(0.7, ["too high"]), (1.0, []), (1.4, ["too low"])])
+def test_the_report_says_when_the_means_were_far_off_on_the_whole(early, factor, headlines):
+    table = SALES.assign(sold=SALES["sold"].mask(SALES["day"] > CUTOFFS[0], factor * SALES["sold"]))
+    verdicts = findings.bias(mordred.backtest(early, read(table), cutoffs=DAYS[79:96:4]))
+    assert [verdict.headline.removeprefix("Past forecasts ran ") for verdict in verdicts] == headlines
 
 
 def test_retraining_gives_the_forecasts_of_a_fit_that_ends_at_each_cutoff(whole):

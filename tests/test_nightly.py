@@ -385,13 +385,66 @@ def test_a_replaced_file_keeps_its_mode(folder, plain, mode):
     assert path.stat().st_mode & 0o777 == mode
 
 
+def test_train_saves_a_model_without_a_plan_and_forecasts_the_series_that_have_one(folder, capsys):
+    keys = ["model=smoothing", "horizon=7", "origins=1", "report=false", "output_dir=run", "overwrite=true"]
+    keys += [f"dataset.{key}" for key in ("path=sales.csv", "id=[store,item]", "target=sold", "future=price")]
+    plan = days(PRICED, 80, 87).query("id != 'south/jam'")[PLAN]
+    pd.concat([days(PRICED, 0, 80), plan]).to_csv("sales.csv", index=False)
+    assert main(["train", *keys]) == 0
+    assert set(pd.read_csv("run/forecast.csv")["unique_id"]) == set(IDS) - {"south/jam"}
+    assert "'south/jam' has no value for 2024-03-21, step 1 of 7. Give a plan" in capsys.readouterr().err
+
+    days(PRICED, 0, 80).to_csv("sales.csv", index=False)
+    assert main(["train", *keys]) == 0
+    assert Path("run/metrics.json").exists() and not Path("run/forecast.csv").exists()
+    advice = re.search("To forecast: mordred (.*)", capsys.readouterr().err)[1]
+    days(PRICED, 80, 87)[PLAN].to_csv("plan.csv", index=False)
+    assert main(shlex.split(advice)) == 0
+    assert len(pd.read_csv("forecast.csv")) == 7 * len(IDS)
+
+
+@pytest.mark.parametrize(("price", "words"), [(0.0, "If 0 means unknown"), (-0.8, "is -0.8 for")])
+def test_a_planned_price_of_zero_or_with_a_minus_is_named(priced, price, words):
+    plan = days(PRICED, 80, 87)[PLAN].assign(price=lambda x: x["price"].mask(x["item"] == "tea", price))
+    _, message = said(lambda: priced.forecast(future=plan))
+    assert "'north/tea'" in message and words in message
+
+
+def test_a_misspelt_column_of_a_plan_is_named():
+    table = PRICED.assign(promo=np.resize([0, 0, 1], len(PRICED)))
+    forecaster = fit(read(days(table, 0, 80), future=["price", "promo"]), "smoothing")
+    plan = days(table, 80, 87)[[*PLAN, "promo"]].rename(columns={"price": "prcie"})
+    with pytest.warns(DataWarning, match="no column 'price', and .* no 'prcie'"), pytest.raises(DataError):
+        forecaster.forecast(future=plan)
+
+
+def test_a_plan_may_be_stored_with_the_column_of_flags():
+    table = PRICED.assign(out=0)
+    forecaster = fit(read(days(table, 0, 80), future="price", exclude="out"), "smoothing")
+    plan = days(table, 80, 87)[[*PLAN, "out"]]
+    assert_array_equal(forecaster.update(plan).forecast().mean, forecaster.forecast(future=plan).mean)
+
+
+def test_a_stream_excludes_what_an_update_does():
+    flagged = SALES.assign(out=(SALES["id"] == "north/tea") & (SALES["day"] == DAYS[82]))
+    forecaster = fit(read(days(flagged, 0, 80), exclude=["out", ("2024-03-25", "2024-03-26")]))
+    live, flags = forecaster.stream(), flagged.pivot(index="day", columns="id", values="out")
+    for rows in (slice(80, 85), slice(85, 88)):
+        live.push(WIDE[rows], {"out": flags[rows]})
+    pushed, updated = live.forecast(), forecaster.update(days(flagged, 80, 88)).forecast()
+    assert_array_equal(pushed.mean, updated.mean)
+    gaps = [np.flatnonzero(np.isnan(series.values)).tolist() for series in pushed.histories]
+    assert gaps == [[82, 84, 85] if name == "north/tea" else [84, 85] for name in IDS]
+    with pytest.warns(DataWarning, match="no 'out' among its covariates"):
+        live.push(WIDE[88:89])
+
+
 def test_the_pages_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = PRICED.assign(stock_out=PRICED["day"] == DAYS[80]).drop(columns="id")
     days(table, 0, 80).to_csv("sales.csv", index=False)
     days(table, 80, 82).to_csv("yesterday.csv", index=False)
     days(PRICED, 82, 89).query("id != 'south/jam'")[PLAN].to_csv("plan.csv", index=False)
-    days(table, 0, 87).assign(sold=days(table, 0, 80)["sold"]).to_csv("first.csv", index=False)
     page = (ROOT / "docs/nightly.md").read_text()
     code, names = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {}
     _, message = said(lambda: exec(code, names))
@@ -403,7 +456,7 @@ def test_the_pages_examples_run(tmp_path, monkeypatch):
         quick = ["report=false", "origins=1"] * line.startswith("train")
         assert main([*shlex.split(line), *quick]) == 0, line
     ((name, reason),) = pd.read_csv("tonight_skipped.csv")[["unique_id", "reason"]].to_numpy()
-    assert name == "south/jam" and "no value for 2024-03-28" in reason  # where the plan in first.csv ends
+    assert name == "south/jam" and "no value for 2024-03-23, step 1 of 7" in reason
     assert_allclose(pd.read_csv("tonight.csv")["mean"], forecast.mean.ravel(), rtol=0.02)
     assert np.isnan(mordred.load("run").history.series[0].values[[40, 41, 42, 80]]).all()
     keys = ["checkpoint=run", "future=plan.csv", "ids=[south/jam,north/salt/pepper]", "on_error=skip"]

@@ -290,9 +290,15 @@ def test_the_planning_pages_examples_run(tmp_path, monkeypatch):
         0.8 * names["plan"].groupby("item").price.mean().sum() * 28, 0.15
     )
     assert names["ours"] < names["theirs"] == pytest.approx(0.5)
+    difference = names["difference"].sum()
+    assert difference["base"] == pytest.approx(0, abs=1e-6)
+    assert difference["mean"] == pytest.approx(names["extra_units"])
     names["forecaster"].save("model.ckpt")
     for command in re.findall(r"^mordred (.*)", page.replace("\\\n", ""), re.MULTILINE):
         assert main(command.split()) == 0
     assert pd.read_csv("trial/by_group.csv")["wape"].tolist() == pytest.approx(
         names["by_store"]["wape"].tolist()
     )
+    report = (tmp_path / "trial/report.html").read_text(encoding="utf-8")
+    assert "<title>Trial</title>" in report and "Errors by store" in report
+    assert "Bias of old" in report and report.count(">+50%<") == 2

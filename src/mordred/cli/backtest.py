@@ -16,7 +16,8 @@ mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_di
   cutoffs       in the place of origins: the last time that each forecast sees, such as 2024-03-03,2024-03-31
   retrain       true fits the model afresh at each cutoff, on the data up to there
   against       other systems' forecasts, such as old.csv: unique_id, ds, cutoff and mean, named by the file
-  by            an id column or static covariate, whose groups' WAPE and bias go into by_group.csv
+  by            an id column or static covariate, whose groups are scored in by_group.csv and the report
+  title         the report's heading
   horizon, samples, seed   by default as in training; the horizon is steps, or a duration such as 2s
   device        cpu, the default, or cuda
   dataset.NAME  how to read the data, if not as in training: aggregate, dayfirst, decimal, ...
@@ -41,7 +42,7 @@ def _named_files(text: str) -> dict[str, str]:
 
 def run(arguments: list[str]) -> int:
     keys: dict = {"output_dir": str, "overwrite": flag, "origins": lambda n: n if n == "all" else int(n)}
-    keys |= {"cutoffs": _listed, "retrain": flag, "against": _named_files, "by": _listed}
+    keys |= {"cutoffs": _listed, "retrain": flag, "against": _named_files, "by": _listed, "title": str}
     options = CommandLine.parse(arguments).convert({**FORECASTING, **keys}, "checkpoint", "data")
 
     from mordred.cli.results import write_results
@@ -81,7 +82,9 @@ def run(arguments: list[str]) -> int:
             (folder / "by_group.csv").unlink(missing_ok=True)
             if "by" in options:
                 write_csv(folder / "by_group.csv", result.by_group(options["by"]))
-            write_results(folder, result, None, record, messages)
+            write_results(
+                folder, result, None, record, messages, title=options.get("title"), by=options.get("by")
+            )
     print_scores(forecaster.name, result)
     print(result.summary, end="\n\n")
     print(folder)

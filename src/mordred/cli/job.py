@@ -1,6 +1,8 @@
 """One run: train, score, forecast and report."""
 
+import shlex
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields, replace
@@ -23,13 +25,14 @@ from mordred.data.description import Description
 from mordred.data.durations import in_steps, steps_if_known
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
+from mordred.data.reading.settings import listing
 from mordred.data.splits import split_panel
-from mordred.errors import ConfigError, MordredError, UnsupportedError
+from mordred.errors import ConfigError, DataWarning, MordredError, UnsupportedError
 from mordred.evaluation import backtest
 from mordred.files import write_csv
-from mordred.forecasting import aggregation, fine_tuning, planning, tracking
+from mordred.forecasting import aggregation, fine_tuning, planning, selection, tracking
 from mordred.forecasting.fitting import Fitter
-from mordred.forecasting.forecast import events_table
+from mordred.forecasting.forecast import Forecast, events_table
 from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.histories import warn_of
 from mordred.forecasting.loading import open_checkpoint
@@ -73,7 +76,6 @@ class Job:
         self.origins = backtest.choose_origins(
             self.panel, self.split.validation_end, self.horizon, config["origins"]
         )
-        planning.check_future(self.panel, self.horizon)
         self.title, by = None if config["title"] is None else str(config["title"]), config["by"]
         self.by = column_names(by) if isinstance(by, str) else by
         aggregation.groups(
@@ -113,9 +115,9 @@ class Job:
                 forecaster.save(folder / "model.ckpt")
             seconds = {"fit": time.monotonic() - started}
             result = self._test(forecaster.as_scored())
-            forecast = forecaster.forecast()
-            write_csv(folder / "forecast.csv", forecast.to_frame())
-            write_csv(folder / "events.csv", events_table(forecast, **self.config["events"]))
+            if (forecast := _forecast(forecaster, folder)) is not None:
+                write_csv(folder / "forecast.csv", forecast.to_frame())
+                write_csv(folder / "events.csv", events_table(forecast, **self.config["events"]))
             split = {name: ends.tolist() for name, ends in vars(self.split).items()}
             record = {"dataset": self.dataset_name, "command": self.config["command"], "split": split}
             record |= {"settings": self.settings(), "seconds": seconds}
@@ -146,6 +148,24 @@ class Job:
             )
         finally:
             bar.close()
+
+
+def _forecast(forecaster: Forecaster, folder: Path) -> Forecast | None:
+    """Of the series whose plan is in the data. A plan may well come after the training."""
+    history, horizon = forecaster.history, forecaster.horizon
+    if not any(selection.lacking_plan(series, len(series) + horizon) for series in history.series):
+        return forecaster.forecast()
+    if not all(selection.obstacle(series, horizon) for series in history.series):
+        return forecaster.forecast(on_error="skip")
+    checkpoint = shlex.quote(f"checkpoint={folder / 'model.ckpt'}")
+    warnings.warn(
+        f"The run has no forecast.csv, since the data has no plan of {listing(history.schema.future)} for "
+        f"all {horizon:,} steps ahead. The model is saved. To forecast: mordred forecast {checkpoint} "
+        "future=plan.csv",
+        DataWarning,
+        stacklevel=2,
+    )
+    return None
 
 
 def _model(config: dict[str, Any]) -> Model:

@@ -116,10 +116,11 @@ def check_known_ahead(series: Series, names: Iterable[str], stop: int) -> None:
         column = series.future[name]
         lacking = [row for row in absent if row < len(column) and np.isnan(column[row])]
         if (first := min(lacking, default=max(len(column), len(series)))) < stop:
+            time = str(series.clock.time_at(first)).removesuffix(" 00:00:00")
             raise DataError(
-                f"The future covariate {name!r} of series {series.id!r} has no value for "
-                f"{series.clock.time_at(first)}, step {first - len(series) + 1} of {stop - len(series)}. Add "
-                "rows for those dates with the target left empty, or lower the horizon."
+                f"The future covariate {name!r} of series {series.id!r} has no value for {time}, step "
+                f"{first - len(series) + 1} of {stop - len(series)}. Give a plan that covers every step, as "
+                "future= or as rows with an empty target, or lower the horizon."
             )
 
 

@@ -91,6 +91,7 @@ def backtest(
             forecaster = forecaster.as_scored()
         doubts += _overlap(forecaster, chosen)
         chosen = replace(chosen, forecasters=(forecaster,) * len(chosen.times))
+    doubts += chosen.without_model()
     if level == Level():
         result = run_cutoffs(chosen, samples, seed)
     else:

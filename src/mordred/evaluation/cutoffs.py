@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from mordred.data.clock import Clock
 from mordred.data.panel import Panel, Series
+from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins
 from mordred.data.summaries import padded
 from mordred.errors import DataError, DataWarning
@@ -63,9 +65,32 @@ class Cutoffs:
         return Cutoffs(times[wanted], trimmed, seen, horizon)
 
     def origins(self, number: int) -> Origins:
-        """Those of one cutoff that have a history before them and a value to score."""
-        series = np.flatnonzero(_scored(self.panel, self.seen[number], self.horizon))
+        """Those of one cutoff that have a history before them, a model, and a value to score."""
+        scored = np.array(_scored(self.panel, self.seen[number], self.horizon))
+        series = np.flatnonzero(scored & self._modelled[number])
         return Origins(series, self.seen[number, series])
+
+    @cached_property
+    def _modelled(self) -> np.ndarray:
+        """[times, series]: with `per_series`, a newcomer may have no model yet."""
+        modelled = np.ones(self.seen.shape, bool)
+        for number, forecaster in enumerate(self.forecasters):
+            if forecaster.options.per_series:
+                modelled[number] = np.isin(self.panel.ids, forecaster.history.ids)
+            if not modelled[number].any():  # the data is of other series, which a forecast will say
+                modelled[number] = True
+        return modelled
+
+    def without_model(self) -> list[str]:
+        """A warning of the series that had begun at a cutoff, and had no model of their own there."""
+        lacking = (self.seen > 0) & ~self._modelled
+        if not lacking.any():
+            return []
+        ids, times = np.array(self.panel.ids)[lacking.any(0)].tolist(), self.times[lacking.any(1)]
+        return [
+            f"With per_series, {listing(ids, 3)} had no model of its own at "
+            f"{listing([shown(time) for time in times], 3)}, and is not scored there."
+        ]
 
     def numbers(self, origins: Origins) -> np.ndarray:
         """Which cutoff each origin is at, or -1."""
@@ -81,7 +106,7 @@ class Cutoffs:
         common = CommonOrigins(
             self.forecasters[0], self.panel, self.horizon, samples, seed, by_back=forecasters
         )
-        return common.at(backs[:, 0], np.ones(len(self.panel)))
+        return common.at(backs[:, 0], np.where(self._modelled.all(0), 1, np.inf))
 
 
 def latest_times(panel: Panel, horizon: int, count: int) -> pd.Index:

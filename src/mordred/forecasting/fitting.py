@@ -19,9 +19,10 @@ from mordred.data.durations import Horizon, in_steps, steps_if_known
 from mordred.data.holidays import holiday_doubts
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
+from mordred.data.reading.settings import listing
 from mordred.data.splits import Split, split_panel
 from mordred.data.wall_clock import keeps_wall_time, on_wall_clock, split_on_wall_clock
-from mordred.errors import ConfigError, DataWarning, check_names
+from mordred.errors import ConfigError, DataError, DataWarning, check_names
 from mordred.forecasting import ensembling, fine_tuning, planning, steps, tracking
 from mordred.forecasting.forecaster import Forecaster
 from mordred.forecasting.histories import kept_history, warn_of
@@ -70,6 +71,7 @@ class Fitter:
     def run(self) -> Forecaster:
         for message in holiday_doubts(self.options.holidays, self.panel):
             warnings.warn(message, DataWarning, stacklevel=3)
+        self._check_each_is_long_enough()
         fits: list[Fit] = []
         for group in self._groups():
             fits.append(self._fit(group, [fit.scored for fit in fits]))
@@ -79,6 +81,15 @@ class Fitter:
         forecaster = self._forecaster(refitted or scored)
         forecaster = replace(forecaster, validation=means, before_refit=scored if refitted else None)
         return replace(forecaster, dependence=self._dependence(fits) if len(self.panel) > 1 else None)
+
+    def _check_each_is_long_enough(self) -> None:
+        """Before any is trained."""
+        unsplit = (self.split.train_end > 0) & (self.split.validation_end == self.split.train_end)
+        if self.options.per_series and not self.start and unsplit.any():
+            raise DataError(
+                f"The history of {listing(np.array(self.panel.ids)[unsplit].tolist(), 3)} is too short for a "
+                "model of its own. Leave those rows out, or train with per_series=false."
+            )
 
     def _dependence(self, fits: list[Fit]) -> Dependence:
         """It spans the groups, so it is no predictor's own adjustment."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from mordred.data.clock import DAY, SECOND
 from mordred.data.description import Description
-from mordred.data.features import check_known_ahead
 from mordred.data.inference import (
     choose_transforms,
     exact_period,
@@ -138,12 +137,6 @@ def _check_support(model: Model, name: str, panel: Panel, options: Options) -> N
         raise UnsupportedError(f"{name} fits one series at a time. Set per_series=true.")
     if isinstance(options.transform, tuple) and "window" in options.transform and not able.window_scaling:
         raise UnsupportedError(f"{name} does not support transform=window. Try transform=difference.")
-
-
-def check_future(panel: Panel, horizon: int) -> None:
-    """A run ends with a forecast past the data, so find out now if covariates do not reach that far."""
-    for series in panel.series:
-        check_known_ahead(series, series.future, len(series) + horizon)
 
 
 def plan(model: Model, panel: Panel, split: Split, options: Options, description: Description) -> Plan:

@@ -125,14 +125,17 @@ def covariates(
             odd = ((values < low - margin) | (values > high + margin)) & (low < high)
             if least > 0 and most < _FACTOR / 2 * least:  # as of a price, whose size says its units
                 odd |= (values > _FACTOR * most) | ((values > 0) & (values < least / _FACTOR))
+                if low > 0 and not constant:  # an export writes 0 for no price; a frost is no such slip
+                    odd |= (values == 0) | (values <= -least)
             if odd.any():
                 far.append((series.id, values[odd][0], least, most))
         if far:
             _, value, least, most = far[0]
+            advice = " If 0 means unknown, leave the cell blank." if value == 0 else ""
             yield (
                 f"The covariate {name!r} is {value:.6g} for {far[0][0]!r}, where training saw {least:.6g} to "
                 f"{most:.6g}{f' ({len(far):,} series have such values)' * (len(far) > 1)}. Check its units: "
-                "the model cannot know the effect of such a value."
+                f"the model cannot know the effect of such a value.{advice}"
             )
         elif unlearnt and horizon:
             yield (

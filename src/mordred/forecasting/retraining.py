@@ -3,7 +3,10 @@
 import warnings
 from dataclasses import asdict, replace
 
+import numpy as np
+
 from mordred.data.panel import Panel
+from mordred.data.splits import split_panel
 from mordred.errors import DataWarning
 from mordred.forecasting.fitting import fit
 from mordred.forecasting.forecaster import Forecaster
@@ -16,6 +19,9 @@ def retrained(forecaster: Forecaster, panel: Panel) -> Forecaster:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of settings that have no effect
         untrained = type(model)(**model.resolved_settings())
     in_use = {type(adjustment) for p in forecaster.predictors for adjustment in p.adjustments}
+    if forecaster.options.per_series:  # a newcomer has no model until it can be split
+        split = split_panel(panel, forecaster.horizon, recipe.validation, least=untrained.least_training)
+        panel = panel.select(np.flatnonzero(split.validation_end > split.train_end).tolist())
     fresh = fit(
         replace(panel, warnings=()),
         untrained,

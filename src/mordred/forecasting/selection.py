@@ -63,7 +63,7 @@ def predicted(
     """The prediction of the series that can be forecast, those series, and the others."""
     if on_error == "raise":
         return predict(panel), panel, {}
-    skipped = {series.id: reason for series in panel.series if (reason := _obstacle(series, horizon))}
+    skipped = {series.id: reason for series in panel.series if (reason := obstacle(series, horizon))}
 
     def predictions(rows: list[int]) -> list[Prediction]:
         """Halves that fail are halved again, since only the model knows all that it cannot take."""
@@ -84,12 +84,19 @@ def predicted(
     return join(chunks), panel.select(remaining()), in_order
 
 
-def _obstacle(series: Series, horizon: int) -> str | None:
-    """The usual reasons, which need no attempt at a forecast."""
+def lacking_plan(series: Series, stop: int) -> str | None:
+    """Where its covariates that are known in advance first fall short of `stop` steps, in words."""
     try:
-        check_known_ahead(series, series.future, len(series) + series.blanks + horizon)
+        check_known_ahead(series, series.future, stop)
     except DataError as error:
         return str(error)
+    return None
+
+
+def obstacle(series: Series, horizon: int) -> str | None:
+    """The usual reasons, which need no attempt at a forecast."""
+    if reason := lacking_plan(series, len(series) + series.blanks + horizon):
+        return reason
     if series.blanks:
         return (
             f"Series {series.id!r} has had no value since {series.clock.time_at(len(series) - 1)}, which is "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mordred.data.clock import first_mismatch
+from mordred.data.clock import Clock, first_mismatch
 from mordred.data.durations import Horizon
 from mordred.data.panel import Panel, Series
+from mordred.data.reading import exclusion
 from mordred.data.reading.settings import listing
 from mordred.data.summaries import padded
-from mordred.errors import DataError, suggest
+from mordred.errors import DataError, DataWarning, suggest
 from mordred.forecasting.forecast import Forecast
 from mordred.forecasting.options import Options
 from mordred.forecasting.predictor import Predictor
@@ -45,6 +47,8 @@ class Stream:
         self._covariates = [*first.past, *first.future]
         self._needed = {name for p in pipelines for name in (*p.features.past, *p.features.future)}
         self._planned = {name: _planned(history, name) for name in first.future}
+        self._exclusions = history.schema.options.get("exclude")
+        self._flags = exclusion.flag_names(self._exclusions)
         # Step n lies in row n % window, so a push moves no earlier value.
         self._ring = np.empty((window, 1 + len(self._covariates), len(history)))
         self._pushed, self._lock = 0, threading.Lock()
@@ -60,11 +64,13 @@ class Stream:
                 dict or a table with an entry for each id. NaN is a gap.
             covariates: The same steps of each covariate that the model reads, by name and in the same
                 shape. One that is known in advance may be left out while the stored history has it.
+                A column of flags that `exclude` names goes here too.
         """
         target = self._by_series(values, "The values")
-        columns, steps = self._by_name(covariates, self._covariates), target.shape[1]
+        columns, steps = self._by_name(covariates, [*self._covariates, *self._flags]), target.shape[1]
         with self._lock:
             self._check_times(values, steps)
+            target = np.where(self._excluded(columns, steps), np.nan, target)
             self._check_range(target)
             rows = np.stack([target, *(self._covariate(name, columns, steps) for name in self._covariates)])
             window = len(self._ring)
@@ -175,6 +181,25 @@ class Stream:
                 f"{{{name!r}: ...}}, with NaN where it is unknown."
             )
         return column
+
+    def _excluded(self, columns: dict[str, np.ndarray], steps: int) -> np.ndarray:
+        """Which pushed values count as missing, [series, steps]."""
+        excluded = np.zeros((len(self._ids), steps), bool)
+        for name in self._flags:
+            if name in columns or name in self._planned:
+                excluded |= np.nan_to_num(self._covariate(name, columns, steps)) != 0
+            else:
+                message = (
+                    f"The push has no {name!r} among its covariates, so it excludes none of these values."
+                )
+                warnings.warn(message, DataWarning, stacklevel=3)
+        by_span: dict[tuple[Clock, int], np.ndarray] = {}
+        for row, series in enumerate(self._history.series if self._exclusions else ()):
+            if (span := (series.clock, len(series))) not in by_span:
+                positions = len(series) + self._pushed + np.arange(steps)
+                by_span[span] = exclusion.in_periods(series.clock, positions, self._exclusions)
+            excluded[row] |= by_span[span]
+        return excluded
 
     def _check_range(self, target: np.ndarray) -> None:
         limits = [(target <= 0, "and transform=log needs positive values")] if self._positive else []

@@ -20,6 +20,7 @@ _VERDICTS = {
     "worse": ("poor", "Worse than a simple baseline"),
 }
 _FEW_WINDOWS = 5
+_MUCH_BIAS = 0.1  # a planner would correct for this much
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,17 @@ def intervals(backtest: Backtest) -> Finding:
     if held > 0.96 and np.mean(np.abs(pit - 0.5) <= 0.45) > 0.96:
         return Finding("fair", "The intervals were wider than needed", f"{detail} They err on the safe side.")
     return Finding("good", "The intervals held", detail)
+
+
+def bias(backtest: Backtest) -> list[Finding]:
+    """Means that are far off on the whole, which neither the CRPS nor the intervals need show."""
+    share, outcomes = backtest.metrics["bias"], backtest.outcomes
+    errors = np.nansum(outcomes.mean - outcomes.y, axis=1)
+    if not (abs(share) >= _MUCH_BIAS and abs(errors.sum()) > 2 * np.linalg.norm(errors)):
+        return []
+    side, direction = ("high", "above") if share > 0 else ("low", "below")
+    detail = f"Added up, the expected values were {percent(abs(share))} {direction} what happened."
+    return [Finding("poor", f"Past forecasts ran too {side}", detail)]
 
 
 def event_times(timing: TimingScore) -> Finding:

@@ -53,6 +53,7 @@ def write_report(
     if backtest is not None:
         cautions += [*backtest.panel.warnings, *findings.thin_evidence(backtest)]
         verdicts = [*findings.incumbents(backtest), findings.accuracy(backtest), findings.intervals(backtest)]
+        verdicts += findings.bias(backtest) if view.additive else []
         verdicts += [findings.event_times(timing)] if timing else []
         facts = {"Data": backtest.panel.summary, "Model": backtest.forecaster.summary}
         facts["Tests"] = " ".join(backtest.remarks)
@@ -60,6 +61,9 @@ def write_report(
     summary = _attention_summary(view.flagged_count + len(left_out), len(cautions))
     if len(cautions) > _MOST_WARNINGS:
         cautions[_MOST_WARNINGS:] = [f"And {counted(len(cautions) - _MOST_WARNINGS, 'more warning')}."]
+    analysis = _analysis(backtest, forecast, timing, total)
+    if by and backtest is not None and forecast is None:  # a forecast's groups are at the top
+        analysis.insert(0, sections.each_group(backtest, by))
     page = pages.render(
         "run.html",
         title=title,
@@ -71,7 +75,7 @@ def write_report(
         warnings=cautions,
         findings=verdicts,
         facts=facts,
-        sections=[section for section in _analysis(backtest, forecast, timing, total) if section.parts],
+        sections=[section for section in analysis if section.parts],
         command=command,
         index=[_index_entry(outlook, view) for outlook in view.outlooks],
         charts=ChartData(view.outlooks, view.additive, view.describe),

@@ -1,5 +1,6 @@
 """The analyst's sections of the report."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -16,7 +17,17 @@ from mordred.plots import canvas
 from mordred.plots.forecasts import FAN_LEVELS, draw_fan
 from mordred.report.findings import BASELINES, Example, intervals, thin_evidence
 from mordred.report.pages import Picture, picture
-from mordred.report.wording import chance, counted, moment, moments, number, percent, span
+from mordred.report.wording import (
+    chance,
+    counted,
+    fine_percent,
+    moment,
+    moments,
+    number,
+    percent,
+    signed_percent,
+    span,
+)
 from mordred.validation.adjustments.widening import Widening
 
 _TABLE_ROWS = 6
@@ -164,6 +175,21 @@ def accuracy(backtest: Backtest) -> Section:
         section.draw(plots.error_by_step(backtest), "The error at each step ahead.")
     section.parts.append(Table(["Forecast", "CRPS", "MAE", "RMSE", "90% held"], rows, best))
     return section
+
+
+def each_group(backtest: Backtest, by: str | Sequence[str]) -> Section:
+    """The largest errors come first, since a page holds only so many groups."""
+    table = backtest.by_group(by).sort_values("wape", ascending=False, kind="stable")[:_MOST_SERIES]
+    header, columns = ["Group"], [table["group"].map(str)]
+    for suffix, whose in {"": "", **{f"_{name}": f" of {name}" for name in backtest.incumbents}}.items():
+        header += [f"WAPE{whose}", f"Bias{whose}"]
+        columns += [table[f"wape{suffix}"].map(fine_percent), table[f"bias{suffix}"].map(signed_percent)]
+    note = (
+        "The WAPE is the error of one series at one step, as a share of what happened. A bias above 0 means "
+        "that the forecasts were too high. The worst group comes first."
+    )
+    title = f"Errors by {by if isinstance(by, str) else ' and '.join(by)}"
+    return Section("groups", title, [note, Table(header, [list(row) for row in zip(*columns, strict=True)])])
 
 
 def each_series(backtest: Backtest) -> Section:

@@ -106,6 +106,12 @@ def _within(times: pd.Index, periods: list[list[str]], zone: str | None = None) 
     return inside
 
 
+def in_periods(clock: Clock, positions: np.ndarray, exclusions: Exclusions | None) -> np.ndarray:
+    """Which of a series' steps lie in an excluded period."""
+    periods = _periods(exclusions)
+    return _within(clock.at(positions), periods) if periods else np.zeros(len(positions), bool)
+
+
 def take_flags(table: Table, settings: Settings) -> dict[str, np.ndarray | None]:
     """Each column of flags, or None for one that newer data lacks. They leave the table's other roles."""
     flags: dict[str, np.ndarray | None] = {}

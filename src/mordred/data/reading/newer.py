@@ -116,9 +116,9 @@ def _what_is_given(table: Table, settings: Settings) -> Settings:
 
 def _unknown_numbers(table: Table, settings: Settings) -> list[str]:
     """The columns of numbers that had no part in training, and are no row number or renamed time."""
-    flags = map(table.match, exclusion.flag_names(settings.exclude))
+    flags = set(map(table.match, exclusion.flag_names(settings.exclude)))
     known = {*settings.time, *settings.id, *settings.features, *settings.expected_target, *settings.target}
-    unknown = [name for name in table.columns if name not in known | set(flags) and not is_index_name(name)]
+    unknown = [name for name in table.columns if name not in known | flags and not is_index_name(name)]
     unknown = [name for name in unknown if settings.time or not is_time_name(name)]
     return [name for name in unknown if kind_in(table, name) in ("number", "boolean")]
 
@@ -152,6 +152,12 @@ def _as_plan(table: Table, settings: Settings) -> Settings:
         raise DataError(
             f"The plan has none of the columns that are known in advance: {listing(settings.future)}. "
             f"It has {listing(table.columns)}."
+        )
+    lacking = [name for name in settings.future if name not in table.columns]
+    if lacking and (unknown := _unknown_numbers(table, settings)):
+        table.warnings.append(
+            f"The plan has no column {listing(lacking)}, and the model knows no {listing(unknown)}. Name a "
+            "plan's columns as in training."
         )
     blank = pa.chunked_array([pa.nulls(len(table), pa.float64())])
     table.columns |= dict.fromkeys(settings.expected_target, blank)
