@@ -43,7 +43,7 @@ class TableBase(Decomposition):
         self, lookback: int, steps: int, periods: Sequence[float], lag: int, response: ResponseFit | None
     ) -> None:
         super().__init__(lookback, steps, periods)
-        self.lag, self.response = min(lag, lookback - 1), response and Response(response)
+        self.lag, self.response = min(lag, lookback - 1), None if response is None else Response(response)
         far = max(min(steps // 2, lookback // 4), 1)
         leads, trials = torch.tensor([1, far]), torch.arange(min(_TRIALS, lookback - far))
         gap = max(min(far // 2, (lookback - far) // (len(trials) + 8)), 1)
@@ -62,8 +62,9 @@ class TableBase(Decomposition):
 
     def with_response(self, batch: Batch) -> Batch:
         """The batch with its `response`. Training adds that first, since a sum of windows sums theirs."""
-        lacking = self.response is not None and "response" not in batch
-        return batch | {"response": self.response(batch)} if self.response and lacking else batch
+        if self.response is None or "response" in batch:
+            return batch
+        return batch | {"response": self.response(batch)}
 
     def screened(self, batch: Batch) -> Batch:
         """With its response, and without the values that would mislead: they count as missing."""

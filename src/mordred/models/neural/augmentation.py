@@ -53,9 +53,10 @@ def mixed_up(
     if effects:
         known, covariates = known.clone(), known[..., effects]
         known[..., effects] = weight[..., None] * covariates + added[..., None] * covariates.roll(1, 0)
-    summed = [name for name in ("values", "response") if name in batch]
+    if "response" in batch:
+        batch = batch | {"response": weight * batch["response"] + added * batch["response"].roll(1, 0)}
     return batch | {
-        **{name: weight * batch[name] + added * batch[name].roll(1, 0) for name in summed},
+        "values": weight * values + added * values.roll(1, 0),
         "observed": observed & (observed.roll(1, 0) | (factor == 0)),
         "known": known,
         "past": weight[..., None] * batch["past"] + added[..., None] * batch["past"].roll(1, 0),

@@ -95,7 +95,7 @@ def _train(
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 0.02, _ROUNDS * _STEPS, pct_start=0.1)
     training, validation = np.flatnonzero(~held), np.flatnonzero(held)
     losses, best = [loss(validation).item()], [weight.detach().numpy().copy() for weight in weights]
-    while len(losses) <= min(_ROUNDS, np.argmin(losses) + _PATIENCE):
+    while len(losses) <= min(_ROUNDS, int(np.argmin(losses)) + _PATIENCE):
         for _ in range(_STEPS):
             optimizer.zero_grad()
             loss(rng.choice(training, _BATCH)).backward()
