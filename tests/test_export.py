@@ -64,8 +64,8 @@ class Exported:
         self.session = onnxruntime.InferenceSession(to_onnx(forecaster, self.series.id).SerializeToString())
         self.about = json.loads(self.session.get_modelmeta().custom_metadata_map["mordred"])
 
-    def inputs(self, horizon, samples):
-        rng, series = np.random.default_rng(0), self.series
+    def inputs(self, horizon, samples, seed=0):
+        rng, series = np.random.default_rng(seed), self.series
         length = self.session.get_inputs()[0].shape[0]
         times = series.clock.at(np.arange(len(series) - length, len(series) + horizon))
         given = {
@@ -150,24 +150,26 @@ def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatc
 def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(model, data, monkeypatch):
     forecaster = quick(data, model, 16, steps=10, strategy="autoregressive", refit=False)
     exported = Exported(adjusted(forecaster, Hedge(0.2, 0.7, 2, 6, 0.25), Widening(np.array([0.8, 1.2]))))
-    for horizon, samples in ((16, 30), (3, 1), (37, 30)):
-        inputs, stride = exported.inputs(horizon, samples), forecaster.module.windows.stride
+    stride, spread = forecaster.module.windows.stride, np.nanstd(exported.series.values)
+
+    def path_errors(horizon, samples, seed):
+        inputs = exported.inputs(horizon, samples, seed)
         paths, probabilities, edges = exported.session.run(None, inputs)
         masks = InputMasks(True, {name: torch.tensor(array) for name, array in inputs.items()})
         levels = torch.special.ndtr(masks.inputs["normals"][::stride, None])
-        monkeypatch.setattr(KeyedMasks, "mask", lambda _, *arguments, masks=masks: masks.mask(*arguments))
+        monkeypatch.setattr(KeyedMasks, "mask", lambda _, *arguments: masks.mask(*arguments))
         monkeypatch.setattr(
-            Draws,
-            "stratified",
-            lambda _, n, levels=levels: levels[torch.arange(n).clamp(max=len(levels) - 1)],
+            Draws, "stratified", lambda _, n: levels[torch.arange(n).clamp(max=len(levels) - 1)]
         )
-        expected, spread = (
-            forecaster.forecast(horizon=horizon, samples=samples),
-            np.nanstd(exported.series.values),
-        )
-        # Rounding can tip a draw into the next bin of the paths' histogram.
-        assert np.quantile(np.abs(paths - expected.paths), 0.95) < 2e-3 * spread
+        expected = forecaster.forecast(horizon=horizon, samples=samples)
         np.testing.assert_allclose(probabilities[:, :150].sum(1), expected.cdf(edges[:, 150]), atol=0.02)
+        return np.abs(paths - expected.paths)
+
+    # Rounding moves a draw at the edge of a bin of the paths' histogram far, so each size needs many draws.
+    for horizon, samples, runs in ((16, 30, 1), (3, 1, 10), (37, 30, 1)):
+        assert (
+            np.quantile([path_errors(horizon, samples, seed) for seed in range(runs)], 0.95) < 2e-3 * spread
+        )
 
 
 def test_an_ensemble_of_one_member_is_exported_with_its_own_widening():

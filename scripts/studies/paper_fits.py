@@ -20,8 +20,8 @@ from mordred.distributions import Joined
 from mordred.forecasting import planning, steps
 from mordred.forecasting.forecaster import Forecaster
 from mordred.models.base import Prediction
+from mordred.models.bounds import Bounds
 from mordred.models.gp.mixtures import fit_mixtures
-from mordred.models.view import Bounds
 
 FITS_VARIABLE = "MORDRED_STUDY_FITS"  # a folder that keeps each fit, so that it can be scored again
 CHOICE_STEPS, CHOICE_SAMPLES, CHOICE_ORIGINS = 500, 50, 4  # the authors' code has the first origin alone

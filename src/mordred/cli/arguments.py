@@ -94,12 +94,12 @@ def flag(text: str) -> bool:
     return bool(("false", "true").index(text.lower()))
 
 
-def column_names(text: str) -> list[str]:
-    return [name.strip() for name in text.strip("[]").split(",")]
+def entries(text: str) -> list[str]:
+    return [unquoted(entry.strip()) for entry in text.strip("[]").split(",")]
 
 
 def total(text: str) -> str | list[str]:
-    return text if text == "all" else column_names(text)
+    return text if text == "all" else entries(text)
 
 
 def steps_or_duration(text: str) -> int | str:
@@ -151,7 +151,7 @@ FORECASTING: dict[str, Callable[[str], Any]] = {
     "dataset.rate": float,
     "dataset.layout": str,
     "dataset.exclude": exclusions,
-    "dataset.missing": lambda text: [unquoted(code.strip()) for code in text.strip("[]").split(",")],
+    "dataset.missing": entries,
 }
 
 

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from mordred.cli import folders
-from mordred.cli.arguments import FORECASTING, CommandLine, flag, reading_settings, unquoted
+from mordred.cli.arguments import FORECASTING, CommandLine, entries, flag, reading_settings
 from mordred.cli.console import collecting_warnings, print_scores
 from mordred.errors import ConfigError
 from mordred.files import write_csv
@@ -28,12 +28,8 @@ mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_di
 _PASSED_ON = ("horizon", "origins", "samples", "seed", "total", "resample", "cutoffs", "retrain", "against")
 
 
-def _listed(text: str) -> list[str]:
-    return [unquoted(entry.strip()) for entry in text.strip("[]").split(",")]
-
-
 def _named_files(text: str) -> dict[str, str]:
-    files = [text] if Path(text).expanduser().is_file() else _listed(text)
+    files = [text] if Path(text).expanduser().is_file() else entries(text)
     named = {Path(file).name.partition(".")[0]: file for file in files}
     if len(named) < len(files):
         raise ConfigError("Each file of against gives its system's name, so no two may share one.")
@@ -42,7 +38,7 @@ def _named_files(text: str) -> dict[str, str]:
 
 def run(arguments: list[str]) -> int:
     keys: dict = {"output_dir": str, "overwrite": flag, "origins": lambda n: n if n == "all" else int(n)}
-    keys |= {"cutoffs": _listed, "retrain": flag, "against": _named_files, "by": _listed, "title": str}
+    keys |= {"cutoffs": entries, "retrain": flag, "against": _named_files, "by": entries, "title": str}
     options = CommandLine.parse(arguments).convert({**FORECASTING, **keys}, "checkpoint", "data")
 
     from mordred.cli.results import write_results

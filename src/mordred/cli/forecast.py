@@ -8,8 +8,8 @@ from mordred.cli.arguments import (
     CHOOSING,
     FORECASTING,
     CommandLine,
-    column_names,
     destination,
+    entries,
     flag,
     numbers,
     reading_settings,
@@ -47,7 +47,7 @@ _EXTRAS = ("probabilities", "uncertainty")
 def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
     kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "skipped": str}
-    kinds |= {"report": str, "title": str, "by": column_names}
+    kinds |= {"report": str, "title": str, "by": entries}
     settings = CommandLine.parse(arguments).convert(FORECASTING | CHOOSING | kinds, "checkpoint")
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)

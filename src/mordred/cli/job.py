@@ -14,7 +14,7 @@ import torch
 
 from mordred import configs
 from mordred.cli import folders, trackers
-from mordred.cli.arguments import column_names
+from mordred.cli.arguments import entries
 from mordred.cli.console import say
 from mordred.cli.results import write_results
 from mordred.cli.settings import check_settings, dataset_name, split_sizes
@@ -77,10 +77,9 @@ class Job:
             self.panel, self.split.validation_end, self.horizon, config["origins"]
         )
         self.title, by = None if config["title"] is None else str(config["title"]), config["by"]
-        self.by = column_names(by) if isinstance(by, str) else by
-        aggregation.groups(
-            self.panel.series[:1], self.panel.schema.id_columns, self.by
-        )  # a wrong name fails now
+        self.by = entries(by) if isinstance(by, str) else by
+        # A wrong name fails now, and not after the fit.
+        aggregation.groups(self.panel.series[:1], self.panel.schema.id_columns, self.by)
         self.checksum = self.panel.checksum()
         if config.get("data_checksum", self.checksum) != self.checksum:
             raise ConfigError("The data has changed since the run began. Start a new run, or use init_from=.")

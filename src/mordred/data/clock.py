@@ -339,6 +339,11 @@ def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.Dat
     return index.tz_localize("UTC").tz_convert(zone)
 
 
+def shown(time: object) -> str:
+    """For a message: a midnight is only its date, and a number has no rounding error."""
+    return f"{time:.12g}" if isinstance(time, float) else str(time).removesuffix(" 00:00:00")
+
+
 def concatenated(times: Sequence[pd.Index]) -> pd.Index:
     """End to end. If some dates are too far off for nanoseconds, all are in microseconds."""
     if len({getattr(index, "unit", None) for index in times}) > 1:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mordred.data.clock import shown
 from mordred.data.durations import Horizon, in_steps
 from mordred.data.panel import Panel
 from mordred.data.reading.forecasts import PointForecasts, read_cutoffs, read_forecasts
 from mordred.data.reading.settings import listing
 from mordred.errors import ConfigError, DataError, DataWarning, check_choice, check_count, check_type
-from mordred.evaluation.cutoffs import Cutoffs, latest_times, locate, shown
+from mordred.evaluation.cutoffs import Cutoffs, latest_times, locate
 from mordred.evaluation.incumbents import Incumbent, align
 from mordred.evaluation.origins import check_points, choose_origins, earliest_fair, learnt_rows
 from mordred.evaluation.result import SIMPLE_BASELINES, Backtest, run, run_cutoffs, run_level

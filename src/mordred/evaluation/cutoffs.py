@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mordred.data.clock import Clock
+from mordred.data.clock import Clock, shown
 from mordred.data.panel import Panel, Series
 from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins
@@ -136,10 +136,6 @@ def locate(panel: Panel, series: np.ndarray, times: pd.Index) -> tuple[np.ndarra
         seen[rows] = counts + starts[first] - starts[series[rows]]
         exact[rows] = np.abs(grid[counts - 1] - wanted[rows]) <= slack
     return seen, exact
-
-
-def shown(time: object) -> str:
-    return f"{time:.12g}" if isinstance(time, float) else str(time).removesuffix(" 00:00:00")
 
 
 def _numbers(times: pd.Index) -> np.ndarray:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mordred.data.clock import shown
 from mordred.data.panel import Panel
 from mordred.data.reading.forecasts import PointForecasts
 from mordred.data.reading.settings import listing
 from mordred.data.splits import Origins
 from mordred.errors import DataError
-from mordred.evaluation.cutoffs import Cutoffs, locate, shown
+from mordred.evaluation.cutoffs import Cutoffs, locate
 from mordred.evaluation.scored import Scored
 from mordred.scoring import LEVELS, Outcomes
 

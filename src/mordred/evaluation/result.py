@@ -247,12 +247,8 @@ def run_cutoffs(cutoffs: Cutoffs, samples: int, seed: int) -> Backtest:
 
 
 def run_level(common: CommonOrigins, level: Level) -> Backtest:
-    panel, rng, by_origin, forecasts = (
-        level.of_panel(common.panel),
-        np.random.default_rng(common.seed),
-        [],
-        [],
-    )
+    panel, rng = level.of_panel(common.panel), np.random.default_rng(common.seed)
+    by_origin, forecasts = [], []
     horizon = common.horizon // level.steps
     seen = panel.lengths[:, None] - np.array(common.backs) // level.steps
     for number, back in enumerate(common.backs):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from mordred.data.clock import shown
 from mordred.data.panel import Series
 from mordred.data.pipeline import Known, Pipeline
 from mordred.data.reading.settings import listing
@@ -74,7 +75,7 @@ def _far_from(usual: np.ndarray, values: np.ndarray, previous: np.ndarray) -> tu
 
 
 def _time(series: Series, row: int) -> str:
-    return str(series.clock.time_at(row)).removesuffix(" 00:00:00")
+    return shown(series.clock.time_at(row))
 
 
 def _example(series: Series, row: int, old: Series) -> str:

@@ -114,6 +114,11 @@ class HeldOut:
         prediction = self.view.inverse_transform(self.prediction, self.request.origins)
         return replace(self, prediction=prediction, truth=self.windows.truth)
 
+    @property
+    def unrounded(self) -> HeldOut:
+        """For an adjustment that moves or stretches counts, which it does before they are rounded."""
+        return replace(self, bounds=replace(self.bounds, whole=False)) if self.bounds.whole else self
+
     @cached_property
     def marginals(self) -> Distribution:
         """What the user would be given, within the bounds. Only in the user's units."""

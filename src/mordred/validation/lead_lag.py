@@ -16,9 +16,8 @@ _MOST_SINGLY = 64  # series that are each an input. A larger panel is read throu
 _MOST_SOURCES, _COMPONENTS = 256, 4  # the series that those are taken from, and their number
 _NEAR_LAGS = 4  # a longer delay counts only where it stands out by itself
 _DECAY = 0.7  # of the expected size of a weight, with each step of delay
-_PENALTIES = np.array(
-    [1e9, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.003]
-)  # for each time; the first leaves nothing
+# For each time. The first leaves nothing.
+_PENALTIES = np.array([1e9, 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.003])
 _ROUNDS = 8  # the most inputs that can stand out, for one target
 _LEAST_EVIDENCE = 1.5  # standard errors
 

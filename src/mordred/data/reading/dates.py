@@ -112,9 +112,8 @@ def _assemble(parts: pa.StructArray, dayfirst: bool) -> tuple[np.ndarray, np.nda
     written = ~(says("sign", "") & says("utc", ""))
     impossible = (np.abs(offsets) > LARGEST_OFFSET) | (number("minutes") > 59) | (number("hour") > 24)
     impossible |= says("half", "am") & (number("hour") > 12)
-    return np.where((times == WRONG) | impossible, WRONG, times + number("fraction")), np.where(
-        written, offsets, np.nan
-    )
+    times = np.where((times == WRONG) | impossible, WRONG, times + number("fraction"))
+    return times, np.where(written, offsets, np.nan)
 
 
 def parse_numbers(values: np.ndarray, name: str) -> tuple[np.ndarray, str] | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mordred.data import blank_ends
-from mordred.data.clock import MonthClock
+from mordred.data.clock import MonthClock, shown
 from mordred.data.panel import Panel, Schema, Series
 from mordred.data.reading import exclusion, limits, spellings
 from mordred.data.reading.cells import natural_order
@@ -247,7 +247,7 @@ def _left_behind(history: Panel, joined: list[Series]) -> list[str]:
     behind = [s for s in joined if s.id in current and s.clock.start + len(s) < now]
     if not behind or len(behind) > sum(s.clock.start + len(s) == now for s in joined):
         return []
-    time = str(behind[0].clock.time_at(now - 1 - behind[0].clock.start)).removesuffix(" 00:00:00")
+    time = shown(behind[0].clock.time_at(now - 1 - behind[0].clock.start))
     rowless = " To forecast a late one for the others' times, give it rows with empty values."
     return [
         f"The new rows have no value of {listing([s.id for s in behind], 3)} for {time}. Drop a series that "

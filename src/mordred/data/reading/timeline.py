@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mordred.data.clock import DAY, HOUR, SECOND, to_index
+from mordred.data.clock import DAY, HOUR, SECOND, shown, to_index
 from mordred.data.reading import dates, units, zones
 from mordred.data.reading.cells import column_kind, kind_in, numbers, pieces, sample
 from mordred.data.reading.dates import BLANK, WRONG
@@ -40,8 +40,8 @@ class Timeline:
 
     def show(self, row: int | np.integer) -> str:
         if not self.calendar:
-            return f"{self.times[row]:.12g}"
-        return str(to_index(self.times[row : row + 1], self.zone)[0]).removesuffix(" 00:00:00")
+            return shown(float(self.times[row]))
+        return shown(to_index(self.times[row : row + 1], self.zone)[0])
 
 
 def read_times(table: Table, names: list[str], settings: Settings) -> Timeline:

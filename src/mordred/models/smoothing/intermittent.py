@@ -21,10 +21,8 @@ def find_half_life(values: np.ndarray, horizon: int) -> float:
     """That of the weighted mean which best foretells the next `horizon` values, over all these series."""
     from scipy.signal import lfilter
 
-    roots, seen = (
-        np.sqrt(np.abs(np.nan_to_num(values))),
-        np.isfinite(values),
-    )  # so that a big order cannot decide
+    roots = np.sqrt(np.abs(np.nan_to_num(values)))  # so that a big order cannot decide
+    seen = np.isfinite(values)
     roots /= np.maximum(roots.sum(1, keepdims=True) / seen.sum(1, keepdims=True), 1e-12) ** 0.5
     ends = np.minimum(np.arange(values.shape[1]) + horizon, values.shape[1] - 1)
     totals, counts = (terms.cumsum(1)[:, ends] - terms.cumsum(1) for terms in (roots, seen))

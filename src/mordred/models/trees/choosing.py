@@ -29,11 +29,8 @@ def choose_inputs(data: Encoded, split: Split, lags: Lags, starts: np.ndarray, s
         weights = fit_ridge(training, [0.01])[0]
         return np.array([_log_loss(weights, sample) for sample in (training, validation or training)])
 
-    dense, logged, least = (
-        (data.values == 0).sum() <= _MANY_ZEROS * data.lengths.sum(),
-        False,
-        losses(lags, False),
-    )
+    dense = (data.values == 0).sum() <= _MANY_ZEROS * data.lengths.sum()
+    logged, least = False, losses(lags, False)
     if dense and not (data.values < 0).any() and (loss := losses(lags, True))[0] < least[0]:
         logged, least = True, loss
     seasonless = replace(lags, seasons=(1,))

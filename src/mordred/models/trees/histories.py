@@ -78,9 +78,8 @@ class Histories:
         self._divisor = np.where(self.varies[:, None], self.scale, np.inf)
         self.values, self.filled = ((array - self.centre) / self._divisor for array in (values, filled))
         self.effect = effect / self._divisor
-        self.doubt = (
-            np.sqrt(doubt[:, lags.memory :]) / self._divisor
-        )  # the deviation that blank covariates add
+        # The deviation that blank covariates add.
+        self.doubt = np.sqrt(doubt[:, lags.memory :]) / self._divisor
 
     def _warp(self, values: np.ndarray) -> np.ndarray:
         return values if self.unit is None else np.arcsinh(values / self.unit)

@@ -84,10 +84,7 @@ class Leaders(Adjustment):
     def tuned(self, held_out: HeldOut, dates: np.ndarray) -> Leaders | None:
         """With the share that the held-out forecasts call for. `dates` is -1 for a row that has no say."""
         news = self._news(held_out.request, held_out.truth.shape[1])
-        unrounded = replace(
-            held_out, bounds=replace(held_out.bounds, whole=False)
-        )  # counts are rounded later
-        quantiles, judged = unrounded.marginals.quantiles(_LEVELS.ravel()), dates >= 0
+        quantiles, judged = held_out.unrounded.marginals.quantiles(_LEVELS.ravel()), dates >= 0
         weights = held_out.windows.weights(held_out.request.model.task.season)
 
         def losses(leaders: Leaders) -> np.ndarray:

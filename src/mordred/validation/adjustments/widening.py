@@ -26,10 +26,7 @@ class Widening(Adjustment):
     def fit(cls, held_out: HeldOut) -> Widening | None:
         if held_out.calibrate is False:
             return None
-        # A stretch acts before counts are rounded.
-        unrounded = replace(held_out, bounds=replace(held_out.bounds, whole=False))
-        marginals = (unrounded if held_out.bounds.whole else held_out).marginals
-        widening = cls(_conformal_factors(_conformity(marginals, held_out.truth)))
+        widening = cls(_conformal_factors(_conformity(held_out.unrounded.marginals, held_out.truth)))
         if held_out.calibrate is True:
             return widening
         model, count = held_out.request.model, held_out.windows.count
