@@ -70,7 +70,9 @@ def test_auto_follows_once_and_plain_models_never():
     assert auto.summary.count("foretell") == 1 and auto.predictors[0].adjustment(Leaders)
     np.testing.assert_allclose(auto.forecast().median[1, :3], VALUES["b"][400:403], atol=0.7)
     assert "foretell" not in mordred.fit(shops(), "naive", 4).summary
-    assert mordred.models.Mordred().follows_leaders and not stepwise().follows_leaders
+    assert (
+        mordred.models.Mordred().capabilities.follows_leaders and not stepwise().capabilities.follows_leaders
+    )
 
 
 def test_columns_without_dates_are_lined_up_by_row():

@@ -129,6 +129,7 @@ def test_the_listed_capabilities_are_the_declared_ones(name):
         list(able.strategies),
         list(able.covariates),
     )
+    assert able.pools_series == (build(name).neural or name == "boosted_trees")
 
 
 @pytest.mark.parametrize(("name", "strategy"), REFUSED)

@@ -69,7 +69,7 @@ class Job:
             **split_sizes(config["dataset"]),
             shared=not self.options.per_series,
             least=self.model.least_training,
-            pooled=self.model.pools_series and not self.options.per_series,
+            pooled=self.model.capabilities.pools_series and not self.options.per_series,
         )
         self.description = Description.of(self.panel, self.split)
         self.options = planning.with_strategy(self.options, self.model, self.description)

@@ -19,6 +19,7 @@ from mordred.forecasting.steps import Validated
 from mordred.models import registry
 from mordred.models.auto import Auto
 from mordred.models.base import FitControl, Model, Stopped
+from mordred.validation.adjustments.leaders import Leaders
 from mordred.validation.weights import fit_weights
 
 _TRAINING_SHARE = 0.7  # of the time left; the rest is for its held-out forecasts
@@ -74,8 +75,8 @@ def _fit_member(model: Model, name: str, shared: Plan, options: Options, control
     options = planning.resolve(replace(options, strategy=strategy, holidays=holidays), model, name, panel)
     plan = planning.plan(model, panel, shared.split, options, shared.description)
     unrounded = replace(plan.bounds, whole=False)  # only their combination is rounded
-    plan = replace(plan, windows=shared.windows, adjustments=shared.adjustments, bounds=unrounded)
-    model.follows_leaders = False  # the ensemble does, once
+    kinds = tuple(kind for kind in shared.adjustments if kind is not Leaders)  # the ensemble follows, once
+    plan = replace(plan, windows=shared.windows, adjustments=kinds, bounds=unrounded)
     predictor = plan.predictor(model)
     steps.train(predictor, plan, control)
     fitted = steps.adjust(predictor, plan, steps.hold_out(predictor, plan))

@@ -270,7 +270,7 @@ def fit(
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     if not isinstance(trainer or {}, dict):
         raise ConfigError(f"trainer must be a dict, such as {{'max_steps': 50}}, not {trainer!r}.")
-    pooled = template.pools_series and not settings.per_series
+    pooled = template.capabilities.pools_series and not settings.per_series
     split = split_panel(panel, settings.horizon, validation, least=template.least_training, pooled=pooled)
     control = FitControl(tracking.with_listed_loggers(trainer or {}), progress)
     description = Description.of(panel, split)

@@ -199,7 +199,7 @@ def _year_misleads(panel: Panel, seasons: tuple[int, ...]) -> bool:
 
 
 def _check_length(model: Model, panel: Panel, split: Split) -> None:
-    lengths = split.train_end if model.pools_series else split.train_end.max(keepdims=True)
+    lengths = split.train_end if model.capabilities.pools_series else split.train_end.max(keepdims=True)
     if split.final or not enough_together(lengths, model.least_training):
         raise DataError(
             f"Series {panel.ids[split.train_end.argmax()]!r} is too short for this model: it needs "

@@ -24,10 +24,14 @@ class Auto(Model):
     """Fits the models that suit the data, and weighs them by their held-out forecasts."""
 
     capabilities = Capabilities(
-        covariates=COVARIATES, window_scaling=True, holidays=True, trains_networks=True, keeps_habits=True
+        covariates=COVARIATES,
+        window_scaling=True,
+        holidays=True,
+        trains_networks=True,
+        keeps_habits=True,
+        follows_leaders=True,
     )
     least_training = 2
-    follows_leaders = True
 
     @dataclass(frozen=True)
     class Settings:

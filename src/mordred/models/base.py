@@ -48,6 +48,8 @@ class Capabilities:
         trains_networks: It has no network itself, but passes the Trainer's options on to some that it trains.
         keeps_habits: On a table, its forecasts keep to what the data has: whole numbers, a ceiling, and zeros
             on closed days and after a series has stopped.
+        pools_series: All series teach one set of weights, so many short ones will do.
+        follows_leaders: Other series may move its forecasts, where validation shows a gain.
         least_scaled_window: With a shorter lookback, `transform=auto` leaves `window` out.
     """
 
@@ -67,6 +69,8 @@ class Capabilities:
     trains_networks: bool = False
     least_scaled_window: int = 1
     keeps_habits: bool = False
+    pools_series: bool = False
+    follows_leaders: bool = False
 
     @property
     def takes_holidays(self) -> bool:
@@ -138,8 +142,6 @@ class Model:
 
     capabilities: Capabilities = Capabilities()
     least_training = LEAST_TRAINING  # values in the longest series
-    pools_series = False  # whether all series teach one set of weights, so that many short ones will do
-    follows_leaders = False  # whether other series may move its forecasts, where validation shows a gain
     neural = False  # whether it is a LightningModule
 
     @dataclass(frozen=True)

@@ -29,7 +29,9 @@ class DeepNPTS(TrainedModel):
     """DeepNPTS (Rangapuram et al., 2023): a network chooses which past value each step copies."""
 
     # Its values stay in the user's units, so that copies are exact.
-    capabilities = Capabilities(covariates=("future", "static"), calendar=True, observed_values=True)
+    capabilities = Capabilities(
+        covariates=("future", "static"), calendar=True, observed_values=True, pools_series=True
+    )
 
     @dataclass(frozen=True)
     class Settings(TrainedModel.Settings):

@@ -37,6 +37,7 @@ class Direct(TrainedModel):
         window_scaling=True,
         chains=True,
         decomposes=True,
+        pools_series=True,
     )
 
     @dataclass(frozen=True)

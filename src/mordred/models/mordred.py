@@ -165,7 +165,6 @@ class Mordred(StepwiseModel):
             settings = {"epoch_batches": StepwiseModel.Settings.epoch_batches} | settings
         super().__init__(**settings)
         self.capabilities = self._capabilities(table=False)
-        self.follows_leaders = self.patched
 
     @property
     def patched(self) -> bool:
@@ -275,7 +274,9 @@ class Mordred(StepwiseModel):
         strategies = tuple(
             sorted(type(self).capabilities.strategies, key=lambda name: table and name != "mimo")
         )
-        able = replace(self.capabilities, strategies=strategies, patches=True, chains=True)
+        able = replace(
+            self.capabilities, strategies=strategies, patches=True, chains=True, follows_leaders=True
+        )
         return replace(able, dates=table, decomposes=table, keeps_habits=table)
 
     def default_lookback(self, horizon: int, seasons: tuple[int, ...]) -> int:

@@ -41,7 +41,9 @@ ALL_COVARIATES = ("past", "future", "static")
 class NeuralModel(TrainedModel):
     """A backbone × a head × a strategy. A subclass implements `make_backbone`, and perhaps `make_head`."""
 
-    capabilities = Capabilities(STRATEGIES, ALL_COVARIATES, calendar=True, scaled=True, window_scaling=True)
+    capabilities = Capabilities(
+        STRATEGIES, ALL_COVARIATES, calendar=True, scaled=True, window_scaling=True, pools_series=True
+    )
     recurrent = False  # whether its backbone trains on many target steps in one pass
 
     @dataclass(frozen=True)

@@ -42,7 +42,6 @@ _LEAST_CONTINUED = 50  # steps
 class TrainedModel(Model, LightningModule):
     """A subclass implements `fit_inputs`, `build`, `forward`, `losses` and `roll`."""
 
-    pools_series = True
     neural = True
     former_classes: tuple[type[Model], ...] = ()  # those that an earlier release stored under its name
     needs_counts = False  # whether its values must stay whole numbers

@@ -32,9 +32,10 @@ class Smoothing(Model):
     known future covariates enter by regression. It has no settings.
     """
 
-    capabilities = Capabilities(covariates=("future",), calendar=True, dates=True, keeps_habits=True)
+    capabilities = Capabilities(
+        covariates=("future",), calendar=True, dates=True, keeps_habits=True, follows_leaders=True
+    )
     least_training = 2
-    follows_leaders = True
 
     def learn(self, data: Encoded, split: Split) -> None:
         ends = split.train_end

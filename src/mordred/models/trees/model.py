@@ -42,9 +42,9 @@ class BoostedTrees(Model):
         dates=True,
         chains=True,
         keeps_habits=True,
+        pools_series=True,
+        follows_leaders=True,
     )
-    pools_series = True
-    follows_leaders = True
 
     @dataclass(frozen=True)
     class Settings:

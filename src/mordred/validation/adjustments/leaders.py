@@ -51,7 +51,7 @@ class Leaders(Adjustment):
     def fit(cls, held_out: HeldOut) -> Leaders | None:
         windows, model = held_out.windows, held_out.request.model
         panel, origins = windows.panel.siblings, windows.origins
-        if not model.follows_leaders or len(panel) < 2 or None in _starts(panel, panel[0]):
+        if not model.capabilities.follows_leaders or len(panel) < 2 or None in _starts(panel, panel[0]):
             return None
         times = np.array(_starts(windows.panel.series, panel[0]))[origins.series] + origins.seen
         # Training ends on one date for all series, and only the forecasts from then on can judge it.
