@@ -167,9 +167,8 @@ def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(m
 
     # Rounding moves a draw at the edge of a bin of the paths' histogram far, so each size needs many draws.
     for horizon, samples, runs in ((16, 30, 1), (3, 1, 10), (37, 30, 1)):
-        assert (
-            np.quantile([path_errors(horizon, samples, seed) for seed in range(runs)], 0.95) < 2e-3 * spread
-        )
+        errors = [path_errors(horizon, samples, seed) for seed in range(runs)]
+        assert np.quantile(errors, 0.95) < 2e-3 * spread
 
 
 def test_an_ensemble_of_one_member_is_exported_with_its_own_widening():

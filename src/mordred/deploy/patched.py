@@ -49,7 +49,10 @@ class PatchedProgram(Program):
         target = shares * rolled + (1 - shares) * direct[steps.clamp(max=network.shape.steps - 1)]
         if (hedge := self.predictor.adjustment(Hedge)) and self.climatology is not None:
             target = adjustments.hedged(target, hedge, self.climatology)
-        paths = adjustments.paths_at(adjustments.levels_of(paths, rolled, bins), target, bins)
+        # Past the bins all these distributions have the same tails, so a draw stays as far out.
+        inside = paths.clamp(bins.low, bins.high)
+        beyond = (paths - inside).double()
+        paths = adjustments.paths_at(adjustments.levels_of(inside, rolled, bins), target, bins) + beyond
         median = adjustments.paths_at(torch.full((1, horizon), 0.5, dtype=torch.float64), target, bins)
         edges = exact(np.linspace(bins.low, bins.high, bins.count + 1))[:, None]
         reference, scale = reference.double(), scale.double()
