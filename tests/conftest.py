@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -9,6 +10,12 @@ os.environ["OMP_NUM_THREADS"] = "1"
 # The trackers report nothing to their makers, and never use a developer's own server or account.
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", WANDB_ERROR_REPORTING="false", WANDB_MODE="offline")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# The libraries hold a million objects, which the collector would otherwise visit again and again.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,19 @@ def _workplace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv(configs.CONFIG_DIR_VARIABLE, "")
     table(wave(400, 24)).to_csv("load.csv", index=False)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """The folder of a command's run that nothing stopped. Cases that stop it at other times share it."""
+
+    @cache
+    def folder_of(*command):
+        folder = tmp_path_factory.mktemp("whole")
+        assert main([*command, f"output_dir={folder}"]) == 0
+        return folder
+
+    return folder_of
 
 
 def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
@@ -73,6 +87,7 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
                 "init_from=moved.ckpt",
                 "trainer.max_steps=2",
                 "refit=true",
+                "report=false",
                 "output_dir=tuned",
             ]
         )
@@ -196,7 +211,7 @@ def test_names_stay_text():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(number, tmp_path):
+def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(number, tmp_path, unbroken):
     command = [*TRAIN, "model.hidden_size=16", "model.patience=100", "trainer.max_steps=200", "logger=csv"]
     process = start(*command, "output_dir=broken", cwd=tmp_path)
     wait_until(lambda: any(Path("broken").glob("logs/*/metrics.csv")), process)
@@ -206,13 +221,13 @@ def test_a_stopped_run_resumes_and_ends_as_an_unbroken_one(number, tmp_path):
     assert not folders.finished(Path("broken"))
     with pytest.warns(mordred.DataWarning, match="did not finish"):
         assert mordred.load("broken").forecast().mean.shape == (6,)
-    assert main(["train", "resume=broken"]) == 0 and main([*command, "output_dir=whole"]) == 0
-    assert Path("broken/forecast.csv").read_text() == Path("whole/forecast.csv").read_text()
+    assert main(["train", "resume=broken"]) == 0
+    assert Path("broken/forecast.csv").read_text() == (unbroken(*command) / "forecast.csv").read_text()
 
 
 @pytest.mark.parametrize("stop_at", [7, 10, 23])
 @pytest.mark.parametrize("extra", [[], ["per_series=true"]])
-def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch):
+def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch, unbroken):
     from mordred.cli import job, single
     from mordred.models import Mordred
 
@@ -222,8 +237,7 @@ def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch
     steps = 15 if extra else 30
     command = [*TRAIN, "model.hidden_size=8", f"trainer.max_steps={steps}", *extra]
     command += ["strategy=autoregressive", "refit=false"]
-    assert main([*command, "output_dir=whole"]) == 0
-    original, calls = Mordred.training_step, []
+    whole, original, calls = unbroken(*command), Mordred.training_step, []
 
     def interrupting(self, *arguments):
         calls.append(1)
@@ -234,19 +248,19 @@ def test_resuming_is_exact_within_and_between_epochs(stop_at, extra, monkeypatch
     monkeypatch.setattr(Mordred, "training_step", interrupting)
     assert main([*command, "output_dir=broken"]) == 130 and len(calls) == stop_at
     assert main(["train", "resume=broken"]) == 0 and len(calls) == 30
-    weights = [[p.model.state_dict() for p in mordred.load(run).predictors] for run in ("whole", "broken")]
+    weights = [[p.model.state_dict() for p in mordred.load(run).predictors] for run in (whole, "broken")]
     torch.testing.assert_close(*weights, rtol=0, atol=0)
 
 
 @pytest.mark.parametrize("stop_at", [7, 33], ids=["training", "refit"])
-def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
+def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch, unbroken):
     from mordred.cli import job, single
     from mordred.models import Mordred
 
     monkeypatch.setattr(job, "write_results", lambda *_: None)
     monkeypatch.setattr(single, "print_scores", lambda *_: None)
     command, original, calls = [*TRAIN, "trainer.max_steps=30"], Mordred.training_step, []
-    assert main([*command, "output_dir=whole"]) == 0
+    whole = unbroken(*command)
 
     def interrupting(self, *arguments):
         calls.append(1)
@@ -256,7 +270,7 @@ def test_the_default_model_of_a_table_resumes_exactly(stop_at, monkeypatch):
 
     monkeypatch.setattr(Mordred, "training_step", interrupting)
     assert main([*command, "output_dir=broken"]) == 130 and main(["train", "resume=broken"]) == 0
-    assert Path("broken/forecast.csv").read_text() == Path("whole/forecast.csv").read_text()
+    assert Path("broken/forecast.csv").read_text() == (whole / "forecast.csv").read_text()
     stored = folders.read_config(Path("broken"))["model"]
     assert stored.pop("name") == "mordred"
     assert Mordred(**stored).settings == mordred.load("broken").module.settings

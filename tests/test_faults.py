@@ -45,6 +45,7 @@ def is_whole(folder):
 
 
 def test_a_disk_that_fills_at_any_write_leaves_nothing_that_looks_finished(monkeypatch, capsys):
+    monkeypatch.setattr("mordred.report.run._analysis", lambda *_: [])  # its pictures write no file
     for allowed in itertools.count():
         writes, folder = itertools.count(), Path(f"run{allowed}")
 

@@ -49,7 +49,8 @@ def test_a_known_pulse_is_forecast_on_its_dates(name, strategy):
     model = registry.from_config(configs.load("model", name) | settings)
     # A heavy tail takes pulses for outliers at first, and DeepNPTS needs one in the window to copy.
     steps, lookback = (400, 48) if name in ("deepnpts", "deepar", "sqf") else (200, 6)
-    forecaster = quick(data, model, 8, steps, strategy=strategy, lookback=lookback)
+    validation = 8 if model.capabilities.pretrained else 0.15  # each window is costly
+    forecaster = quick(data, model, 8, steps, strategy=strategy, lookback=lookback, validation=validation)
     np.testing.assert_allclose(forecaster.forecast().median, 10 * pulse[800:], atol=2)
     # Matched by date, not by row.
     shuffled = frame[["offer", "load", "time"]].sample(frac=1, random_state=0)

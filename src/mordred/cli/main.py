@@ -1,5 +1,6 @@
 """The `mordred` command. Each subcommand is imported only when it is called."""
 
+import gc
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -27,7 +28,9 @@ _COMMANDS = ("train", "forecast", "explain", "update", "backtest", "surprise", "
 
 def main(arguments: list[str] | None = None) -> int:
     """0 on success, 1 if a sweep's job failed, 2 for a user's mistake, and 128 + n after signal n."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        arguments = sys.argv[1:]
+        gc.set_threshold(20_000)  # by default, collecting takes an eighth of the time of importing
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # its code page may lack letters of the data or the catalogue
             stream.reconfigure(errors="backslashreplace")
