@@ -4,6 +4,9 @@ import numpy as np
 
 # Enough to see any cycle that a model can use, and it bounds the cost on very long series.
 RECENT = 200_000
+# What would mislead a model of a table. Networks apply these in torch, so that they can be exported.
+SPIKE, LEAST_CHANGES = 4, 12  # a lone jump of this many times the largest other change, of at least so many
+SHORT_BLANK = 14  # steps of a blank covariate, or three seasons if that is more
 
 
 def observed(values: np.ndarray) -> np.ndarray:

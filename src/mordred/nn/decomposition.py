@@ -38,7 +38,7 @@ class Components(NamedTuple):
     remainder: Tensor  # [windows, lookback]: the history without its level, seasons and effects
 
 
-class Outlook(NamedTuple):
+class LevelForecast(NamedTuple):
     """What a subclass of `Decomposition` makes of a window's level."""
 
     shift: Tensor | float  # [windows, steps], added to the base
@@ -227,9 +227,9 @@ class Decomposition(nn.Module):
             summary.append(strength)
         levels, slopes = self._levels_and_slopes(rest, seen)
         level = levels[:, 1 : 3 if self.cycles else 4].mean(1, keepdim=True)
-        outlook = self.outlook(rest, seen, levels, level)
-        base, summary = base + outlook.shift + level, summary + outlook.summary
-        corrections += outlook.corrections
+        forecast = self.level_forecast(rest, seen, levels, level)
+        base, summary = base + forecast.shift + level, summary + forecast.summary
+        corrections += forecast.corrections
 
         for cycle, lag in zip(self.cycles, self.lags, strict=True):
             corrections += cycle.residuals(rest, seen) + self._repeats(plain, seen, lag, base - effect)
@@ -259,9 +259,9 @@ class Decomposition(nn.Module):
             remainder=(rest - level) / scale * seen,
         )
 
-    def outlook(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> Outlook:
+    def level_forecast(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> LevelForecast:
         """`rest` has lost its effects and seasons. Its `level` is a fixed mean of some of its `levels`."""
-        return Outlook(0.0, [], [])
+        return LevelForecast(0.0, [], [])
 
     def effects(self, moments: Tensor, pairs: Tensor) -> Tensor:
         """From the products of the covariates' changes with their own and the values', over so many pairs."""

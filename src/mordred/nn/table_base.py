@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import linear, pad
 
+from mordred.data.summaries import LEAST_CHANGES, SHORT_BLANK, SPIKE
 from mordred.data.windows import Batch
 from mordred.nn.autoregression import autoregression
-from mordred.nn.decomposition import Decomposition, Outlook, keep_buffers, level_weights
+from mordred.nn.decomposition import Decomposition, LevelForecast, keep_buffers, level_weights
 from mordred.nn.response import Response, ResponseFit
 from mordred.nn.ridge import ridge
 
@@ -18,8 +19,6 @@ _LEVEL_PRIOR = (-1.0, 0.0, 0.0, -0.7, -1.5, -2.0)  # log weights, from the short
 _TRUST = 0.5  # the power of the likelihood in a level's weight, since errors are not independent
 _SHIFT = 4  # mean errors
 _ORDER, _FITTED_ON = 24, 400  # of the autoregression
-_SPIKE, _LEAST_CHANGES = 4, 12  # times the largest other change, of at least so many
-_SHORT_BLANK = 14  # steps, or three seasons if that is more
 
 
 class TableBase(Decomposition):
@@ -76,7 +75,7 @@ class TableBase(Decomposition):
             misleading = misleading & _lone_spikes(unexplained, observed)
             blank = pad(batch["known"][:, : lookback - 1, self.response.fit.blanks].sum(-1), (1, 0)) > 0
             # Over a long blank stretch the level may have moved, so there a noisy value is better than none.
-            short = max(_SHORT_BLANK, 3 * self.season)
+            short = max(SHORT_BLANK, 3 * self.season)
             few = 3 * (blank & observed)[:, -3 * short :].sum(1) <= observed[:, -3 * short :].sum(1)
             misleading = misleading | (blank & few[:, None])
         return batch | {"observed": torch.cat([observed & ~misleading, batch["observed"][:, lookback:]], 1)}
@@ -89,7 +88,7 @@ class TableBase(Decomposition):
         penalty = (0.1 + 10 / (pairs + 1)) * gram + 0.3
         return prior + ridge(gram, moments[..., -1:] - gram @ prior, penalty)
 
-    def outlook(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> Outlook:
+    def level_forecast(self, rest: Tensor, seen: Tensor, levels: Tensor, level: Tensor) -> LevelForecast:
         shares, errors = self._level_shares(rest, seen)
         weighed = (levels[..., None] * shares).sum(1)
         # The trials are slow to notice a shift, which the last two values show when both are far on one side.
@@ -101,7 +100,7 @@ class TableBase(Decomposition):
         ordered = ((rest - level) * seen)[:, -count:].sort(1).values
         quantiles = [ordered[:, int(share * count), None].expand_as(shift) for share in (0.15, 0.5, 0.85)]
         corrections = [-shift, *quantiles, self._echo(rest, seen, levels[:, -2:-1]) - level]
-        return Outlook(shift, corrections, [(3 * errors[:, ::2].flatten(1)).clamp(-3, 3)])
+        return LevelForecast(shift, corrections, [(3 * errors[:, ::2].flatten(1)).clamp(-3, 3)])
 
     def spread(self, near: Tensor, far: Tensor, half: int, scale: Tensor) -> Tensor:
         """Its square grows by the same amount each step, as a random walk's does."""
@@ -136,5 +135,5 @@ def _lone_spikes(values: Tensor, observed: Tensor) -> Tensor:
     others = torch.where(peak | pad(peak.to(values.dtype), (1, 0))[:, :-1].bool(), 0, into.abs())
     moves = (others > 0).sum(1, keepdim=True)
     # In a series that mostly stands still, any change is a jump.
-    lively = (moves >= _LEAST_CHANGES) & (2 * moves > observed.sum(1, keepdim=True))
-    return lively & (heights > _SPIKE * others.amax(1, keepdim=True))
+    lively = (moves >= LEAST_CHANGES) & (2 * moves > observed.sum(1, keepdim=True))
+    return lively & (heights > SPIKE * others.amax(1, keepdim=True))

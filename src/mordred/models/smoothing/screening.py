@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from mordred.data.summaries import LEAST_CHANGES, SHORT_BLANK, SPIKE
 from mordred.models.smoothing.components import median
 from mordred.models.smoothing.regression import LONGEST_DELAY, regress
 
 _LAUNCH_CHANCE = 1e-4  # of so many zeros in a row, at the share that the later values have
 _LEAST_ZEROS, _LEAST_SALES = 12, 3
-_SPIKE = 4  # times the largest other change
-_LEAST_CHANGES = 12  # to judge a spike by
-_SHORT_BLANK = 14  # steps, or three seasons if that is more
 
 
 def since_launch(history: np.ndarray) -> np.ndarray:
@@ -39,7 +37,7 @@ def screened(values: np.ndarray, regressors: np.ndarray, season: int) -> np.ndar
         misleading[rows] &= _lone_spikes(values[rows] - regression.effect)
         # Over a long blank stretch the level may have moved, so there a noisy value is better than none.
         doubtful = regression.doubt > regression.noise / 2
-        short = _run_lengths(doubtful) <= min(max(_SHORT_BLANK, 3 * season), length // 3)
+        short = _run_lengths(doubtful) <= min(max(SHORT_BLANK, 3 * season), length // 3)
         misleading[rows] |= doubtful & short
     misleading[np.arange(len(values)), np.isfinite(values).argmax(1)] = False
     return np.where(misleading, np.nan, values)
@@ -48,7 +46,7 @@ def screened(values: np.ndarray, regressors: np.ndarray, season: int) -> np.ndar
 def _lone_spikes(values: np.ndarray) -> np.ndarray:
     """A jump far larger than any other, which the next value takes back or which ends the history."""
     spikes = np.zeros(values.shape, dtype=bool)
-    if values.shape[1] <= _LEAST_CHANGES:
+    if values.shape[1] <= LEAST_CHANGES:
         return spikes
     rows, changes = np.arange(len(values)), np.diff(values, append=np.nan)
     into, out = changes[:, :-1], changes[:, 1:]
@@ -57,9 +55,9 @@ def _lone_spikes(values: np.ndarray) -> np.ndarray:
     heights[:, -1] = np.nan_to_num(np.abs(into[:, -1]))
     peaks, others = heights.argmax(1), np.abs(changes)
     others[rows, peaks] = others[rows, peaks + 1] = np.nan
-    lone = heights[rows, peaks] > _SPIKE * np.nan_to_num(others).max(1)
+    lone = heights[rows, peaks] > SPIKE * np.nan_to_num(others).max(1)
     if lone.any():  # in a series that mostly stands still, any change is a jump
-        lone[lone] = (median(others[lone]) > 0) & (np.isfinite(others[lone]).sum(1) >= _LEAST_CHANGES)
+        lone[lone] = (median(others[lone]) > 0) & (np.isfinite(others[lone]).sum(1) >= LEAST_CHANGES)
     spikes[rows, peaks + 1] = lone
     return spikes
 
