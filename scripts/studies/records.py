@@ -1,10 +1,12 @@
-"""Keeps one small record of each run in results/."""
+"""Keeps one small record of each run in results/, and writes a study's tables from them."""
 
 import hashlib
 import json
 import math
+import re
 import sys
-from collections.abc import Callable, Sequence
+import traceback
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -33,8 +35,8 @@ class Records:
         for run in runs:
             try:
                 with self._lock(run).acquire(blocking=False):
-                    kept = self.read().get(run, {})
-                    if key not in kept or kept.get("date", "") < str(since or ""):
+                    record = self.read().get(run, {})
+                    if key not in record or record.get("date", "") < str(since or ""):
                         self._keep(self.measure(run, self.validation_only))
             except Timeout:
                 continue
@@ -47,7 +49,7 @@ class Records:
         print(record["run"], f"{record['seconds']:.0f} s", file=sys.stderr)
         with self._lock(""):
             records = self.read() | {record["run"]: _rounded(record) | {"date": str(date.today())}}
-            write_text(self.path, "".join(f"{json.dumps(one)}\n" for one in records.values()))
+            write_text(self.path, "".join(f"{json.dumps(entry)}\n" for entry in records.values()))
 
 
 TESTS, TRIALS = Records("test"), Records("validation", validation_only=True)
@@ -62,6 +64,68 @@ class Study:
     draw: Callable[[dict[str, dict]], None] = lambda _: None
     # Runs of TESTS whose scores under "paper" it reads too. Its table is written even while some are missing.
     shared: Sequence[str] = ()
+    # A run's likely core-seconds. With it, `table` and `draw` are called even while records are missing.
+    estimate: Callable[[str], float] | None = None
+    # Of several studies, every run of a lower stage is done before any of a higher one.
+    stage: Callable[[str], int] = lambda _: 0
+
+
+def complete_in_stages(
+    studies: list[Study], wanted: Callable[[str], bool], since: date | None = None
+) -> list[str]:
+    """Do the missing runs, and return those that failed: a failure must not idle a study of many hours."""
+    queue = []
+    for study in studies:
+        study.prepare()
+        queue += [(study.stage(run), study.records, run, "run") for run in study.runs if wanted(run)]
+        queue += [(study.stage(run), TESTS, run, "paper") for run in study.shared if wanted(run)]
+    failed = []
+    for _, records, run, key in sorted(queue, key=lambda entry: entry[0]):
+        try:
+            records.complete([run], since, key)
+        except Exception:
+            traceback.print_exc()
+            failed.append(run)
+    return failed
+
+
+def write_up(name: str, study: Study, docs: Path) -> str:
+    """Put the study's table between its markers in the pages, and draw its pictures. Returns a report."""
+    records, runs = study.records.read(), set(study.runs)
+    missing = runs - set(records)
+    if missing and not study.estimate:
+        return f"{name}: {len(missing)} of {len(runs)} runs are still to do."
+    shared = {
+        run: record for run, record in TESTS.read().items() if run in study.shared and "paper" in record
+    }
+    records |= shared
+    seconds = [records[run]["seconds"] for run in (runs - missing) | set(shared)]
+    cost = f"`python scripts/study.py {name}`: {len(seconds)} runs, {core_time(sum(seconds))}."
+    if missing:
+        cost += f" Still to do: {len(missing)} runs, about {core_time(sum(map(study.estimate, missing)))}."
+    table = f"{study.table(records)}\n\n{cost}"
+    study.draw(records)
+    start, end = f"<!-- study: {name} -->", "<!-- end -->"
+    for page in docs.rglob("*.md"):
+        text = page.read_text(encoding="utf-8")
+        rewritten = re.sub(f"{start}.*?{end}", lambda _: f"{start}\n{table}\n{end}", text, flags=re.DOTALL)
+        if rewritten != text:
+            page.write_text(rewritten, encoding="utf-8")
+    unshared = len(set(study.shared) - set(shared))
+    return f"{table}\n\n{name}: {unshared} runs of our defaults are still to do." if unshared else table
+
+
+def core_time(seconds: float) -> str:
+    if seconds >= 7200:
+        return f"{seconds / 3600:.1f} core-hours"
+    minutes = max(round(seconds / 60), 1) if seconds else 0
+    return f"{minutes} core-minute{'s' * (minutes != 1)}"
+
+
+def not_run(runs: Iterable[str], records: dict[str, dict], estimate: Callable[[str], float]) -> str:
+    """What a table says in the place of a figure that needs these runs. Empty if all have a record."""
+    missing = set(runs) - set(records)
+    return f"not run ({core_time(sum(map(estimate, missing)))})" if missing else ""
 
 
 def markdown(header: list[str], rows: list[list]) -> str:
