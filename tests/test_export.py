@@ -39,6 +39,11 @@ CASES = {
         wave(),
         {"lookback": 6},
     ),
+    "keras": (
+        stepwise(**EXACT, feedback="soft", basis=0, dropout_sites=EVERYWHERE, keras_lstm=True),
+        wave(),
+        {"lookback": 6},
+    ),
     "counts": (stepwise(**EXACT, feedback="mean"), np.round(3 + 2 * wave()), {"lower": 0}),
     "dated": (
         stepwise(**EXACT, feedback="soft"),

@@ -1,4 +1,4 @@
-"""`examples/paper_mordred.py` is the paper in plain torch, and `experiment=mordred_paper` is that network."""
+"""`examples/paper_mordred.py` is the paper in plain torch, and so is the preset with torch's LSTM."""
 
 import runpy
 
@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
 @pytest.fixture(scope="module")
 def forecaster():
     preset = configs.read(configs.find("experiment", "mordred_paper"))["presets"]["mordred"]
+    preset |= {"keras_lstm": False, "redraw_masks": False}
     model = mordred.models.Mordred(**preset | {"hidden_size": 12, "decoder_length": 7, "learning_rate": 0.05})
     options = {"lookback": 10, "transform": "none", "calibrate": False, "refit": False}
     return mordred.fit(np.round(8 * wave()), model, 7, trainer={"max_steps": 20}, **options)

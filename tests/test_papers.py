@@ -55,6 +55,34 @@ def test_one_fit_scores_as_both_processes_do_and_is_kept(study, monkeypatch, tmp
     assert fits.measure(f"{TASK} model=gp_ar {small}")["paper"] == both["paper"]
 
 
+def test_the_histogram_is_the_density_of_the_training_values(study):
+    training, bins = np.repeat([0.2, 0.7, 1.9], [6000, 3000, 1000]), Bins(0.0, 2.0, 4)
+    nll = study("paper_scores").histogram_nll(training, np.array([-5, 0.6, 1.2, 9]), bins)
+    np.testing.assert_allclose(np.exp(-nll), [1.2, 0.6, 0, 0.2], atol=2e-4)
+    assert np.isfinite(nll).all()
+
+
+def test_a_fit_that_was_cut_off_goes_on_to_the_same_scores(study, monkeypatch, tmp_path):
+    fits = study("paper_fits")
+    run = f"{TASK} model=mordred model.hidden_size=4 model.decoder_length=4 trainer.max_epochs=3"
+    unbroken, save, saved_steps = fits.measure(run), fits.Forecaster.save, []
+    assert unbroken["paper"]["nll"] != unbroken["held"]["nll"]
+
+    def save_and_die_once(forecaster, path):
+        save(forecaster, path)
+        saved_steps.append(forecaster.stopped and forecaster.stopped["steps"])
+        if len(saved_steps) == 2:
+            raise MemoryError
+
+    monkeypatch.setenv(fits.FITS_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(fits.Forecaster, "save", save_and_die_once)
+    with pytest.raises(MemoryError):
+        fits.measure(run)
+    assert not fits.has_finished_fit(run)
+    assert fits.measure(run) | {"seconds": 0} == unbroken | {"seconds": 0}
+    assert saved_steps.count(0) == 1 and fits.has_finished_fit(run)
+
+
 def test_validation_chooses_the_setting_that_is_tested(study, monkeypatch):
     fits = study("paper_fits")
     monkeypatch.setattr(fits, "CHOICE_STEPS", 30)

@@ -16,6 +16,7 @@ presets:
       l2: 1.0e-7
       dropout_sites: [input, state, output, encoder]
       shared_masks: false
+      keras_lstm: true
       feedback: soft
       anchor: false
       stride: 1

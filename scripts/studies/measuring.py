@@ -32,7 +32,7 @@ def measure(run: str, validation_only: bool) -> dict:
         learnt = forecaster.predictors[0].model.learnt
         record |= {key: learnt[key] for key in ("best_step", "feedback") if key in learnt}
         record |= {"chosen": forecaster.choices[0]["weights"]} if forecaster.choices else {}
-        if not validation_only and job.horizon == 1000 and job.name == "mordred":
+        if not validation_only and job.horizon == 1000 and job.name in ("mordred", "auto"):
             scorer = Scorer(job, forecaster)
             record["paper"] = scorer.table(scorer.forecasts())
             record["paper_nll"] = record["paper"]["nll_binned"][0]

@@ -13,7 +13,7 @@ from mordred.plots import canvas, forecasts
 
 def draw_forecasts(name: str, runs: dict[str, str]) -> None:
     """A panel for each title's run. Records hold no forecasts, so it draws only when the fits are kept."""
-    if not all(map(paper_fits.kept_fit, runs.values())):
+    if not all(map(paper_fits.has_finished_fit, runs.values())):
         return
     timed = [any(f"dataset={one}" in run.split() for one in TIMED) for run in runs.values()]
     heights = [height for events in timed for height in ([2, 0.8] if events else [2])]
@@ -23,7 +23,7 @@ def draw_forecasts(name: str, runs: dict[str, str]) -> None:
             scorer, axes = paper_fits.fitted(run)[0], panels.pop(0)
             seen, job = scorer.origins[0], scorer.job
             made = scorer.forecast(seen, job.horizon, job.options.samples)
-            result = scorer.in_own_units(made, seen)
+            result = scorer.in_user_units(made, seen)
             timing = score_timing(result) if events else None
         history, truth = result.history_at(0), result.outcomes.y[0]
         quantiles = made.distribution.quantiles(forecasts.FAN_LEVELS)[:, 0]

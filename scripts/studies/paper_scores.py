@@ -1,5 +1,7 @@
 """The MOrdReD papers' scores of a forecast, on the standardised series."""
 
+import copy
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +40,12 @@ def binned_nll(distribution: Distribution, truth: np.ndarray, bins: Bins, open_e
     return np.where(mass > _LEAST_MASS, -np.log(mass / bins.width), -distribution.log_prob(truth))
 
 
+def histogram_nll(training: np.ndarray, truth: np.ndarray, bins: Bins) -> np.ndarray:
+    """As `binned_nll` with open ends, of the training values' histogram. One more value is spread over it."""
+    counts = np.bincount(bins.encode(training), minlength=bins.count) + 1 / bins.count
+    return -np.log(counts[bins.encode(truth)] / counts.sum() / bins.width)
+
+
 @dataclass(frozen=True)
 class Scorer:
     job: Job
@@ -52,56 +60,74 @@ class Scorer:
             *self.job.origins.seen.tolist(),
         ]
 
+    def with_settings(self, **settings: object) -> "Scorer":
+        """The same weights, with other settings of the rollout."""
+        predictor = self.forecaster.predictors[0]
+        model = copy.copy(predictor.model)
+        model.settings = replace(model.settings, **settings)
+        return Scorer(self.job, replace(self.forecaster, predictors=[replace(predictor, model=model)]))
+
     def forecast(self, seen: int, horizon: int, samples: int) -> Prediction:
-        return next(
-            self.forecaster.predict(self.job.panel, _one(seen), horizon, samples, self.job.options.seed)
-        )
+        panel, seed = self.job.panel, self.job.options.seed
+        return next(self.forecaster.predict(panel, _origin(seen), horizon, samples, seed))
 
-    def forecasts(self) -> list[Prediction]:
-        return [self.forecast(seen, self.job.horizon, self.job.options.samples) for seen in self.origins]
+    def forecasts(self) -> Iterator[Prediction]:
+        return (self.forecast(seen, self.job.horizon, self.job.options.samples) for seen in self.origins)
 
-    def table(self, forecasts: list[Prediction], timed: bool = True) -> dict[str, list]:
+    def table(self, forecasts: Iterable[Prediction], timed: bool = True) -> dict[str, list]:
         """Each score at each of the origins."""
-        rows = [self.scores(made, seen, timed) for made, seen in zip(forecasts, self.origins, strict=True)]
+        pairs = zip(forecasts, self.origins, strict=True)
+        rows = [self.scores(forecast, seen, timed) for forecast, seen in pairs]
         return {name: [row[name] for row in rows] for name in rows[0]}
 
-    def scores(self, made: Prediction, seen: int, timed: bool = False) -> dict[str, float]:
-        job, horizon = self.job, made.distribution.shape[1]
+    def standardised(self, forecast: Prediction, seen: int) -> tuple[Distribution, np.ndarray, np.ndarray]:
+        """The forecast, its truth and the training values."""
+        job = self.job
         training = job.panel.series[0].values[: job.split.train_end[0]]
-        mean, spread, truth = training.mean(), training.std(), _one(seen).truth(job.panel, horizon)
-        distribution = made.distribution.affine(np.array([[-mean / spread]]), np.array([[1 / spread]]))
-        standard, bins = (truth - mean) / spread, fit_bins((training - mean) / spread, "journal")
-        outcomes = Outcomes.of(distribution, standard, np.random.default_rng(seen))
+        mean, spread = training.mean(), training.std()
+        truth = _origin(seen).truth(job.panel, forecast.distribution.shape[1])
+        distribution = forecast.distribution.affine(np.array([[-mean / spread]]), np.array([[1 / spread]]))
+        return distribution, (truth - mean) / spread, (training - mean) / spread
+
+    def bins(self, training: np.ndarray) -> Bins:
+        """The recipe's own, or else those of the journal paper's rule. Both span the training values."""
+        bins = fit_bins(training, "journal")
+        if self.job.name == "mordred" and not (model := self.forecaster.predictors[0].model).patched:
+            return replace(bins, count=model.head_fit.bins.count)
+        return bins
+
+    def scores(self, forecast: Prediction, seen: int, timed: bool = False) -> dict[str, float]:
+        job, (distribution, truth, training) = self.job, self.standardised(forecast, seen)
+        outcomes = Outcomes.of(distribution, truth, np.random.default_rng(seen))
         result = Backtest(
-            self.forecaster, job.panel, _one(seen), outcomes, job.options.samples, job.options.seed
+            self.forecaster, job.panel, _origin(seen), outcomes, job.options.samples, job.options.seed
         )
-        found = {name: result.metrics[name] for name in (*METRICS, "coverage_90")}
-        model = self.forecaster.predictors[0].model
-        # The recipe's bins span the training values too, but its rule may give another number of them.
-        own = isinstance(getattr(model.settings, "bins", None), str) and model.head_fit is not None
-        ends = binned_nll(
-            distribution, standard, replace(bins, count=model.head_fit.bins.count) if own else bins, True
-        )
-        found |= {"nll_end_bin": ends.sum(), "cnll_end_bin": ends.cumsum().sum()}
-        found["nll_binned"] = binned_nll(distribution, standard, bins, False).sum()
-        found["outside"] = int(((truth < training.min()) | (truth > training.max())).sum())
+        bins = self.bins(training)
+        by_step = binned_nll(distribution, truth, bins, True)
+        scores = {name: result.metrics[name] for name in (*METRICS, "coverage_90")} | {
+            "nll_end_bin": by_step.sum(),
+            "cnll_end_bin": by_step.cumsum().sum(),
+            "nll_histogram": histogram_nll(training, truth, bins).sum(),
+            "nll_binned": binned_nll(distribution, truth, fit_bins(training, "journal"), False).sum(),
+            "outside": int(((truth < training.min()) | (truth > training.max())).sum()),
+        }
         if timed and job.dataset_name in TIMED:
-            result = self.in_own_units(made, seen)
+            result = self.in_user_units(forecast, seen)
             for kind in ("max", "min") if job.dataset_name == "tide" else ("max",):
                 timing = result.timing_scores(kind)
-                found |= {
+                scores |= {
                     f"{name}_{kind}": timing.get(name, np.nan) for name in ("timing_nll", "timing_events")
                 }
-        return found
+        return scores
 
-    def in_own_units(self, made: Prediction, seen: int) -> Backtest:
+    def in_user_units(self, forecast: Prediction, seen: int) -> Backtest:
         """A backtest of this one forecast, with its paths."""
-        panel, options, origin = self.job.panel, self.job.options, _one(seen)
-        truth = origin.truth(panel, made.distribution.shape[1])
-        outcomes = Outcomes.of(made.distribution, truth, np.random.default_rng(seen))
+        panel, options, origin = self.job.panel, self.job.options, _origin(seen)
+        truth = origin.truth(panel, forecast.distribution.shape[1])
+        outcomes = Outcomes.of(forecast.distribution, truth, np.random.default_rng(seen))
         result = Backtest(self.forecaster, panel, origin, outcomes, options.samples, options.seed)
-        return replace(result, _examples={0: Forecast(made, [panel.series[0].cut(0, seen)])})
+        return replace(result, _examples={0: Forecast(forecast, [panel.series[0].cut(0, seen)])})
 
 
-def _one(seen: int) -> Origins:
+def _origin(seen: int) -> Origins:
     return Origins(np.array([0]), np.array([seen]))

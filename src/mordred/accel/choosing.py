@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from mordred.data.windows import Batch
-from mordred.nn.dropout import masked
+from mordred.nn.dropout import Mask, masked
 from mordred.nn.network import Network
-from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
+from mordred.nn.recurrent import KerasLayer, LayerMasks, LayerState, RecurrentLayer
 from mordred.rollout.networks import Stepping, step_by_step
 
 _MOST_WEIGHTS = 100_000  # that stay in a core's cache
@@ -29,6 +29,8 @@ def compile_layers(network: nn.Module) -> None:
     for layer in network.modules():
         if type(layer) is RecurrentLayer and layer.standard:
             layer.__class__ = CompiledLayer
+        elif type(layer) is KerasLayer:
+            layer.__class__ = CompiledKerasLayer
 
 
 class CompiledLayer(RecurrentLayer):
@@ -37,9 +39,7 @@ class CompiledLayer(RecurrentLayer):
     def forward(
         self, inputs: Tensor, state: LayerState | None, masks: LayerMasks
     ) -> tuple[Tensor, LayerState]:
-        plain = torch.is_inference_mode_enabled() or torch.jit.is_tracing() or torch.compiler.is_compiling()
-        suits = all(tensor.is_cpu and tensor.dtype == torch.float32 for tensor in (inputs, self.bias))
-        if plain or torch.is_autocast_enabled("cpu") or not (suits and inputs.shape[1]):
+        if not _compiles(self, inputs):
             return super().forward(inputs, state, masks)
         state, alone = state or self.zero_state(len(inputs)), torch.get_num_threads() == 1
         if masks.state is None or len(masks.state) == 1:
@@ -48,7 +48,7 @@ class CompiledLayer(RecurrentLayer):
             if small and (alone or len(inputs) * self.size <= _ONE_CORE):
                 return self._with_shared_mask(masked(inputs, masks.inputs), state, masks)
         elif alone and not inputs.requires_grad:
-            return self._with_row_masks(inputs, state, masks)
+            return _with_row_masks(self, inputs, state, masks)
         return super().forward(inputs, state, masks)
 
     def _with_shared_mask(
@@ -60,17 +60,42 @@ class CompiledLayer(RecurrentLayer):
         outputs, hidden, cell = LSTM.apply(inputs, *state, torch.cat(weights, dim=1))
         return outputs, (hidden, cell)
 
-    def _with_row_masks(
-        self, inputs: Tensor, state: LayerState, masks: LayerMasks
-    ) -> tuple[Tensor, LayerState]:
-        from mordred.accel.lstm import MaskedLSTM
 
-        assert masks.state is not None
-        table, blocks = torch.cat([self.input_weight.T, self.bias[None]]), []
-        for first in range(0, len(inputs), _BLOCK):
-            rows = slice(first, first + _BLOCK)
-            tokens = masked(inputs[rows], None if masks.inputs is None else masks.inputs[rows])
-            start = state[0][rows], state[1][rows]
-            blocks.append(MaskedLSTM.apply(tokens, *start, masks.state[rows], table, self.state_weight))
-        outputs, hidden, cell = map(torch.cat, zip(*blocks, strict=True))
-        return outputs, (hidden, cell)
+class CompiledKerasLayer(KerasLayer):
+    """As `CompiledLayer`."""
+
+    def forward(
+        self, inputs: Tensor, state: LayerState | None, masks: LayerMasks
+    ) -> tuple[Tensor, LayerState]:
+        if _compiles(self, inputs) and torch.get_num_threads() == 1 and not inputs.requires_grad:
+            return _with_row_masks(self, inputs, state or self.zero_state(len(inputs)), masks)
+        return super().forward(inputs, state, masks)
+
+
+def _compiles(layer: RecurrentLayer, inputs: Tensor) -> bool:
+    """Whether this is a pass of training that the compiled loops can take."""
+    plain = torch.is_inference_mode_enabled() or torch.jit.is_tracing() or torch.compiler.is_compiling()
+    suits = all(tensor.is_cpu and tensor.dtype == torch.float32 for tensor in (inputs, layer.bias))
+    return suits and inputs.shape[1] > 0 and not (plain or torch.is_autocast_enabled("cpu"))
+
+
+def _with_row_masks(
+    layer: RecurrentLayer, inputs: Tensor, state: LayerState, masks: LayerMasks
+) -> tuple[Tensor, LayerState]:
+    from mordred.accel.lstm import MaskedLSTM
+
+    keras = isinstance(layer, KerasLayer)
+    groups = 4 if keras else 1
+
+    def by_group(mask: Mask, size: int) -> Tensor:
+        factors = torch.ones(1, groups * size) if mask is None else mask
+        return factors.expand(len(inputs), -1).unflatten(1, (groups, size)).transpose(0, 1)
+
+    input_mask, state_mask = by_group(masks.inputs, layer.inputs), by_group(masks.state, layer.size)
+    weights, blocks = (torch.cat([layer.input_weight.T, layer.bias[None]]), layer.state_weight), []
+    for first in range(0, len(inputs), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        block = inputs[rows], state[0][rows], state[1][rows], input_mask[:, rows], state_mask[:, rows]
+        blocks.append(MaskedLSTM.apply(*block, *weights, keras))
+    outputs, hidden, cell = map(torch.cat, zip(*blocks, strict=True))
+    return outputs, (hidden, cell)

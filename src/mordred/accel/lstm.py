@@ -82,36 +82,50 @@ class LSTM(torch.autograd.Function):
 
 
 class MaskedLSTM(torch.autograd.Function):
-    """As `LSTM`, with a mask on the state for each row. It skips inputs of 0, and gives none a gradient.
+    """As `LSTM`, with masks for each row. It skips inputs of 0, and gives none a gradient.
 
-    `table` is [inputs + 1, 4 size], with the bias last, and `weights` are the state's, [4 size, size].
+    A mask is [groups, rows, size], with one group for all gates or one for each. `table` is [inputs + 1,
+    4 size], with the bias last, and `weights` are the state's, [4 size, size]. `hard` is for hard sigmoids.
     """
 
     @staticmethod
     def forward(
-        ctx: Any, inputs: Tensor, hidden: Tensor, cell: Tensor, mask: Tensor, table: Tensor, weights: Tensor
+        ctx: Any,
+        inputs: Tensor,
+        hidden: Tensor,
+        cell: Tensor,
+        input_mask: Tensor,
+        state_mask: Tensor,
+        table: Tensor,
+        weights: Tensor,
+        hard: bool,
     ) -> tuple[Tensor, ...]:
         (rows, steps, _), size = inputs.shape, hidden.shape[1]
         height, (hiddens, cells) = _rounded(rows, TILE), torch.empty(2, steps + 1, rows, size)
         hiddens[0], cells[0] = hidden, cell
-        masked = torch.zeros(steps, height, _rounded(size, TILE))
+        inputs, masked = inputs.contiguous(), torch.zeros(height, _rounded(size, TILE))
         gates = torch.empty(steps, height, _rounded(4 * size, 2 * PANEL) + PANEL)
-        compiled.masked_forward(
-            *_views(inputs, table, _operand(weights.T), mask, hiddens, masked, gates, cells)
-        )
-        ctx.save_for_backward(inputs, weights, mask, masked, gates, cells)
+        grouped = torch.stack([_operand(group.T) for group in weights.chunk(len(state_mask))])
+        arrays = inputs, input_mask, table, state_mask, grouped, hiddens, masked, gates, cells
+        compiled.masked_forward(*_views(*arrays), hard)
+        ctx.save_for_backward(inputs, input_mask, state_mask, weights, hiddens, gates, cells)
+        ctx.hard = hard
         ctx.set_materialize_grads(False)
         return hiddens[1:].transpose(0, 1), hiddens[-1], cells[-1]
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, *d_results: Tensor | None) -> tuple[Tensor | None, ...]:
-        inputs, weights, mask, masked, gates, cells = ctx.saved_tensors
-        (_, height, width), size = masked.shape, mask.shape[1]
-        d_hidden, d_cell = torch.zeros(cells.shape), torch.zeros(mask.shape)
+        inputs, input_mask, state_mask, weights, hiddens, gates, cells = ctx.saved_tensors
+        (groups, rows, size), height = state_mask.shape, gates.shape[1]
+        d_hidden, d_cell = torch.zeros(cells.shape), torch.zeros(rows, size)
         _add_given((d_hidden[1:].transpose(0, 1), d_hidden[-1], d_cell), d_results)
-        d_table, d_weights = torch.zeros(inputs.shape[2] + 1, 4 * size), _spaced(width, 4 * size)
-        operands = inputs, _operand(weights), mask, masked, gates, cells, d_hidden, d_cell
-        scratch = _spaced(height, size), _spaced(height, 4 * size)
-        compiled.masked_backward(*_views(*operands, *scratch, d_table, d_weights))
-        return None, d_hidden[0], d_cell, None, d_table, d_weights[:size, : 4 * size].T
+        masked, width = torch.zeros(height, _rounded(size, TILE)), 4 * size // groups
+        d_table = torch.zeros(inputs.shape[2] + 1, 4 * size)
+        d_weights = _spaced(groups * masked.shape[1], width).unflatten(0, (groups, -1))
+        transposed = _operand(weights).unflatten(0, (groups, width))
+        operands = inputs, input_mask, state_mask, transposed, hiddens, gates, cells, d_hidden, d_cell
+        scratch = masked, _spaced(height, size), _spaced(height, 4 * size)
+        compiled.masked_backward(*_views(*operands, *scratch, d_table, d_weights), ctx.hard)
+        d_state_weights = d_weights[:, :size, :width].transpose(1, 2).flatten(0, 1)
+        return None, d_hidden[0], d_cell, None, None, d_table, d_state_weights, None

@@ -210,29 +210,93 @@ def _add_multiple(factor: float, row: np.ndarray, out: np.ndarray) -> None:
         out[index] += factor * row[index]
 
 
+@inner
+def _hard_sigmoid(x: float) -> float:
+    return min(max(float32(0.2) * x + float32(0.5), float32(0)), float32(1))
+
+
+@inner
+def _hard_slope(gate: float) -> float:
+    return float32(0.2) if (gate > float32(0)) & (gate < float32(1)) else float32(0)
+
+
+@inner
+def _activate_hard(gates: np.ndarray, before: np.ndarray, cell: np.ndarray, hidden: np.ndarray) -> None:
+    size = len(cell)
+    forget, candidate, output = gates[size:], gates[2 * size :], gates[3 * size :]
+    for unit in range(2 * size):
+        gates[unit] = _hard_sigmoid(gates[unit])
+    for unit in range(size):
+        candidate[unit] = _tanh(candidate[unit])
+    for unit in range(size):
+        output[unit] = _hard_sigmoid(output[unit])
+    for unit in range(size):
+        cell[unit] = forget[unit] * before[unit] + gates[unit] * candidate[unit]
+    for unit in range(size):
+        hidden[unit] = output[unit] * _tanh(cell[unit])
+
+
+@inner
+def _through_hard_gates(
+    gates: np.ndarray,
+    before: np.ndarray,
+    cell: np.ndarray,
+    d_hidden: np.ndarray,
+    d_cell: np.ndarray,
+    d_gates: np.ndarray,
+) -> None:
+    size, one = len(cell), float32(1)
+    forget, candidate, output = gates[size:], gates[2 * size :], gates[3 * size :]
+    d_forget, d_candidate, d_output = d_gates[size:], d_gates[2 * size :], d_gates[3 * size :]
+    for unit in range(size):
+        squashed, arriving = _tanh(cell[unit]), _flushed(d_hidden[unit])
+        d_output[unit] = arriving * squashed * _hard_slope(output[unit])
+        d_cell[unit] = _flushed(d_cell[unit] + arriving * output[unit] * (one - squashed * squashed))
+    for unit in range(size):
+        d_gates[unit] = d_cell[unit] * candidate[unit] * _hard_slope(gates[unit])
+        d_candidate[unit] = d_cell[unit] * gates[unit] * (one - candidate[unit] * candidate[unit])
+    for unit in range(size):
+        d_forget[unit] = d_cell[unit] * before[unit] * _hard_slope(forget[unit])
+        d_cell[unit] *= forget[unit]
+
+
+@inner
+def _multiply(mask: np.ndarray, hidden: np.ndarray, masked: np.ndarray) -> None:
+    for row in range(len(mask)):
+        for unit in range(mask.shape[1]):
+            masked[row, unit] = mask[row, unit] * hidden[row, unit]
+
+
 @cached
 def masked_forward(
     inputs: np.ndarray,
+    input_mask: np.ndarray,
     table: np.ndarray,
+    state_mask: np.ndarray,
     weights: np.ndarray,
-    mask: np.ndarray,
     hidden: np.ndarray,
     masked: np.ndarray,
     gates: np.ndarray,
     cells: np.ndarray,
+    hard: bool,
 ) -> None:
-    """As `lstm_forward`, where each row has its own mask on the state, and most inputs are 0.
+    """As `lstm_forward`, where each row has its own masks, and most inputs are 0.
+
+    The gates are in one group, or in four, and each group has its own masks.
 
     Args:
         inputs: [rows, steps, inputs], without padding.
+        input_mask: [groups, rows, inputs].
         table: [inputs + 1, 4 size]: their weights, and last the bias.
-        weights: [size, 4 size].
-        mask: [rows, size].
+        state_mask: [groups, rows, size].
+        weights: [groups, size, 4 size / groups], padded with zeros, which the next group's gates are given.
         hidden: [steps + 1, rows, size].
-        masked: [steps, rows, size]: what the mask leaves of the hidden state.
+        masked: [rows, size] of scratch.
         gates: [steps, rows, 4 size].
         cells: [steps + 1, rows, size].
+        hard: Whether the sigmoids are hard.
     """
+    width = table.shape[1] // len(weights)
     for step in range(len(gates)):
         step_gates = gates[step]
         _clear(step_gates)
@@ -240,42 +304,66 @@ def masked_forward(
             _add_multiple(float32(1), table[-1], step_gates[row])
             for column in range(inputs.shape[2]):
                 if inputs[row, step, column]:
-                    _add_multiple(inputs[row, step, column], table[column], step_gates[row])
-            for unit in range(mask.shape[1]):
-                masked[step, row, unit] = mask[row, unit] * hidden[step, row, unit]
-        _add_product(masked[step], weights, step_gates, table.shape[1])
+                    for group in range(len(weights)):
+                        factor, first = (
+                            inputs[row, step, column] * input_mask[group, row, column],
+                            group * width,
+                        )
+                        _add_multiple(factor, table[column, first : first + width], step_gates[row, first:])
+        for group in range(len(weights)):
+            _multiply(state_mask[group], hidden[step], masked)
+            _add_product(masked, weights[group], step_gates[:, group * width :], width)
         for row in range(len(inputs)):
-            _activate(step_gates[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
+            if hard:
+                _activate_hard(step_gates[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
+            else:
+                _activate(step_gates[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
 
 
 @cached
 def masked_backward(
     inputs: np.ndarray,
+    input_mask: np.ndarray,
+    state_mask: np.ndarray,
     transposed: np.ndarray,
-    mask: np.ndarray,
-    masked: np.ndarray,
+    hidden: np.ndarray,
     gates: np.ndarray,
     cells: np.ndarray,
     d_hidden: np.ndarray,
     d_cell: np.ndarray,
+    masked: np.ndarray,
     d_masked: np.ndarray,
     d_gates: np.ndarray,
     d_table: np.ndarray,
     d_weights: np.ndarray,
+    hard: bool,
 ) -> None:
-    """As `lstm_backward`, for `masked_forward`. `d_masked` and `d_gates` are scratch."""
-    width = len(transposed)
+    """As `lstm_backward`, for `masked_forward`. `masked`, `d_masked` and `d_gates` are scratch."""
+    groups, width = transposed.shape[:2]
     for step in range(len(gates) - 1, -1, -1):
         for row in range(len(inputs)):
-            before, cell, d_row = cells[step, row], cells[step + 1, row], d_gates[row, :width]
-            _through_gates(gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], d_row)
+            before, cell, d_row = cells[step, row], cells[step + 1, row], d_gates[row, : groups * width]
+            if hard:
+                _through_hard_gates(
+                    gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], d_row
+                )
+            else:
+                _through_gates(gates[step, row], before, cell, d_hidden[step + 1, row], d_cell[row], d_row)
             _add_multiple(float32(1), d_row, d_table[-1])
             for column in range(inputs.shape[2]):
                 if inputs[row, step, column]:
-                    _add_multiple(inputs[row, step, column], d_row, d_table[column])
-        _clear(d_masked)
-        _add_product(d_gates, transposed, d_masked, mask.shape[1])
-        for row in range(len(inputs)):
-            for unit in range(mask.shape[1]):
-                d_hidden[step, row, unit] += mask[row, unit] * d_masked[row, unit]
-        _add_product(masked[step].T, d_gates, d_weights, width)
+                    for group in range(groups):
+                        factor, first = (
+                            inputs[row, step, column] * input_mask[group, row, column],
+                            group * width,
+                        )
+                        _add_multiple(factor, d_row[first : first + width], d_table[column, first:])
+        for group in range(groups):
+            mask, d_group = state_mask[group], d_gates[:, group * width :]
+            _clear(d_masked)
+            _add_product(d_group, transposed[group], d_masked, mask.shape[1])
+            for row in range(len(inputs)):
+                for unit in range(mask.shape[1]):
+                    d_hidden[step, row, unit] += mask[row, unit] * d_masked[row, unit]
+            _multiply(mask, hidden[step], masked)
+            _add_product(masked.T, d_group, d_weights[group], width)

@@ -57,6 +57,13 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
             DataWarning,
             stacklevel=2,
         )
+    if getattr(program.predictor.model, "redraws_masks", False) and program.dropping:
+        warnings.warn(
+            "The graph holds each sample's dropout masks through time, and so forecasts as with "
+            "model.redraw_masks=false. Backtest the file before you rely on it.",
+            DataWarning,
+            stacklevel=2,
+        )
     inputs = _example(program)
     masks = program.masks(inputs)
     inputs |= {mask["name"]: torch.ones(inputs["normals"].shape[1], mask["size"]) for mask in masks}

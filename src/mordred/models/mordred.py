@@ -134,6 +134,8 @@ class Mordred(StepwiseModel):
                 "basis": not self.basis,
                 "feedback": self.feedback in ("soft", "auto"),
                 "teacher_forcing": not self.teacher_forcing,
+                "keras_lstm": self.keras_lstm,
+                "redraw_masks": self.redraw_masks,
                 "mean_scaling": self.mean_scaling,
                 "embedding_dimension": self.embedding_dimension is not None,
                 "embedding_lag": self.embedding_lag > 1,
@@ -386,6 +388,10 @@ class Mordred(StepwiseModel):
             changed = {name: value for name, value in settings.items() if value != defaults[name]}
             if changed.keys() <= {field.name for field in fields(Direct.Settings)}:
                 return Direct(**trained.resolved_settings() | changed)
+        if isinstance(trained, Mordred) and self.settings.keras_lstm and not trained.settings.keras_lstm:
+            # The paper's presets had torch's LSTM in release 0.2.0, and must go on with what they trained.
+            self.settings.warn_of({"keras_lstm": "on a checkpoint that was trained without it"})
+            return type(self)(**settings | {"keras_lstm": False})
         if isinstance(trained, Mordred) and self.settings.patch is None:
             return type(self)(**settings | {"patch": trained.settings.patch})
         return self

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mordred.nn.dropout import DropoutMasks, Mask, RecordedMasks, ReplayedMasks, masked
-from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
+from mordred.nn.recurrent import KerasLayer, LayerMasks, LayerState, RecurrentLayer
 
 State = dict[str, Tensor]  # all that one step hands to the next. Each is [rows, ...], and keeps its shape.
 
@@ -134,16 +134,19 @@ class Stack(RecurrentBackbone):
 class EncoderDecoder(RecurrentBackbone):
     """MOrdReD's network: a bidirectional encoder, whose two final states are averaged, and a decoder."""
 
-    def __init__(self, inputs: int, size: int, dropout: float, sites: Sequence[str]) -> None:
+    def __init__(
+        self, inputs: int, size: int, dropout: float, sites: Sequence[str], keras: bool = False
+    ) -> None:
         """`sites` are where dropout acts, of "input", "state", "output" and "encoder"."""
         super().__init__()
         rates = [dropout * ("input" in sites), dropout * ("state" in sites)]
         encoder_rates = rates if "encoder" in sites else [0.0, 0.0]
         self.size, self.output_dropout = size, dropout * ("output" in sites)
+        layer = KerasLayer if keras else RecurrentLayer
         # Stored weights go by these names, also in the Trainer's own checkpoints, which are not migrated.
-        self.onward = RecurrentLayer(inputs, size, encoder_rates[0], encoder_rates[1])
-        self.backward = RecurrentLayer(inputs, size, encoder_rates[0], encoder_rates[1])
-        self.decoder = RecurrentLayer(inputs, size, rates[0], rates[1])
+        self.onward = layer(inputs, size, encoder_rates[0], encoder_rates[1])
+        self.backward = layer(inputs, size, encoder_rates[0], encoder_rates[1])
+        self.decoder = layer(inputs, size, rates[0], rates[1])
 
     @property
     def decoder_layers(self) -> Sequence[RecurrentLayer]:
@@ -163,6 +166,10 @@ class EncoderDecoder(RecurrentBackbone):
     def start(self, tokens: Tensor, samples: int, dropout: DropoutMasks) -> tuple[State, list[Mask]]:
         rows, state = tokens.shape[0] * samples, self.encode(tokens[:, :-1], samples, dropout)
         return _named([state]), [*self.decoder.masks(rows, dropout), self._output_mask(rows, dropout)]
+
+    def redrawn_masks(self, rows: int, dropout: DropoutMasks) -> list[Mask]:
+        """For one `step` of the authors' rollout, which has no dropout on the output."""
+        return [*self.decoder.masks(rows, dropout), None]
 
 
 def _final_state(layer: RecurrentLayer, tokens: Tensor, samples: int, dropout: DropoutMasks) -> LayerState:

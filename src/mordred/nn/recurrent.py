@@ -61,8 +61,10 @@ class RecurrentLayer(nn.Module):
 
     def step(self, inputs: Tensor, state: LayerState, masks: LayerMasks) -> LayerState:
         """The state after reading [rows, inputs]."""
-        projected = nn.functional.linear(masked(inputs, masks.inputs), self.input_weight, self.bias)
-        return self._update(projected, state, masks)
+        return self._update(self._project(inputs, masks), state, masks)
+
+    def _project(self, inputs: Tensor, masks: LayerMasks) -> Tensor:
+        return nn.functional.linear(masked(inputs, masks.inputs), self.input_weight, self.bias)
 
     def _update(self, projected: Tensor, state: LayerState, masks: LayerMasks) -> LayerState:
         hidden, cell = state
@@ -84,9 +86,7 @@ class RecurrentLayer(nn.Module):
         if self.standard and (masks.state is None or len(masks.state) == 1):
             return self._fused(inputs, state, masks)
         outputs = []
-        for projected in nn.functional.linear(
-            masked(inputs, masks.inputs), self.input_weight, self.bias
-        ).unbind(1):
+        for projected in self._project(inputs, masks).unbind(1):
             state = self._update(projected, state, masks)
             outputs.append(state[0])
         return torch.stack(outputs, dim=1), state
@@ -104,3 +104,49 @@ class RecurrentLayer(nn.Module):
             inputs, start, weights, True, 1, 0.0, torch.is_grad_enabled(), False, True
         )
         return outputs, (hidden[0], cell[0])
+
+
+class KerasLayer(RecurrentLayer):
+    """The LSTM of Keras 2.1, which the MOrdReD papers used.
+
+    Its gates are hard sigmoids, and its recurrent weights start orthogonal. Each gate has its own masks, side
+    by side in one tensor, so a one-hot input that is hidden from one gate still reaches the others.
+    """
+
+    def __init__(self, inputs: int, size: int, input_dropout: float, state_dropout: float) -> None:
+        super().__init__(inputs, size, input_dropout, state_dropout)
+        nn.init.orthogonal_(self.state_weight)
+
+    @property
+    def standard(self) -> bool:
+        return False
+
+    def masks(self, rows: int, dropout: DropoutMasks) -> LayerMasks:
+        device = self.bias.device
+        return LayerMasks(
+            dropout.mask(rows, 4 * self.inputs, self.input_dropout, device),
+            dropout.mask(1 if dropout.shared_state else rows, 4 * self.size, self.state_dropout, device),
+        )
+
+    def _project(self, inputs: Tensor, masks: LayerMasks) -> Tensor:
+        return _gate_by_gate(inputs, masks.inputs, self.input_weight) + self.bias
+
+    def _update(self, projected: Tensor, state: LayerState, masks: LayerMasks) -> LayerState:
+        hidden, cell = state
+        total = projected + _gate_by_gate(hidden, masks.state, self.state_weight)
+        input_gate, forget_gate, candidate, output_gate = total.chunk(4, dim=-1)
+        cell = _hard_sigmoid(forget_gate) * cell + _hard_sigmoid(input_gate) * candidate.tanh()
+        return _hard_sigmoid(output_gate) * cell.tanh(), cell
+
+
+def _gate_by_gate(values: Tensor, mask: Mask, weight: Tensor) -> Tensor:
+    """`values @ weight.T`, where each gate reads what its quarter of the mask leaves."""
+    if mask is None:
+        return values @ weight.T
+    gates = zip(mask.chunk(4, dim=1), weight.chunk(4), strict=True)
+    return torch.cat([masked(values, gate_mask) @ gate_weight.T for gate_mask, gate_weight in gates], dim=-1)
+
+
+def _hard_sigmoid(values: Tensor) -> Tensor:
+    """Keras's slope is 1/5, and torch's 1/6."""
+    return (0.2 * values + 0.5).clamp(0, 1)

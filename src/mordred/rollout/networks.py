@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mordred.data.windows import Batch
-from mordred.nn.backbones import Stack, for_each_sample
+from mordred.nn.backbones import EncoderDecoder, Stack, for_each_sample
 from mordred.nn.heads import OrdinalHead
 from mordred.nn.network import Network, StepOutput
 from mordred.rollout import engine
@@ -54,8 +54,25 @@ def step_by_step(network: Network, feedback: str, dropping: bool, batch: Batch, 
         return state, _by_origin(output, draws.samples)
 
     stacked = scan(step, state, (features, draws.stratified(len(features))), _is_built_in(network))
-    whole = {name: tensor.transpose(0, 1).flatten(1, 2) for name, tensor in stacked.items()}
-    return _rollout(whole, _steps(network, batch))
+    return _joined_strides(stacked, _steps(network, batch))
+
+
+def with_redrawn_masks(
+    network: Network, feedback: str, dropping: bool, batch: Batch, draws: Draws
+) -> Rollout:
+    """As `step_by_step`, but an `EncoderDecoder`'s decoder has new masks at each step."""
+    backbone, dropout = network.backbone, KeyedMasks(draws, dropping)
+    assert isinstance(backbone, EncoderDecoder)
+    state, _, features = network.start(batch, draws.samples, dropout)
+
+    def step(state: Tensors, features: Tensor, uniforms: Tensor) -> tuple[Tensors, Tensors]:
+        masks = backbone.redrawn_masks(uniforms.numel(), dropout)
+        state, output = network.step(state, features, uniforms, masks, feedback)
+        return state, _by_origin(output, draws.samples)
+
+    # A CUDA graph cannot draw from the origins' generators.
+    stacked = scan(step, state, (features, draws.stratified(len(features))), capture=False)
+    return _joined_strides(stacked, _steps(network, batch))
 
 
 def in_one_pass(network: Network, feedback: str, dropping: bool, batch: Batch, draws: Draws) -> Rollout:
@@ -91,6 +108,10 @@ def _by_origin(output: StepOutput, samples: int) -> Tensors:
     if output.probabilities is None:
         return tensors
     return tensors | {"summary": output.probabilities.unflatten(0, (-1, samples)).mean(1)}
+
+
+def _joined_strides(stacked: Tensors, steps: int) -> Rollout:
+    return _rollout({name: tensor.transpose(0, 1).flatten(1, 2) for name, tensor in stacked.items()}, steps)
 
 
 def _rollout(tensors: Tensors, steps: int) -> Rollout:

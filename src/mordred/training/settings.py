@@ -11,7 +11,7 @@ from mordred.settings import Settings
 TUNABLE = (
     *("steps", "batch_size", "epoch_batches", "patience", "min_delta", "rises_only", "averaging", "bfloat16"),
     *("optimizer", "learning_rate", "momentum", "schedule", "l2", "clip_norm"),
-    *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "feedback"),
+    *("dropout", "mc_dropout", "dropout_sites", "shared_masks", "redraw_masks", "feedback"),
     *("blur", "warm_noise", "mixup", "augment", "loss", "loss_scaling", "hedge", "blend"),
 )
 

@@ -7,7 +7,6 @@ the batch's values.
 import torch
 from torch import Tensor
 
-from mordred.accel.choosing import stepping
 from mordred.data.bins import Bins
 from mordred.data.windows import Batch
 from mordred.nn.direct import DirectNetwork
@@ -15,12 +14,12 @@ from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.network import Network
 from mordred.nn.patched import PatchedNetwork
 from mordred.rollout.draws import Draws, KeyedMasks
-from mordred.rollout.networks import in_one_pass
+from mordred.rollout.networks import Stepping, in_one_pass
 from mordred.rollout.patched import extended, in_blocks
 
 
-def of_network(network: Network, batch: Batch, draws: Draws, feedback: str) -> Tensor:
-    roll = in_one_pass if network.mimo else stepping(network, batch, draws.samples)
+def of_network(network: Network, batch: Batch, draws: Draws, feedback: str, stepping: Stepping) -> Tensor:
+    roll = in_one_pass if network.mimo else stepping
     return roll(network, feedback, True, batch, draws).paths
 
 

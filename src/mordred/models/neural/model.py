@@ -33,7 +33,7 @@ from mordred.nn.dropout import DropoutMasks
 from mordred.nn.network import Categories, Network
 from mordred.nn.window_backbones import DelayEmbedded
 from mordred.rollout.draws import Draws, Generators
-from mordred.rollout.networks import roll_out
+from mordred.rollout.networks import Stepping, roll_out
 
 ALL_COVARIATES = ("past", "future", "static")
 
@@ -230,7 +230,12 @@ class NeuralModel(TrainedModel):
     def roll_under_masks(self, batch: Batch, draws: Draws) -> tuple[Tensor, np.ndarray]:
         feedback = self.settings.feedback
         feedback = self.learnt.get("feedback", "sample") if feedback == "auto" else feedback
-        return masked.of_network(self.network, batch, draws, feedback), np.ones((1, 1))
+        paths = masked.of_network(self.network, batch, draws, feedback, self._stepping(batch, draws.samples))
+        return paths, np.ones((1, 1))
+
+    def _stepping(self, batch: Batch, samples: int) -> Stepping:
+        """How a rollout with dropout, if it has any, goes through its steps."""
+        return stepping(self.network, batch, samples)
 
     def _roll_with(
         self, feedback: str, batch: Batch, samples: int, generators: Generators, resolution: np.ndarray
@@ -249,7 +254,7 @@ class NeuralModel(TrainedModel):
             exact = head.distribution(single.raw) if single.summary is None else head.pooled(single.summary)
             if exact is not None:
                 return Prediction(exact)
-        twin = stepping(self.network, batch, samples)
+        twin = self._stepping(batch, samples)
         rollout = roll_out(self.network, batch, samples, generators, feedback, self.uses_dropout, twin)
         paths = rollout.paths.double().numpy()
         if point:

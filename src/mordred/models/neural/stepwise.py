@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mordred.data.encoded import Encoded
+from mordred.data.splits import Split
 from mordred.data.windows import Batch
 from mordred.distributions import Distribution
 from mordred.distributions.copulas import moved
@@ -13,6 +15,7 @@ from mordred.models.base import Prediction
 from mordred.models.neural.model import NeuralModel
 from mordred.nn.backbones import Backbone, EncoderDecoder
 from mordred.rollout.draws import Generators
+from mordred.rollout.networks import Stepping, with_redrawn_masks
 
 _MEAN_MUST_WIN_BY = 0.02
 _STEPS = 3000
@@ -34,6 +37,11 @@ class StepwiseModel(NeuralModel):
                 `encoder`, it acts in the encoder too.
             shared_masks: The windows of a training batch share one mask on the recurrent state, which is
                 faster. False gives each its own, as in the paper.
+            keras_lstm: Use the LSTM of Keras 2.1, as the paper's authors did: hard sigmoids, dropout masks
+                for each gate, and orthogonal recurrent weights at the start. It needs `patch=0`.
+            redraw_masks: Roll out as the authors' code does, with new masks on the decoder's input and state
+                at each step, and none on its output. False holds a sample's masks through time, as their
+                paper says. Training is the same either way. It needs `patch=0`.
             hedge: Smooth each step's distribution and mix it with the histogram of the training values, as
                 far as validation finds best. For the ordinal head.
             blend: Then mix it with the forecasts of `analogues`. The summary gives the network's share. It
@@ -45,6 +53,8 @@ class StepwiseModel(NeuralModel):
         mc_dropout: bool = True
         dropout_sites: tuple[str, ...] = ("state", "output")
         shared_masks: bool = True
+        keras_lstm: bool = False
+        redraw_masks: bool = False
         head: str = "ordinal"
         feedback: str = "sample"
         stride: int | None = None
@@ -61,12 +71,32 @@ class StepwiseModel(NeuralModel):
                 check_choice("model.dropout_sites", site, ["input", "state", "output", "encoder"])
 
         def unused(self) -> dict[str, str]:
-            masks = ["dropout_sites", "shared_masks"] if self.dropout == 0 else []
+            masks = ["dropout_sites", "shared_masks", "redraw_masks"] if self.dropout == 0 else []
             unhedged = {} if self.hedge else {"blend": "with hedge=false"}
-            return super().unused() | dict.fromkeys(masks, "with dropout=0") | unhedged
+            undropped = {} if self.mc_dropout else {"redraw_masks": "with mc_dropout=false"}
+            return super().unused() | undropped | dict.fromkeys(masks, "with dropout=0") | unhedged
 
     def make_backbone(self, inputs: int, length: int) -> Backbone:
-        return EncoderDecoder(inputs, self.settings.hidden_size, self.dropout, self.settings.dropout_sites)
+        settings = self.settings
+        return EncoderDecoder(
+            inputs, settings.hidden_size, self.dropout, settings.dropout_sites, settings.keras_lstm
+        )
+
+    def learn(self, data: Encoded, split: Split) -> None:
+        super().learn(data, split)
+        if not self.redraws_masks:
+            self.settings.warn_of({"redraw_masks": "unless the built-in decoder rolls out step by step"})
+
+    @property
+    def redraws_masks(self) -> bool:
+        """Whether a rollout with dropout has new masks at each step."""
+        network = self.network
+        return (
+            self.settings.redraw_masks and isinstance(network.backbone, EncoderDecoder) and not network.mimo
+        )
+
+    def _stepping(self, batch: Batch, samples: int) -> Stepping:
+        return with_redrawn_masks if self.redraws_masks else super()._stepping(batch, samples)
 
     def choose_lags(self) -> list[int]:
         return self._wide_lags() if super().choose_lags() else []
