@@ -62,6 +62,7 @@ nav:
       - totals.md
       - nightly.md
       - planning.md
+      - scale.md
       - scores.md
       - report.md
       - sweeps.md

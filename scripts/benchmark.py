@@ -153,13 +153,16 @@ def main():
     parser.add_argument(
         "--earlier", type=Path, help="the first release's src folder; or its rows are left out"
     )
-    parser.add_argument("--table", default="main", choices=TABLES)
+    parser.add_argument("--table", default="main", choices=[*TABLES, "scale"])
     parser.add_argument("--device", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=3)
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--only", default="", help="rows of any table whose label matches this pattern")
     choice.add_argument("--write", action="store_true", help=f"put the table into docs/{PAGE.name}")
+    given, others = parser.parse_known_args()
+    if given.table == "scale":  # it has options of its own, such as --million
+        sys.exit(subprocess.call([sys.executable, HERE / "benchmarks" / "scale.py", *others]))
     given = parser.parse_args()
     if given.write and not (given.peers and given.earlier and given.table == "main"):
         parser.error("--write needs every row of the main table: give --peers and --earlier.")

@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -38,6 +40,19 @@ def wait_until(condition, process):
         assert process.poll() is None, process.communicate()[1]
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+@contextmanager
+def local_ray():
+    """The options of `ray.init` and the environment for a Ray that stays on loopback and calls nobody."""
+    with tempfile.TemporaryDirectory() as home:  # Ray's socket paths must be short
+        # With no cluster file at home, Ray asks the clouds' metadata addresses where it runs, even with
+        # usage reporting off.
+        Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+        options = {"address": "local", "num_cpus": 2, "include_dashboard": False}
+        options |= {"_node_ip_address": "127.0.0.1", "_temp_dir": home}
+        environment = {"HOME": home, "RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+        yield options, environment | {"RAY_ADDRESS": "local", "TMPDIR": home}
 
 
 def metrics(folder):

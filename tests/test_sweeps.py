@@ -1,11 +1,10 @@
 import json
-import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import QUICK, ROOT, metrics, start, succeed, wait_until
+from commands import QUICK, ROOT, local_ray, metrics, start, succeed, wait_until
 from signals import table, wave
 
 from mordred.cli.main import main
@@ -42,15 +41,10 @@ def test_launchers_and_a_killed_sweep_all_end_in_the_same_table(tmp_path):
 
     succeed(*GRID, "output_dir=joblib", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", cwd=tmp_path)
     assert scores("joblib") == scores("serial")
-    # Ray's socket paths must be short.
-    with tempfile.TemporaryDirectory() as temporary:
-        init = "address:local,num_cpus:2,include_dashboard:false,_node_ip_address:127.0.0.1"
-        ray = ["hydra/launcher=ray", f"++hydra.launcher.ray.init={{{init},_temp_dir:{temporary}}}"]
-        # With no cluster file at home, Ray asks the clouds' metadata addresses where it runs, even with
-        # usage reporting off.
-        Path(temporary, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
-        local = {"HOME": temporary, "RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-        succeed(*GRID, "output_dir=ray", *ray, cwd=tmp_path, **local)
+    with local_ray() as (options, environment):
+        init = ",".join(f"{name}:{value}" for name, value in options.items())
+        ray = ["hydra/launcher=ray", f"++hydra.launcher.ray.init={{{init}}}"]
+        succeed(*GRID, "output_dir=ray", *ray, cwd=tmp_path, **environment)
     assert scores("ray") == scores("serial")
 
 

@@ -1,5 +1,5 @@
 name: file
-summary: Your own CSV, text, Parquet, Feather, xlsx, npy, WFDB, EDF, WAV or MAT file
+summary: Your own CSV, text, Parquet, Feather, xlsx, npy, WFDB, EDF, WAV or MAT file, or a folder of Parquet
 path: null
 
 # A setting left null is inferred. docs/reference/settings.md describes each one.
@@ -22,6 +22,7 @@ missing: null
 layout: null
 rate: null
 exclude: null
+max_series: null
 
 horizon: null
 lookback: null

@@ -108,3 +108,14 @@ def write_csv(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
             safe[name] = safe[name].map(as_cell)
     with replacing(path) as temporary:
         safe.to_csv(temporary, index=False)
+
+
+def write_table(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
+    """As Parquet if the name ends in .parquet, and otherwise as CSV."""
+    if Path(path).suffix.lower() != ".parquet":
+        write_csv(path, frame)
+        return
+    bare = frame.copy(deep=False)
+    bare.attrs = {}  # pandas would store them in the file
+    with replacing(path) as temporary:
+        bare.to_parquet(temporary, index=False)

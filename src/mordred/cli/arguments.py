@@ -15,7 +15,7 @@ import yaml
 from mordred.configs import CONFIG_DIR_VARIABLE
 from mordred.errors import ConfigError, check_names
 
-_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".feather", ".npy", ".json", ".gz", ".zip")
+_OTHER_FORMATS = (".xlsx", ".xls", ".feather", ".npy", ".json", ".gz", ".zip")
 _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 _SETTING = re.compile(r"(~|\+*)([^=]*)=?(.*)", re.DOTALL)
 _ITEM = re.compile(r"""\s*('[^']*'|"[^"]*"|[^,]+)""")
@@ -180,7 +180,7 @@ def destination(settings: dict[str, Any], key: str, default: Path) -> Path:
     if path.resolve() in inputs or path.is_dir():
         raise ConfigError(f"{key}={path} is {'a folder' if path.is_dir() else 'an input'}. Name a new file.")
     if default.suffix == ".csv" and path.suffix.lower() in _OTHER_FORMATS:
-        raise ConfigError(f"{key}={path} would hold plain CSV. End its name in .csv.")
+        raise ConfigError(f"{key}={path} would hold plain CSV. End its name in .csv or .parquet.")
     if key not in settings and path.exists() and path.with_name("metrics.json").exists():
         raise ConfigError(f"{path} belongs to a finished run. Name another file with {key}=.")
     return path

@@ -5,7 +5,7 @@ from pathlib import Path
 from mordred.cli.arguments import CHOOSING, FORECASTING, CommandLine, destination, flag, reading_settings
 from mordred.cli.console import collecting_warnings
 from mordred.cli.skipped import skipped_file, write_skipped
-from mordred.files import write_csv
+from mordred.files import write_table
 
 USAGE = """\
 mordred explain checkpoint=RUN/model.ckpt [future=plan.csv] [output=explanation.csv]
@@ -35,6 +35,6 @@ def run(arguments: list[str]) -> int:
         table = forecaster.explain(data, **{key: settings[key] for key in passed_on if key in settings})
         if skipped:
             write_skipped(skipped, table.attrs["skipped"])
-        write_csv(output, table)
+        write_table(output, table)
         print(output)
     return 0

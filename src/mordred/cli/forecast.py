@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+from mordred.cli import batches
 from mordred.cli.arguments import (
     CHOOSING,
     FORECASTING,
@@ -17,10 +18,11 @@ from mordred.cli.arguments import (
 from mordred.cli.console import collecting_warnings
 from mordred.cli.skipped import skipped_file, write_skipped
 from mordred.errors import ConfigError
-from mordred.files import write_csv
+from mordred.files import write_table
 
 USAGE = """\
 mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
+mordred forecast checkpoint=RUN/model.ckpt data=sales/ output=forecasts/ [engine=ray]
 
   data          the history to continue; by default the data that the model was trained on
   future        a plan: the ids, the times and the covariates that are known in advance
@@ -34,13 +36,21 @@ mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output
   resample      forecast the sum of each block of this many steps
   quantiles     the table's levels, such as 0.025,0.5,0.975
   mc_dropout    false turns Monte Carlo dropout off, and true on; by default as in training
-  output        the forecast table
+  output        the forecast table; this and the other tables are Parquet if the name ends in .parquet
   report        where to write an interactive page of the forecast, such as week.html
   title, by     the page's heading, and the id column or static covariate that it gives totals by
   probabilities where to write each step's bins and their chances
   uncertainty   where to write a network's aleatoric and epistemic variances
   events        where to write the times of peaks, troughs and crossings
-  above, below  thresholds whose first crossing is wanted; events is then events.csv beside the output"""
+  above, below  thresholds whose first crossing is wanted; events is then events.csv beside the output
+
+With output=FOLDER/, a folder of Parquet is forecast in batches. The same command completes a stopped run.
+
+  engine        local, the default, or ray: on the cluster in RAY_ADDRESS, or else on this machine
+  workers       the most processes on Ray; by default one for each CPU
+  batch_rows    about how many rows are read at once; by default 250000
+  overwrite     true replaces the forecasts of another model, other data or other settings
+  progress      false hides the progress bar"""
 _EXTRAS = ("probabilities", "uncertainty")
 
 
@@ -48,7 +58,11 @@ def run(arguments: list[str]) -> int:
     kinds: dict = {"output": str, "events": str, "above": float, "below": float, "quantiles": numbers}
     kinds |= {"mc_dropout": flag, "probabilities": str, "uncertainty": str, "skipped": str}
     kinds |= {"report": str, "title": str, "by": entries}
-    settings = CommandLine.parse(arguments).convert(FORECASTING | CHOOSING | kinds, "checkpoint")
+    settings = CommandLine.parse(arguments).convert(
+        FORECASTING | CHOOSING | batches.KINDS | kinds, "checkpoint"
+    )
+    if batches.are_wanted(settings):
+        return batches.run(settings)
     output = destination(settings, "output", Path("forecast.csv"))
     wants_events = {"events", "above", "below"} & set(settings)
     events = destination(settings, "events", output.with_name("events.csv")) if wants_events else None
@@ -84,13 +98,13 @@ def run(arguments: list[str]) -> int:
         table = forecast.to_frame(settings.get("quantiles", LEVELS))
         if skipped:
             write_skipped(skipped, forecast.skipped)
-        write_csv(output, table)
+        write_table(output, table)
         print(output)
         if events:
-            write_csv(events, events_table(forecast, settings.get("above"), settings.get("below")))
+            write_table(events, events_table(forecast, settings.get("above"), settings.get("below")))
             print(events)
         for key, table in tables.items():
-            write_csv(extras[key], table)
+            write_table(extras[key], table)
             print(extras[key])
         if "report" in named:  # last, since it is the slowest, and the tables should not wait for it
             heading = {key: settings[key] for key in ("title", "by") if key in settings}

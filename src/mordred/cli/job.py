@@ -25,7 +25,9 @@ from mordred.data.description import Description
 from mordred.data.durations import in_steps, steps_if_known
 from mordred.data.panel import Panel
 from mordred.data.reading import read, read_like
-from mordred.data.reading.settings import listing
+from mordred.data.reading.folder import is_folder
+from mordred.data.reading.settings import Settings, listing
+from mordred.data.reading.subset import read_sample
 from mordred.data.splits import split_panel
 from mordred.errors import ConfigError, DataWarning, MordredError, UnsupportedError
 from mordred.evaluation import backtest
@@ -185,7 +187,8 @@ def _load(dataset: dict[str, Any], start: Forecaster | None) -> Panel:
         return catalogue.from_config(dataset)
     schema = start.history.schema
     if dataset.get("path") and all(dataset.get(key) is None for key in signature(read).parameters):
-        return read_like(dataset["path"], schema)
+        most, ids = "auto" if is_folder(dataset["path"]) else "all", Settings(id=schema.id_columns)
+        return read_sample(dataset["path"], most, ids, lambda source: read_like(source, schema))
     panel = catalogue.from_config(dataset)
     fine_tuning.check_covariates(panel, start)
     return read_like(panel, schema)

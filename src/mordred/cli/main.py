@@ -14,6 +14,7 @@ mordred: probabilistic time-series forecasting
   mordred train model=mordred dataset=ecg
   mordred train -m model=lstm_point,lstm_laplace strategy=autoregressive,mimo dataset=exchange
   mordred forecast checkpoint=RUN/model.ckpt [data=newer.csv] [horizon=48] [output=forecast.csv]
+  mordred forecast checkpoint=RUN/model.ckpt data=sales/ output=forecasts/ [engine=ray]
   mordred explain checkpoint=RUN/model.ckpt [future=plan.csv] [output=explanation.csv]
   mordred update checkpoint=RUN/model.ckpt data=yesterday.csv output=newer.ckpt
   mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]

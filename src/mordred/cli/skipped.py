@@ -5,7 +5,7 @@ from typing import Any
 
 from mordred.cli.arguments import destination
 from mordred.errors import ConfigError, check_choice
-from mordred.files import write_csv
+from mordred.files import write_table
 
 
 def skipped_file(settings: dict[str, Any], output: Path) -> Path | None:
@@ -25,5 +25,5 @@ def write_skipped(path: Path, reasons: dict[str, str]) -> None:
     """Also when there are none, so that an earlier list cannot pass for this forecast's."""
     import pandas as pd
 
-    write_csv(path, pd.DataFrame(list(reasons.items()), columns=["unique_id", "reason"]))
+    write_table(path, pd.DataFrame(list(reasons.items()), columns=["unique_id", "reason"]))
     print(path)

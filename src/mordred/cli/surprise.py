@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mordred.cli.arguments import FORECASTING, CommandLine, destination, reading_settings
 from mordred.cli.console import collecting_warnings
-from mordred.files import write_csv
+from mordred.files import write_table
 
 USAGE = """\
 mordred surprise checkpoint=RUN/model.ckpt [data=recording.csv] [output=surprise.csv]
@@ -26,6 +26,6 @@ def run(arguments: list[str]) -> int:
     with collecting_warnings():
         forecaster = load(settings["checkpoint"], settings.get("device", "cpu"))
         data = forecaster.read(settings["data"], **reading_settings(settings)) if "data" in settings else None
-        write_csv(output, forecaster.surprise(data, settings.get("samples"), settings.get("seed")))
+        write_table(output, forecaster.surprise(data, settings.get("samples"), settings.get("seed")))
         print(output)
     return 0

@@ -18,6 +18,7 @@ Trains, scores on the end of the data, forecasts past it, and writes a run folde
   model=, dataset=, strategy=, experiment=   see `mordred list`; by default mordred on ecg
   dataset=file dataset.path=FILE             your own data; dataset.time, .target, .id, .covariates
                                              and .freq are inferred where they are unambiguous
+  dataset.path=FOLDER dataset.max_series=N   a folder of Parquet; a sample of its series, or all
   horizon, lookback, samples, seed           steps ahead, steps of history, sample paths, random seed
   dataset.rate=360 horizon=2s                samples a second; a horizon as a duration: 2s, 36h, 4W
   transform, season, lower, upper, holidays  see docs/reference/settings.md

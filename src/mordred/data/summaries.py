@@ -13,6 +13,14 @@ def observed(values: np.ndarray) -> np.ndarray:
     return values[~np.isnan(values)]
 
 
+def latest_observed(values: np.ndarray, count: int) -> np.ndarray:
+    """The last `count` observed values, at a cost that does not grow with what lies before them."""
+    reach = count
+    while len(latest := observed(values[-reach:])) < count and reach < len(values):
+        reach *= 4
+    return latest[-count:].copy()
+
+
 def are_counts(values: np.ndarray) -> bool:
     """Whether every observed value is a whole number, and none is negative."""
     return not ((values < 0) | (values > np.floor(values))).any()

@@ -20,6 +20,7 @@ from mordred.data.reading import exclusion, joining, read_like
 from mordred.data.splits import Origins
 from mordred.errors import ConfigError, DataError, DataWarning
 from mordred.forecasting import adopting, cautions, explanation, selection, surprise, uncertainty, updating
+from mordred.forecasting.batches import ForecastsFolders
 from mordred.forecasting.forecast import Forecast, Provenance
 from mordred.forecasting.histories import ends_of, kept_history, planned, stored_steps, warn_of
 from mordred.forecasting.options import Options, Recipe, check_bounds, check_seed, check_size
@@ -33,7 +34,7 @@ from mordred.validation.dependence import Dependence
 
 
 @dataclass(eq=False, repr=False)
-class Forecaster:
+class Forecaster(ForecastsFolders):
     """A fitted model with the end of its data. Made by `mordred.fit`, `mordred.load` and `from_module`.
 
     Attributes:

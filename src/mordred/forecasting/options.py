@@ -109,6 +109,11 @@ def check_seed(seed: int) -> None:
         raise ConfigError(f"seed must be below 2**63, not {seed}.")
 
 
+def values_in(samples: int, series: int, horizon: int) -> int:
+    """How many numbers a forecast holds."""
+    return max(int(samples), _TABLE_WIDTH) * series * int(horizon)
+
+
 def check_size(samples: int, series: int, horizon: int) -> None:
     check_count("horizon", horizon)
     check_count("samples", samples)
@@ -116,9 +121,9 @@ def check_size(samples: int, series: int, horizon: int) -> None:
         raise ConfigError(
             f"horizon={horizon} is past the limit of {LONGEST_HORIZON:,} steps. Use a coarser dataset.freq."
         )
-    if max(int(samples), _TABLE_WIDTH) * series * int(horizon) > MOST_VALUES:
+    if values_in(samples, series, horizon) > MOST_VALUES:
         raise ConfigError(
             f"{samples:,} samples × {series:,} series × {horizon:,} steps is past the limit of "
             f"{MOST_VALUES:,} values (samples count as at least {_TABLE_WIDTH}). Lower one of them, or "
-            "forecast the series in groups."
+            "forecast a folder of Parquet in batches, with forecast_to or output=FOLDER/."
         )

@@ -15,6 +15,12 @@ Skipped = dict[str, str]  # each series that is left out, and why
 _MOST_NAMED = 50
 
 
+class AllSkipped(DataError):
+    """Leaving out the series that cannot be forecast has left none."""
+
+    reasons: Skipped
+
+
 def as_ids(name: str, ids: Any) -> list[str]:
     """One id or several, each once. `name` is the argument's."""
     listed = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
@@ -79,7 +85,9 @@ def predicted(
         return [row for row, name in enumerate(panel.ids) if name not in skipped]
 
     if not (chunks := predictions(remaining())):
-        raise DataError(f"No series can be forecast. {next(iter(skipped.values()))}")
+        refusal = AllSkipped(f"No series can be forecast. {next(iter(skipped.values()))}")
+        refusal.reasons = skipped
+        raise refusal
     in_order = {name: skipped[name] for name in panel.ids if name in skipped}
     return join(chunks), panel.select(remaining()), in_order
 

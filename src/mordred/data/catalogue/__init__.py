@@ -9,6 +9,7 @@ from mordred import configs
 from mordred.data import reading
 from mordred.data.catalogue import archives, sources
 from mordred.data.panel import Panel
+from mordred.data.reading.folder import is_folder
 from mordred.errors import ConfigError, check_choice, suggest
 
 __all__ = ["from_config", "load_dataset"]
@@ -84,6 +85,8 @@ def _read_file(config: dict[str, Any]) -> Panel:
             "No file was named. Add dataset.path=FILE, or choose a data set from `mordred list`."
         )
     options = {key: config[key] for key in reader_keys if config.get(key) is not None}
+    if is_folder(str(config["path"])):
+        options.setdefault("max_series", "auto")
     return reading.read(str(config["path"]), **options)
 
 

@@ -6,6 +6,7 @@ the Panel.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from mordred.data.panel import Panel
@@ -15,6 +16,7 @@ from mordred.data.reading.layouts import reshape
 from mordred.data.reading.newer import read_like
 from mordred.data.reading.settings import Settings, as_codes, as_names
 from mordred.data.reading.sources import load
+from mordred.data.reading.subset import read_sample
 from mordred.errors import ConfigError
 
 __all__ = ["read", "read_like"]
@@ -44,12 +46,13 @@ def read(
     layout: str | None = None,
     rate: float | None = None,
     exclude: str | Sequence[Any] | None = None,
+    max_series: int | str | None = None,
 ) -> Panel:
     """Read a path, DataFrame, Series, array or list. What is left as None is inferred.
 
     Args:
-        source: A CSV, text, Parquet, Feather, xlsx, tsf or npy file, a WFDB, EDF, WAV or MAT recording, or
-            data in memory.
+        source: A CSV, text, Parquet, Feather, xlsx, tsf or npy file, a folder of Parquet, a WFDB, EDF, WAV
+            or MAT recording, or data in memory.
         time: The column of times, or several that make one, such as a date and an hour.
         target: The column or channel to forecast, a list of them, or `all`.
         id: The column that names the series of a long table. Several give ids such as `north/tea`.
@@ -72,6 +75,8 @@ def read(
         rate: Samples a second. Rows are then kept in order, and any times or rate in the file must agree.
         exclude: Values that count as missing, such as sales in a stock-out: a column of flags, or a list of
             `(first, last)` times, both included. One list may hold both kinds.
+        max_series: Read only a sample of this many series, the same each time, or `all`. With `auto`, which
+            `mordred train` uses for a folder, it is at most 10,000, with 10 million of a folder's rows.
     """
     settings = Settings(
         time=as_names(time),
@@ -94,6 +99,12 @@ def read(
         rate=rate,
         exclude=as_exclusions(exclude),
     )
+    return read_sample(
+        source, "all" if max_series is None else max_series, settings, partial(_read, settings)
+    )
+
+
+def _read(settings: Settings, source: Any) -> Panel:
     if not isinstance(source, Panel):
         table = load(source, settings)
         return assemble(table, reshape(table, settings))

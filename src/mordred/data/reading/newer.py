@@ -28,6 +28,14 @@ def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = F
     if isinstance(source, Panel):
         panel = _conform(_at_trained_rate(source, schema), schema)
         return panel if partial else _excluding(panel, schema)
+    table, settings = prepared(source, schema, partial, plan)
+    return _at_trained_rate(assemble_part(table, settings) if partial else assemble(table, settings), schema)
+
+
+def prepared(
+    source: Any, schema: Schema, partial: bool = False, plan: bool = False
+) -> tuple[Table, Settings]:
+    """The table, and the settings that give its columns the parts that they had in training."""
     options = schema.options
     time, ids = as_names(options.get("time", schema.time)), as_names(options.get("id", schema.id))
     sources = _sources(schema)
@@ -74,8 +82,7 @@ def read_like(source: Any, schema: Schema, partial: bool = False, plan: bool = F
         target = ()
     if len(schema.target) > 1 and not ids and "target" not in options and target:
         target = ("all",)
-    settings = replace(settings, time=time, id=ids, target=target or settings.target)
-    return _at_trained_rate(assemble_part(table, settings) if partial else assemble(table, settings), schema)
+    return table, replace(settings, time=time, id=ids, target=target or settings.target)
 
 
 def _excluding(panel: Panel, schema: Schema) -> Panel:

@@ -24,11 +24,7 @@ def with_plan(
     Without them, the plan's series that have no history are returned too.
     """
     schema = histories.schema
-    if not schema.future:
-        raise ConfigError(
-            "This model has no covariate that is known in advance, so a plan cannot change its forecast. "
-            "Train it on data that is read with future=[...] (dataset.future on the command line)."
-        )
+    check_takes_plan(schema)
     options = {name: value for name, value in schema.options.items() if name != "absent"}
     plan = read_like(source, replace(schema, options=options), partial=True, plan=True)
     warnings = list(plan.warnings)
@@ -53,6 +49,14 @@ def with_plan(
     warnings += _stand_ins([pair for pair in pairs if ids is None or pair[0].id in ids], schema, horizon)
     laid = tuple(_laid(series, ahead, planned.get(series.id), schema) for series, ahead in pairs)
     return replace(histories, series=laid, warnings=tuple(dict.fromkeys(warnings))), unknown
+
+
+def check_takes_plan(schema: Schema) -> None:
+    if not schema.future:
+        raise ConfigError(
+            "This model has no covariate that is known in advance, so a plan cannot change its forecast. "
+            "Train it on data that is read with future=[...] (dataset.future on the command line)."
+        )
 
 
 def covariate_columns(names: Collection[str], schema: Schema) -> dict[str, list[str]]:

@@ -1,4 +1,4 @@
-"""Any supported file, frame or array as a Table."""
+"""Any supported file, folder, frame or array as a Table."""
 
 import lzma
 import os
@@ -6,6 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import pyarrow as pa
 
 from mordred.data.reading import limits, recordings
 from mordred.data.reading.delimited import read_delimited
+from mordred.data.reading.folder import Folder, is_folder
 from mordred.data.reading.memory import from_array, from_arrow, from_frame
 from mordred.data.reading.settings import Settings
 from mordred.data.reading.table import Table
@@ -28,7 +30,14 @@ _SUFFIXES = (".parquet", ".feather", ".npy", ".xlsx")
 
 def load(source: Any, settings: Settings, width: int | None = None) -> Table:
     """`width` is a number of series that an array is known to have."""
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, Table):  # a copy, since reading changes it
+        table = replace(source, columns=dict(source.columns), warnings=list(source.warnings))
+        table = replace(table, notes=[], options={}, id_labels={}, static={})
+    elif isinstance(source, Folder):
+        table = source.read()
+    elif is_folder(source):
+        table = Folder(source).read()
+    elif isinstance(source, str | os.PathLike):
         table = _from_file(Path(source).expanduser(), settings, width)
     elif isinstance(source, pd.Series):
         column = "y" if source.name in (None, 0) else str(source.name)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +37,7 @@ class Table:
     rate: float | None = None  # samples a second, where the source gives them
     freq: str | None = None  # the step, where the source gives it
     channels: bool = False  # every column is a signal, whatever its name
+    locate: Callable[[int], str] | None = None  # names a row's file too, in a folder
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -44,6 +45,8 @@ class Table:
     def row(self, index: int | np.integer) -> str:
         """A row as its owner would find it: the line of a file, or the position in a frame."""
         number = self.first_row + int(index if self.rows is None else self.rows[index])
+        if self.locate:
+            return self.locate(number)
         return f"row {number}" if self.typed_by_hand else f"row {number} (counted from 0)"
 
     def keep(self, mask: np.ndarray) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mordred.data.summaries import latest_observed
 from mordred.distributions import Distribution, Gaussian, Joined
 from mordred.models.base import Prediction
 from mordred.validation.adjustments.base import Adjustment
@@ -29,7 +30,7 @@ class Newcomers(Adjustment):
         windows = held_out.windows
         pairs = zip(windows.origins.series, windows.origins.seen, strict=True)
         pasts = [windows.panel.series[index].values[:seen] for index, seen in pairs]
-        recent = [past[np.isfinite(past)][-100:] for past in pasts]
+        recent = [latest_observed(past, 100) for past in pasts]
         last, levels = np.array([(values[-1], np.abs(values).mean()) for values in recent]).T
         changes = np.abs(held_out.truth - last[:, None])[levels > 0] / levels[levels > 0, None]
         spread = [np.quantile(step[np.isfinite(step)], 0.68) for step in changes.T if np.isfinite(step).any()]

@@ -1,0 +1,162 @@
+"""The output folder, and its record of which batches are done.
+
+A part takes its name only when it is whole, and its receipt is written after that. A batch that has no
+receipt is forecast again into the same name, so no series is ever there twice.
+"""
+
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from mordred.data.reading.folder import JOB, SUCCESS
+from mordred.data.reading.settings import listing
+from mordred.errors import ConfigError, DataError
+from mordred.files import write_csv, write_text
+
+_LOCK, _SKIPPED, _WARNINGS = "_lock", "_skipped.csv", "_warnings.txt"
+_OURS = re.compile(rf"part-\d+\.parquet|_receipts|_work|{JOB}|{SUCCESS}|{_SKIPPED}|{_WARNINGS}|\..*\.tmp")
+_PARTICULARS = re.compile(r"""(('[^']*'|"[^"]*"|\d[\d,.:+e-]*)(, | and | more)*)+""")
+
+
+@dataclass
+class Receipt:
+    """What came of one batch."""
+
+    series: int = 0
+    size: int = 0  # of its part, in bytes. A batch without forecasts has no part
+    skipped: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Output:
+    """Readers of Parquet pass over the names that start with an underscore or a point.
+
+    Attributes:
+        description: The model, the input and the settings of the run, as JSON.
+    """
+
+    path: Path
+    description: str
+
+    @property
+    def work(self) -> Path:
+        """For the sorted rows and the checkpoint, until the run ends."""
+        return self.path / "_work"
+
+    def part(self, batch: int) -> Path:
+        return self.path / f"part-{batch:05}.parquet"
+
+    @contextmanager
+    def claimed(self, overwrite: bool) -> Iterator[None]:
+        """Hold the folder for this run. What it holds of the same run stays."""
+        if self.path.exists() and not self.path.is_dir():
+            raise ConfigError(f"{self.path} is a file. Name a folder for the forecasts.")
+        names = [entry.name for entry in self.path.iterdir()] if self.path.exists() else []
+        if (others := [x for x in names if x != _LOCK and not x.startswith(".")]) and JOB not in names:
+            raise ConfigError(
+                f"{self.path} holds other files, such as {min(others)}. Name a new or empty folder."
+            )
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / _LOCK)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise ConfigError(
+                f"Another run is writing to {self.path}. Wait, or name another folder."
+            ) from None
+        try:
+            self._begin(overwrite)
+            yield
+        finally:
+            lock.release()
+
+    def _begin(self, overwrite: bool) -> None:
+        earlier, description = _read_json(self.path / JOB), json.loads(self.description)
+        if earlier == description:
+            return
+        # A run that got no further than reading has nothing to lose.
+        if not overwrite and any(self.path.glob("part-*.parquet")):
+            changed = [name for name, value in description.items() if earlier.get(name) != value]
+            raise ConfigError(
+                f"{self.path} holds forecasts of another run, which differs in {listing(changed)}. Name "
+                "another folder, or replace them with overwrite=true."
+            )
+        (self.path / SUCCESS).unlink(missing_ok=True)
+        for entry in sorted(self.path.iterdir()):
+            if _OURS.fullmatch(entry.name) and entry.name != JOB:
+                shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+        write_text(self.path / JOB, self.description)
+
+    def check_held(self) -> None:
+        """A worker may outlive a run that was killed, and must not write into the next."""
+        if _read_json(self.path / JOB) != json.loads(self.description):
+            raise ConfigError(
+                f"{self.path} is not this run's folder. Every worker must reach it by this path."
+            )
+
+    def pending(self, batches: int) -> list[int]:
+        """The batches without a receipt, or whose part has been lost or cut short since."""
+
+        def is_done(batch: int) -> bool:
+            size = self.part(batch).stat().st_size if self.part(batch).exists() else 0
+            return _read_json(self._receipt(batch)).get("size") == size
+
+        if pending := [batch for batch in range(batches) if not is_done(batch)]:
+            (self.path / SUCCESS).unlink(missing_ok=True)
+        return pending
+
+    def record(self, batch: int, receipt: Receipt) -> None:
+        write_text(self._receipt(batch), json.dumps(asdict(receipt)))
+
+    def _receipt(self, batch: int) -> Path:
+        return self.path / "_receipts" / f"{batch:05}.json"
+
+    def finish(self, batches: int, skipping: bool, doubts: list[str]) -> list[str]:
+        """Mark the folder as whole, and return the first warning of each kind. `doubts` are of the input."""
+        if pending := self.pending(batches):
+            raise DataError(f"{self.part(pending[0])} was changed during the run. Run it again.")
+        series, skipped, messages = 0, dict[str, str](), dict.fromkeys(doubts)
+        for batch in range(batches):
+            receipt = Receipt(**_read_json(self._receipt(batch)))
+            series += receipt.series
+            skipped |= receipt.skipped
+            messages |= dict.fromkeys(receipt.warnings)
+        if not series:
+            raise DataError(f"No series can be forecast. {next(iter(skipped.values()), '')}")
+        if skipping:
+            write_csv(self.path / _SKIPPED, pd.DataFrame(skipped.items(), columns=["unique_id", "reason"]))
+        if messages:
+            write_text(self.path / _WARNINGS, "".join(f"{message}\n" for message in messages))
+        shutil.rmtree(self.work, ignore_errors=True)
+        for leftover in self.path.glob(".*.tmp"):
+            leftover.unlink(missing_ok=True)
+        write_text(self.path / SUCCESS, "")
+        left_out = f"Left out {len(skipped):,} series that cannot be forecast: {listing(skipped)}."
+        return [
+            *self._by_kind(list(messages)),
+            *[f"{left_out} {self.path / _SKIPPED} says why."] * bool(skipped),
+        ]
+
+    def _by_kind(self, messages: list[str]) -> Iterator[str]:
+        """A thousand batches may each have the same doubt about other series."""
+        kinds: dict[str, list[str]] = {}
+        for message in messages:
+            kinds.setdefault(_PARTICULARS.sub("", message), []).append(message)
+        for first, *others in kinds.values():
+            yield first + f" {self.path / _WARNINGS} has {len(others):,} more like this." * bool(others)
+
+
+def _read_json(file: Path) -> dict[str, Any]:
+    try:
+        return json.loads(file.read_text("utf-8"))
+    except (FileNotFoundError, ValueError):
+        return {}
