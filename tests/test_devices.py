@@ -180,7 +180,7 @@ def test_every_network_of_a_checkpoint_is_moved(checkpoint, monkeypatch):
     forecaster, member = mordred.load(checkpoint), mordred.load(checkpoint)
     ensemble = quick(wave(), mordred.models.Auto(candidates=["naive"])).predictors[0]
     forecaster.before_refit = [replace(ensemble, members=(*ensemble.members, member.predictors[0]))]
-    monkeypatch.setattr("mordred.models.neural.module.find_device", lambda _: torch.device("meta"))
+    monkeypatch.setattr("mordred.models.neural.network_model.find_device", lambda _: torch.device("meta"))
     forecaster.to("cuda")
     for module in (forecaster.module, member.module):
         assert module.device.type == "meta" and all(one.is_meta for one in module.buffers())

@@ -177,12 +177,31 @@ def test_tf32_is_off_in_training_and_forecasts_and_then_put_back(monkeypatch):
     assert seen == {(False, False)}
 
 
+@pytest.mark.parametrize("choice", ["medium", "high", "the new switch"])
+def test_a_fit_has_full_precision_and_leaves_the_users_choice(choice):
+    products, seen = (torch.backends.cuda.matmul, torch.backends.mkldnn.matmul), set()
+    watch = each_step(lambda *_: seen.add(torch.get_float32_matmul_precision()))
+    try:
+        if choice == "the new switch":
+            products[0].fp32_precision = "tf32"
+        else:
+            torch.set_float32_matmul_precision(choice)
+        chosen = [product.fp32_precision for product in products]
+        fit(steps=1, callbacks=watch).forecast()
+        assert seen == {"highest"} and [product.fp32_precision for product in products] == chosen
+        assert choice == "the new switch" or torch.get_float32_matmul_precision() == choice
+    finally:
+        torch.set_float32_matmul_precision("highest")
+
+
 def test_each_step_seeds_the_generator_of_the_modules_device(monkeypatch):
     card, draws = torch.Generator(), []
     before = card.get_state()
     monkeypatch.setattr(torch.cuda, "init", lambda: None)
     monkeypatch.setattr(torch.cuda, "default_generators", (None, card))
-    monkeypatch.setattr("mordred.models.neural.module.seeded", lambda s, _: seeded(s, torch.device("cuda:1")))
+    monkeypatch.setattr(
+        "mordred.models.neural.lightning_model.seeded", lambda s, _: seeded(s, torch.device("cuda:1"))
+    )
 
     class Drawing(FNN):
         def losses(self, batch, dropout):

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import yaml
 
+from mordred import process
 from mordred.configs import CONFIG_DIR_VARIABLE
 from mordred.errors import ConfigError, check_names
 
@@ -48,6 +49,9 @@ class CommandLine:
         flags, words = parser.parse_known_args(arguments)
         for folder in flags.config_dir:
             _add_config_dir(Path(folder).expanduser().resolve())
+        process.may_train |= bool(
+            os.environ.get(CONFIG_DIR_VARIABLE)
+        )  # a user's class may count on Lightning
         line = CommandLine({}, {}, [], flags)
         for word in words:
             if word.startswith("-"):

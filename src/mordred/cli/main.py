@@ -1,10 +1,12 @@
 """The `mordred` command. Each subcommand is imported only when it is called."""
 
+import atexit
 import gc
 import sys
 from importlib import import_module
 from io import TextIOWrapper
 
+from mordred import process
 from mordred.errors import ConfigError, MordredError, suggest
 
 USAGE = """\
@@ -25,13 +27,21 @@ mordred: probabilistic time-series forecasting
 
 `mordred COMMAND --help` gives each command's settings."""
 _COMMANDS = ("train", "forecast", "explain", "update", "backtest", "surprise", "compare", "export", "list")
+_WITHOUT_TRAINING = ("forecast", "explain", "update", "surprise")
+
+
+def _prepare_process(arguments: list[str]) -> None:
+    gc.set_threshold(20_000)  # by default, collecting takes an eighth of the time of importing
+    atexit.register(gc.freeze)  # and as much again at the exit
+    if arguments[:1] and arguments[0] in _WITHOUT_TRAINING:
+        process.may_train = False
 
 
 def main(arguments: list[str] | None = None) -> int:
     """0 on success, 1 if a sweep's job failed, 2 for a user's mistake, and 128 + n after signal n."""
     if arguments is None:  # the process is ours
         arguments = sys.argv[1:]
-        gc.set_threshold(20_000)  # by default, collecting takes an eighth of the time of importing
+        _prepare_process(arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # its code page may lack letters of the data or the catalogue
             stream.reconfigure(errors="backslashreplace")

@@ -14,7 +14,7 @@ from mordred.data.splits import Origins
 from mordred.errors import DataWarning
 from mordred.events.rhythm import HISTORY
 from mordred.forecasting.predictor import Predictor
-from mordred.models import storage
+from mordred.models.packing import pack, unpack
 
 
 def ends_of(panel: Panel) -> Origins:
@@ -30,7 +30,7 @@ def kept_history(panel: Panel, predictors: list[Predictor]) -> Panel:
     keep, memory = stored_steps(predictors), min(predictor.least_memory for predictor in predictors)
     panel = blank_ends.filled(panel, memory, predictors[0].model.task.horizon)
     tails = tuple(series.cut(max(len(series) - keep, 0), len(series)) for series in panel.series)
-    return Panel.from_state(storage.unpack(storage.pack(replace(panel, series=tails).get_state())))
+    return Panel.from_state(unpack(pack(replace(panel, series=tails).get_state())))
 
 
 def planned(

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
-from mordred.data.windows import Batch, WindowShape, cut
+from mordred.data.windows import Batch, WindowShape
 from mordred.distributions import Empirical
 from mordred.errors import check_choice
 from mordred.models.base import Capabilities, Prediction
@@ -120,7 +120,7 @@ class DeepNPTS(TrainedModel):
         return _copied(history, result, resolution)
 
     def predict(self, data: Encoded, origins: Origins, horizon: int, samples: int, seed: int) -> Prediction:
-        batch = self.transfer_batch_to_device(cut(data, origins, self.windows, horizon, None), self.device, 0)
+        batch = self.windows_at(data, origins, horizon)
         with self._forecasting(seed):
             result = resample(
                 self.network, batch, samples, data.generators(origins, seed), self.settings.bfloat16

@@ -1,12 +1,14 @@
 """A feed-forward network that corrects a classical forecast of each window."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mordred.data.datamodule import DataModule
 from mordred.data.encoded import Encoded
 from mordred.data.panel import COVARIATES
 from mordred.data.splits import Split
@@ -20,6 +22,9 @@ from mordred.nn.dropout import DropoutMasks
 from mordred.nn.network import Categories
 from mordred.rollout.draws import Draws, Generators
 from mordred.training.settings import TrainingSettings
+
+if TYPE_CHECKING:
+    from mordred.data.datamodule import DataModule
 
 
 class Direct(TrainedModel):

@@ -11,17 +11,16 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mordred.data.datamodule import DataModule
 from mordred.data.description import Description
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
-from mordred.data.windows import Batch, cut
+from mordred.data.windows import Batch
 from mordred.distributions import Distribution
 from mordred.errors import ConfigError, DataWarning
 from mordred.models.base import Capabilities, FitControl, Model, Prediction, Task
@@ -38,6 +37,9 @@ from mordred.nn.patched import PatchedNetwork
 from mordred.rollout.draws import Draws, Generators
 from mordred.rollout.patched import roll_out
 from mordred.training.settings import TrainingSettings
+
+if TYPE_CHECKING:
+    from mordred.data.datamodule import DataModule
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -405,7 +407,7 @@ class Mordred(StepwiseModel):
             return
         steps = self.task.horizon
         origins = split.validation_origins(steps, int(np.clip(4000 // steps, 8, 64)))
-        batch = self.transfer_batch_to_device(cut(data, origins, self.windows, steps, None), self.device, 0)
+        batch = self.windows_at(data, origins, steps)
         with self._forecasting(self.task.seed):
             decodings = self._decodings(batch, 32, data.generators(origins, self.task.seed % 2**32, "share"))
         truth = data.window(origins, 0, steps, split.validation_end)

@@ -9,43 +9,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from torch.torch_version import TorchVersion
 
 from mordred.errors import CheckpointError, MordredError
 from mordred.files import replacing
 from mordred.models.migration import MIGRATIONS
+from mordred.models.packing import pack, unpack
 
 FORMAT_VERSION = 3
 _SAFE_TORCH = "2.10"
-_ARRAY = "__array__"
-
-
-def pack(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return {_ARRAY: torch.from_numpy(np.array(value, order="C"))}
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, torch.Tensor):
-        return value.detach().cpu()
-    if isinstance(value, dict):
-        return {pack(key): pack(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(pack(item) for item in value)
-    if value is None or type(value) in (bool, int, float, str):
-        return value
-    raise CheckpointError(f"A checkpoint holds arrays and plain values only, not a {type(value).__name__}.")
-
-
-def unpack(value: Any) -> Any:
-    if isinstance(value, dict):
-        if len(value) == 1 and isinstance(value.get(_ARRAY), torch.Tensor):
-            return value[_ARRAY].numpy()
-        return {key: unpack(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(unpack(item) for item in value)
-    return value
 
 
 def _as_path(path: object) -> Path:

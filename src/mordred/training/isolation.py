@@ -7,11 +7,10 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import torch
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 _GENERATORS = threading.RLock()
 
@@ -57,14 +56,25 @@ def _process_wide(change: Callable[[ExitStack], None]) -> Callable[[], AbstractC
 
 
 @_process_wide
-def without_tf32(undo: ExitStack) -> None:
-    """A GPU's TF32 products keep 10 bits, too few to place a narrow peak."""
-    cudnn: Any = torch.backends.cudnn
-    matmul: Any = torch.backends.cuda.matmul
-    for switch, operation in ((cudnn, cudnn.rnn), (matmul, matmul)):
-        if operation.fp32_precision == "tf32":
-            undo.callback(setattr, switch, "allow_tf32", True)
-            switch.allow_tf32 = False
+def full_precision(undo: ExitStack) -> None:
+    """TF32 and bfloat16 products keep 10 bits or fewer, too few to place a narrow peak."""
+    backends: Any = torch.backends
+    cudnn, products = backends.cudnn, (backends.cuda.matmul, backends.mkldnn.matmul)
+    # torch has an old and a new switch for each, and raises an error where they disagree. Both go back.
+    for operation in (*products, cudnn.rnn, cudnn.conv):
+        undo.callback(_restore_precision, operation, operation.fp32_precision)
+    if cudnn.rnn.fp32_precision == "tf32":
+        undo.callback(setattr, cudnn, "allow_tf32", True)
+        cudnn.allow_tf32 = False
+    if any(product.fp32_precision in ("tf32", "bf16") for product in products):
+        with suppress(RuntimeError):  # the user has set only the new switches
+            undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+        torch.set_float32_matmul_precision("highest")
+
+
+def _restore_precision(operation: Any, precision: str) -> None:
+    if operation.fp32_precision != precision:  # else it may be inherited, and should stay so
+        operation.fp32_precision = precision
 
 
 @_process_wide
@@ -92,6 +102,8 @@ def callers_signals() -> Iterator[Callable[[], None]]:
 
     Call the function that this gives once Lightning has set its handlers.
     """
+    from lightning.pytorch.utilities.exceptions import SIGTERMException  # forecasts import this module too
+
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def restore() -> None:

@@ -23,7 +23,7 @@ from mordred.training.callbacks import (
     WithoutValidation,
 )
 from mordred.training.control import FitControl
-from mordred.training.isolation import callers_signals, quiet_lightning, seeded, without_tf32
+from mordred.training.isolation import callers_signals, full_precision, quiet_lightning, seeded
 from mordred.training.resuming import Resumable
 from mordred.training.settings import TrainingSettings
 from mordred.training.trainer import build_trainer, given_options
@@ -62,7 +62,7 @@ def train(
     ]
     wanted.append(source.split.final and WithoutValidation())
 
-    with quiet_lightning(), without_tf32():
+    with quiet_lightning(), full_precision():
         trainer = build_trainer(options, [callback for callback in wanted if isinstance(callback, Callback)])
         _set_lengths(trainer, source, limits, settings.steps)
         try:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from mordred.data.panel import Panel
 from mordred.distributions import Distribution
@@ -207,6 +207,8 @@ def _shuffled(paths: np.ndarray, shocks: np.ndarray) -> np.ndarray:
 
 def _matched(paths: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     """Give each sample the whole path that is most like its shocks. Both are [rows, steps, samples]."""
+    from scipy import optimize  # slow to import
+
     matched = np.empty_like(paths)
     for row, unit in enumerate(_unit(paths)):
         blocks = -(-paths.shape[-1] // _BLOCK)

@@ -6,7 +6,6 @@ Held-out forecasts cover one or two horizons of most tables, too few to tell whi
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
 
 from mordred.data.panel import Panel, Series
 from mordred.data.ridge import ridge
@@ -80,6 +79,8 @@ def _errors(values: np.ndarray, covariates: np.ndarray, task: Task, times: np.nd
 
 def _running_mean(values: np.ndarray, decay: float) -> np.ndarray:
     """Exponentially weighted, over the values that were observed."""
+    from scipy import signal  # slow to import, and only a fit needs it
+
     total, weight = signal.lfilter([1], [1, -decay], [np.nan_to_num(values), np.isfinite(values)])
     return total / np.where(weight > 1e-200, weight, np.nan)
 

@@ -1,18 +1,23 @@
 """How a network that decomposes its windows is sized and trained. `mordred` and `direct` share this."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mordred.data.datamodule import DataModule
 from mordred.data.encoded import Encoded
 from mordred.data.inference import exact_period
 from mordred.data.splits import Split
 from mordred.data.windows import WindowShape
 from mordred.models.neural.inputs import InputFit, feature_sizes
 from mordred.training.settings import TrainingSettings
+
+if TYPE_CHECKING:
+    from mordred.data.datamodule import DataModule
 
 BATCH_TARGETS = 1536
 _PASSES, _LEAST_STEPS, _MOST_STEPS = 30, 60, 500  # over the windows, and the steps that this may come to
