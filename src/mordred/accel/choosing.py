@@ -6,11 +6,13 @@ from torch import Tensor, nn
 from mordred.data.windows import Batch
 from mordred.nn.dropout import Mask, masked
 from mordred.nn.network import Network
+from mordred.nn.patched import DrawPatch, PatchedNetwork
 from mordred.nn.recurrent import KerasLayer, LayerMasks, LayerState, RecurrentLayer
 from mordred.rollout.networks import Stepping, step_by_step
 
 _MOST_WEIGHTS = 100_000  # that stay in a core's cache
 _ONE_CORE = 2048  # rows × units, below which more threads gain nothing
+_LONG_ROLLOUT = 50  # strides; fewer would not repay the import of numba
 _BLOCK = 32  # rows that stay in the cache
 
 
@@ -22,6 +24,16 @@ def stepping(network: Network, batch: Batch, samples: int) -> Stepping:
 
     draws = samples * batch["values"][:, network.shape.back :].numel()
     return rollout.roll if rollout.suits(network, batch) and rollout.worth_compiling(draws) else step_by_step
+
+
+def patch_drawing(network: PatchedNetwork, batch: Batch) -> DrawPatch | None:
+    """The compiled twin of `network.draw_patch`, where it can run and the rollout is long."""
+    strides = (batch["values"].shape[1] - network.shape.lookback) // network.shape.stride
+    if not batch["values"].is_cpu or strides < _LONG_ROLLOUT:
+        return None
+    from mordred.accel import patches
+
+    return patches.twin_of(network) if patches.suits(network, strides * len(batch["values"])) else None
 
 
 def compile_layers(network: nn.Module) -> None:

@@ -93,7 +93,7 @@ def _add_tile(_: Any, left: Any, right: Any, out: Any, row: Any, column: Any, de
 
 
 @inner
-def _add_product(left: np.ndarray, right: np.ndarray, out: np.ndarray, columns: int) -> None:
+def add_product(left: np.ndarray, right: np.ndarray, out: np.ndarray, columns: int) -> None:
     """`out[:, :columns] += left @ right[:, :columns]`. A BLAS would pack the weights anew at each step."""
     depth = min(left.shape[1], len(right))
     column, covered = 0, PANEL
@@ -144,7 +144,7 @@ def lstm_forward(joined: np.ndarray, weights: np.ndarray, gates: np.ndarray, cel
     for step in range(len(joined) - 1):
         step_gates = gates[step % len(gates)]
         _clear(step_gates)
-        _add_product(joined[step], weights, step_gates, 4 * cells.shape[2])
+        add_product(joined[step], weights, step_gates, 4 * cells.shape[2])
         for row in range(len(step_gates)):
             _activate(step_gates[row], cells[step, row], cells[step + 1, row], joined[step + 1, row])
 
@@ -200,8 +200,8 @@ def lstm_backward(
         for row in range(len(d_cell)):
             before, cell = cells[step, row], cells[step + 1, row]
             _through_gates(gates[step, row], before, cell, d_joined[step + 1, row], d_cell[row], d_gates[row])
-        _add_product(d_gates, transposed, d_joined[step], d_joined.shape[2])
-        _add_product(joined[step].T, d_gates, d_weights, len(transposed))
+        add_product(d_gates, transposed, d_joined[step], d_joined.shape[2])
+        add_product(joined[step].T, d_gates, d_weights, len(transposed))
 
 
 @inner
@@ -312,7 +312,7 @@ def masked_forward(
                         _add_multiple(factor, table[column, first : first + width], step_gates[row, first:])
         for group in range(len(weights)):
             _multiply(state_mask[group], hidden[step], masked)
-            _add_product(masked, weights[group], step_gates[:, group * width :], width)
+            add_product(masked, weights[group], step_gates[:, group * width :], width)
         for row in range(len(inputs)):
             if hard:
                 _activate_hard(step_gates[row], cells[step, row], cells[step + 1, row], hidden[step + 1, row])
@@ -361,9 +361,9 @@ def masked_backward(
         for group in range(groups):
             mask, d_group = state_mask[group], d_gates[:, group * width :]
             _clear(d_masked)
-            _add_product(d_group, transposed[group], d_masked, mask.shape[1])
+            add_product(d_group, transposed[group], d_masked, mask.shape[1])
             for row in range(len(inputs)):
                 for unit in range(mask.shape[1]):
                     d_hidden[step, row, unit] += mask[row, unit] * d_masked[row, unit]
             _multiply(mask, hidden[step], masked)
-            _add_product(masked.T, d_group, d_weights[group], width)
+            add_product(masked.T, d_group, d_weights[group], width)

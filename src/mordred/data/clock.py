@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -75,7 +75,7 @@ class Clock:
 
     def shifted(self, steps: int) -> Clock:
         """The same grid, with position 0 moved `steps` later."""
-        return replace(self, start=self.start + int(steps))
+        return type(self)(**vars(self) | {"start": self.start + int(steps)}) if steps else self
 
     def steps_to(self, other: Clock) -> int | None:
         """The position of `other`'s first row on this grid, or None if the grids differ."""
@@ -83,7 +83,7 @@ class Clock:
 
     def get_state(self) -> dict[str, Any]:
         """Plain values only, for the checkpoint."""
-        state = {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(self).items()}
+        state = {name: list(x) if isinstance(x, tuple) else x for name, x in vars(self).items()}
         return {"kind": type(self).__name__, **state} if type(self) is not Clock else state
 
     @staticmethod

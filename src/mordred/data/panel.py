@@ -63,6 +63,8 @@ class Series:
 
     def cut(self, start: int, stop: int) -> Series:
         """Rows `start` to `stop`. Known future covariates still run on past `stop`."""
+        if start == 0 and stop >= len(self):
+            return self
         return replace(
             self,
             values=self.values[start:stop],
@@ -104,7 +106,7 @@ class Panel:
     @property
     def lengths(self) -> np.ndarray:
         """The number of steps in each series."""
-        return np.array([len(series) for series in self.series], dtype=np.int64)
+        return np.array([len(series.values) for series in self.series], dtype=np.int64)
 
     @property
     def lone(self) -> bool:
@@ -118,7 +120,10 @@ class Panel:
     def with_covariates(self, kinds: Sequence[str]) -> Panel:
         """Without the covariates of any other kind than these, of "past", "future" and "static"."""
         blank: dict[str, Any] = {kind: {} for kind in COVARIATES if kind not in kinds}
-        return replace(self, series=tuple(replace(series, **blank) for series in self.series))
+        stripped = (
+            replace(s, **blank) if any(getattr(s, kind) for kind in blank) else s for s in self.series
+        )
+        return replace(self, series=tuple(stripped))
 
     def head(self, ends: np.ndarray) -> Panel:
         """Each series up to its entry in `ends`."""

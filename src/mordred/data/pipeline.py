@@ -58,7 +58,7 @@ class Placement:
     closures: tuple[Closure, ...] = ()  # that its history has kept
 
     def shifted(self, steps: int) -> Placement:
-        return replace(self, offset=self.offset + steps)
+        return Placement(self.name, self.scaler, self.offset + steps, self.code, self.closures)
 
 
 @dataclass(frozen=True, eq=False)

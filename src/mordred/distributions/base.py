@@ -152,16 +152,18 @@ class Joined(Distribution):
 
 
 def pick(table: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """`table[row, step, index[..., row, step]]`"""
-    rows, steps, _ = table.shape
-    return table[np.arange(rows)[:, None], np.arange(steps), index]
+    """`table[row, step, index[..., row, step]]`, for an index that is in range."""
+    return table.ravel().take(_starts(table) + index)
+
+
+def _starts(table: np.ndarray) -> np.ndarray:
+    """Where each `table[row, step]` begins. One flat index is read several times quicker than three."""
+    return table.shape[-1] * np.arange(math.prod(table.shape[:2])).reshape(table.shape[:2])
 
 
 def count_up_to(table: np.ndarray, value: np.ndarray) -> np.ndarray:
     """How many entries of each sorted `table[row, step]` are at most `value[..., row, step]`."""
-    # One flat index is read several times quicker than three.
-    flat, left = table.ravel(), table.shape[-1]
-    starts = left * np.arange(math.prod(table.shape[:2])).reshape(table.shape[:2])
+    flat, left, starts = table.ravel(), table.shape[-1], _starts(table)
     places = starts + np.zeros(np.shape(value), dtype=np.int64)
     while left > 1:  # a bisection whose ranges all have one length, so it needs no branch
         half = left // 2

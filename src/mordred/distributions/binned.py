@@ -54,12 +54,18 @@ class Binned(Distribution):
         return np.where(outside == 0, inside, np.log(TAIL_MASS / self.tail) - outside)
 
     def icdf(self, level: np.ndarray) -> np.ndarray:
+        level = np.asarray(level, order="C")
         index = np.clip(count_up_to(self._knots, level) - 1, 0, self.count - 1)
         left = pick(self._knots, index)
         share = np.clip((level - left) / (pick(self._knots, index + 1) - left), 0, 1)
-        below = np.log(np.minimum(level / TAIL_MASS, 1))
-        above = np.log(np.minimum((1 - level) / TAIL_MASS, 1))
-        return self.low + (index + share) * self.width + self.tail * (below - above)
+        values, ends = self.low + (index + share) * self.width, np.minimum(level, 1 - level) < TAIL_MASS
+        if ends.any():  # few levels reach a tail, and logarithms are slow
+            ends = self._full(ends)
+            level = self._full(level)[ends]
+            values[ends] += (
+                self.tail * np.sign(level - 0.5) * np.log(TAIL_MASS / np.minimum(level, 1 - level))
+            )
+        return values
 
     def mean(self) -> np.ndarray:
         # The two tails' contributions cancel.

@@ -82,14 +82,18 @@ def outside_range(predictor: Predictor, panel: Panel) -> Iterator[str]:
         )
 
 
+def _extremes(panel: Panel) -> np.ndarray:
+    """The least and the greatest value of each series, [2, series]."""
+    return np.array([(np.fmin.reduce(s.values), np.fmax.reduce(s.values)) for s in panel.series]).T
+
+
 def below_zero(marginals: Distribution, panel: Panel, lower: float | None) -> Iterator[str]:
     """Where a series that has never been negative may well be, and the user has set no bound.
 
     The tail of a wide interval often dips below 0, so that alone is not worth a warning.
     """
-    positive = np.array(
-        [np.nanmin(series.values) >= 0 and np.nanmax(series.values) > 0 for series in panel.series]
-    )
+    least, most = _extremes(panel)
+    positive = (least >= 0) & (most > 0)
     if lower is None and positive.any():
         falling = positive & (marginals.quantiles([0.25])[0].min(1) < 0)
         if names := np.array(panel.ids, dtype=object)[falling].tolist():
@@ -101,9 +105,7 @@ def below_zero(marginals: Distribution, panel: Panel, lower: float | None) -> It
 
 def above_full_scale(marginals: Distribution, panel: Panel, upper: float | None) -> Iterator[str]:
     """Where what may be a share or a percentage is likely to pass 1 or 100, and the user has set no bound."""
-    least, most = np.array(
-        [(np.nanmin(series.values), np.nanmax(series.values)) for series in panel.series]
-    ).T
+    least, most = _extremes(panel)
     scale = next((scale for scale in FULL_SCALES if 0.9 * scale < most.max() <= scale), None)
     if upper is not None or scale is None or least.min() < 0:
         return

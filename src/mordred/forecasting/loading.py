@@ -1,7 +1,10 @@
 """Opening the checkpoint that `Forecaster.save` wrote."""
 
+import gc
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -16,6 +19,19 @@ from mordred.rollout.devices import find_device
 from mordred.validation.dependence import Dependence
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Many series are many objects, and none is garbage. Looking for some would double the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_collecting()
 def open_checkpoint(path: str | os.PathLike[str]) -> Forecaster:
     revisions, content = Revisions.before_reading(path), storage.read(path)
     if "pytorch-lightning_version" in content:

@@ -17,6 +17,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mordred.accel.choosing import patch_drawing
 from mordred.data.description import Description
 from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
@@ -247,8 +248,11 @@ class Mordred(StepwiseModel):
         mean, dropping = self.settings.feedback == "mean", self.uses_dropout
         if self._one_step:
             return pooling.first_step_outputs(network, batch, samples, generators, dropping)
-        paths = None if network.mimo else roll_out(network, batch, samples, generators, mean, dropping)
-        return pooling.direct_outputs(network, batch, dropping), paths
+        direct = pooling.direct_outputs(network, batch, dropping)
+        if network.mimo:
+            return direct, None
+        twin = patch_drawing(network, batch)
+        return direct, roll_out(network, batch, samples, generators, mean, dropping, twin)
 
     def _with_chosen_channels(self, batch: Batch) -> Batch:
         hidden = not self.learnt.get("channels", True)

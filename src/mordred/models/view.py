@@ -172,15 +172,17 @@ class View:
 
         Undoing a logarithm turns a thin tail into values so large that they would rule the mean.
         """
-        limits, steps = np.empty((2, len(origins), horizon)), np.arange(horizon)
+        scalers, steps = [self.placements[index].scaler for index in origins.series], np.arange(horizon)
+        reach, lines = np.empty((2, len(origins), 1)), np.empty((len(origins), horizon))
         for row, (placed, position, recent) in enumerate(self._residuals(origins)):
-            scaler, seen = placed.scaler, np.append(recent, placed.scaler.reach)
-            summed = (steps + 1) * scaler.difference
-            margin = np.log(_HEADROOM) + 3 * scaler.spread * np.sqrt(summed)
-            centre = scaler.baseline(position + steps) + scaler.drift * summed
-            ends = np.stack([np.nanmin(seen) - margin + centre, np.nanmax(seen) + margin + centre])
-            limits[:, row] = scaler.unit * WARPS[str(scaler.warp)].inverse(ends)
-        return limits
+            least, most = placed.scaler.reach
+            reach[:, row, 0] = np.fmin.reduce(recent, initial=least), np.fmax.reduce(recent, initial=most)
+            lines[row] = placed.scaler.baseline(position + steps)
+        spread, drift, unit = np.array([(s.spread, s.drift, s.unit) for s in scalers]).T[..., None]
+        summed = (steps + 1) * scalers[0].difference
+        margin = np.log(_HEADROOM) + 3 * spread * np.sqrt(summed)
+        ends = reach + np.stack([-margin, margin]) + (lines + drift * summed)
+        return unit * WARPS[str(scalers[0].warp)].inverse(ends)
 
 
 def _accumulated(changes: Prediction, start: np.ndarray, resolution: np.ndarray) -> Prediction:

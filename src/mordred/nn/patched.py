@@ -29,7 +29,7 @@ Tensors = list[Tensor]
 # Calls `state, outputs = step(state, rows)` along the first axis of `rows`, and stacks the outputs.
 Scan = Callable[[Callable[[Tensors, Tensors], tuple[Tensors, Tensors]], Tensors, Tensors], Tensors]
 _PASSES = 8  # with dropout, in a direct forecast
-_MOST_FED = 50.0  # scales; a heavy tail must not throw a rollout far from anything that was seen
+MOST_FED = 50.0  # scales; a heavy tail must not throw a rollout far from anything that was seen
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,19 @@ class Targets(NamedTuple):
 
     strides: Tensor  # within a patch
     places: Tensor  # within a stride
+
+
+class PatchInputs(NamedTuple):
+    """What a rollout's draws within one patch depend on. A row is a sample of a window."""
+
+    decoded: Tensor  # [rows, size]: the decoder's output
+    recent: Tensor  # [rows, recent]: the latest values, a stride apart
+    features: Tensor  # [strides, windows, units]
+    corrections: Tensor  # [strides, windows, places, corrections]
+    levels: Tensor  # [strides, windows, samples]: the quantile level of each draw
+
+
+DrawPatch = Callable[[PatchInputs, bool, Scan], Tensors]  # as `PatchedNetwork.draw_patch`
 
 
 class PatchedNetwork(nn.Module):
@@ -281,7 +294,14 @@ class PatchedNetwork(nn.Module):
         return [*encoder, *decoder, self._output_mask(rows, dropout)]
 
     def roll(
-        self, reading: Reading, state: LayerState, masks: list[Mask], uniforms: Tensor, mean: bool, scan: Scan
+        self,
+        reading: Reading,
+        state: LayerState,
+        masks: list[Mask],
+        uniforms: Tensor,
+        mean: bool,
+        scan: Scan,
+        twin: DrawPatch | None = None,
     ) -> Tensor:
         """Sample paths, [windows × samples, steps], in the units of `forward`. It can be traced.
 
@@ -292,24 +312,16 @@ class PatchedNetwork(nn.Module):
             uniforms: The quantile level of each draw, [patches, strides, windows, samples].
             mean: Feed back each step's mean, and not its draw.
             scan: Runs the loops over patches and over strides.
+            twin: Takes the place of `draw_patch`.
         """
         samples, components = uniforms.shape[-1], reading.components
-
-        def next_stride(held: Tensors, row: Tensors) -> tuple[Tensors, Tensors]:
-            (recent,), (context, corrections, levels) = held, row
-            raw = self._next(context, recent, for_each_sample(corrections, samples), slice(None))
-            # The steps of a stride are drawn at one quantile level, so a smooth signal's paths are smooth.
-            draws = self.head.draw(raw, levels.reshape(-1, 1)).clamp(-_MOST_FED, _MOST_FED)
-            fed = self.head.mean(raw).clamp(-_MOST_FED, _MOST_FED) if mean else draws
-            return [torch.cat([recent[:, 1:], fed[:, -1:]], dim=1)], [draws, fed]
 
         def next_patch(held: Tensors, row: Tensors) -> tuple[Tensors, Tensors]:
             (hidden, cell, fed, recent), (known, features, corrections, levels) = held, row
             token = self._rollout_token(fed, for_each_sample(known, samples))
             hidden, cell = self.decoder.step(token, (hidden, cell), LayerMasks(*masks[:2]))
-            context = (masked(hidden, masks[2]) @ self.from_decoder).unflatten(1, (-1, samples))
-            context = (context + features[:, :, None]).flatten(1, 2)
-            draws, fed = scan(next_stride, [recent], [context, corrections, levels])
+            inputs = PatchInputs(masked(hidden, masks[2]), recent, features, corrections, levels)
+            draws, fed = (twin or self.draw_patch)(inputs, mean, scan)
             recent = torch.cat([recent, fed[..., -1].T], dim=1)[:, -self.patching.recent :]
             return [hidden, cell, fed.transpose(0, 1).flatten(1), recent], [draws.transpose(0, 1).flatten(1)]
 
@@ -321,6 +333,22 @@ class PatchedNetwork(nn.Module):
             next_patch, [*state, *before], [*(row[: uniforms.shape[0]] for row in rows), uniforms]
         )
         return draws.transpose(0, 1).flatten(1)
+
+    def draw_patch(self, inputs: PatchInputs, mean: bool, scan: Scan) -> Tensors:
+        """The draws through a patch, and what is fed back of them. Each is [strides, rows, places]."""
+        samples = inputs.levels.shape[-1]
+
+        def next_stride(held: Tensors, row: Tensors) -> tuple[Tensors, Tensors]:
+            (recent,), (context, corrections, levels) = held, row
+            raw = self._next(context, recent, for_each_sample(corrections, samples), slice(None))
+            # The steps of a stride are drawn at one quantile level, so a smooth signal's paths are smooth.
+            draws = self.head.draw(raw, levels.reshape(-1, 1)).clamp(-MOST_FED, MOST_FED)
+            fed = self.head.mean(raw).clamp(-MOST_FED, MOST_FED) if mean else draws
+            return [torch.cat([recent[:, 1:], fed[:, -1:]], dim=1)], [draws, fed]
+
+        context = (inputs.decoded @ self.from_decoder).unflatten(1, (-1, samples))
+        context = (context + inputs.features[:, :, None]).flatten(1, 2)
+        return scan(next_stride, [inputs.recent], [context, inputs.corrections, inputs.levels])
 
     def first_draws(self, reading: Reading, state: LayerState, masks: list[Mask], levels: Tensor) -> Tensor:
         """The first step of `roll`, [windows, samples]. What samples share is computed once.
@@ -342,7 +370,7 @@ class PatchedNetwork(nn.Module):
         context = (hidden * on_output) @ self.from_decoder[0] + features
         recent, corrections = self._recent(components)[:, None], components.corrections[:, None, :1]
         raw = self._next(context, recent, corrections, slice(1))[:, :, 0]
-        return self.head.draw(raw, levels).clamp(-_MOST_FED, _MOST_FED)
+        return self.head.draw(raw, levels).clamp(-MOST_FED, MOST_FED)
 
     def _next(self, context: Tensor, recent: Tensor, corrections: Tensor, places: Tensor | slice) -> Tensor:
         """A stride's raw outputs in a rollout: departures from a regression on the recent values."""

@@ -14,7 +14,7 @@ from mordred.data.windows import Batch
 from mordred.nn.backbones import for_each_sample
 from mordred.nn.dropout import Mask, ReplayedMasks
 from mordred.nn.heads.departure import DepartureHead
-from mordred.nn.patched import PatchedNetwork, Scan, Tensors
+from mordred.nn.patched import DrawPatch, PatchedNetwork, Scan, Tensors
 from mordred.rollout import engine, loop
 from mordred.rollout.draws import Draws, Generators, KeyedMasks
 
@@ -22,7 +22,13 @@ _SMOOTHING = 0.15  # of the paths' histogram, as a share of their deviation; a h
 
 
 def roll_out(
-    network: PatchedNetwork, batch: Batch, samples: int, generators: Generators, mean: bool, dropping: bool
+    network: PatchedNetwork,
+    batch: Batch,
+    samples: int,
+    generators: Generators,
+    mean: bool,
+    dropping: bool,
+    twin: DrawPatch | None = None,
 ) -> Tensor:
     """Sample paths through the target steps of each window, [origins, samples, steps], in its values' units.
 
@@ -33,6 +39,7 @@ def roll_out(
         generators: One for each origin.
         mean: Feed back each step's mean, and not its draw.
         dropping: Whether each sample has dropout masks.
+        twin: Takes the place of `network.draw_patch`.
     """
     shape, steps = network.shape, batch["values"].shape[1] - network.shape.lookback
     # Past the trained horizon, each path has a window of its own to decompose.
@@ -40,12 +47,17 @@ def roll_out(
         8 * steps + 40 * network.decoder.size + (steps > shape.steps) * 64 * (shape.lookback + shape.steps)
     )
     return engine.run(
-        partial(in_blocks, network, mean, dropping), batch, samples, generators, 4 * values
+        partial(in_blocks, network, mean, dropping, twin=twin), batch, samples, generators, 4 * values
     ).paths
 
 
 def in_blocks(
-    network: PatchedNetwork, mean: bool, dropping: bool, batch: Batch, draws: Draws
+    network: PatchedNetwork,
+    mean: bool,
+    dropping: bool,
+    batch: Batch,
+    draws: Draws,
+    twin: DrawPatch | None = None,
 ) -> engine.Rollout:
     """A trained horizon at a time. The paths of one block are the history of the next."""
     shape, samples, origins = network.shape, draws.samples, len(batch["values"])
@@ -54,18 +66,24 @@ def in_blocks(
     uniforms = draws.stratified(-(-steps // patch) * patch // shape.stride)
     blocks = uniforms.unflatten(0, (-1, patch // shape.stride)).split(shape.steps // patch)
     scan = eager_scan if device.type == "cpu" else _captured_scan
-    paths = [roll_block(network, batch, masks, blocks[0], mean, scan)]
+    paths = [roll_block(network, batch, masks, blocks[0], mean, scan, twin)]
     if len(blocks) > 1:
         batch = {name: for_each_sample(tensor, samples) for name, tensor in batch.items()}
     for levels in blocks[1:]:
         batch = advanced(batch, paths[-1], shape.lookback)
-        paths.append(roll_block(network, batch, masks, levels.flatten(2)[..., None], mean, scan))
+        paths.append(roll_block(network, batch, masks, levels.flatten(2)[..., None], mean, scan, twin))
     drawn = torch.cat(paths, dim=1)[:, :steps].unflatten(0, (origins, samples))
     return engine.Rollout(drawn, None, drawn.new_zeros(origins, 0, 0))
 
 
 def roll_block(
-    network: PatchedNetwork, batch: Batch, masks: list[Mask], uniforms: Tensor, mean: bool, scan: Scan
+    network: PatchedNetwork,
+    batch: Batch,
+    masks: list[Mask],
+    uniforms: Tensor,
+    mean: bool,
+    scan: Scan,
+    twin: DrawPatch | None = None,
 ) -> Tensor:
     """Paths of up to one trained horizon, [windows × samples, steps].
 
@@ -73,7 +91,10 @@ def roll_block(
     """
     reading, samples = network.read(batch), uniforms.shape[-1]
     state = network.encode(reading, ReplayedMasks(masks[:2]), samples)
-    draws, components = network.roll(reading, state, masks[2:], uniforms, mean, scan), reading.components
+    draws, components = (
+        network.roll(reading, state, masks[2:], uniforms, mean, scan, twin),
+        reading.components,
+    )
     reference, scale = (
         for_each_sample(tensor, samples) for tensor in (components.reference, components.scale)
     )

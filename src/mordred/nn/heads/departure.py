@@ -10,7 +10,7 @@ from mordred.distributions import Binned, Distribution, Warped
 from mordred.nn.decomposition import asinh
 from mordred.nn.heads.base import LEAST_SCALE, Emission, Head
 
-_REACH = 3.2  # the bins are equal steps of asinh(departure) up to this, which is 12 widths
+REACH = 3.2  # the bins are equal steps of asinh(departure) up to this, which is 12 widths
 
 
 class DepartureHead(Head):
@@ -26,7 +26,7 @@ class DepartureHead(Head):
     def __init__(self, count: int = 20) -> None:
         super().__init__()
         self.count, self.size = count, 2 + count
-        grid = torch.linspace(-_REACH, _REACH, count + 1).sinh()
+        grid = torch.linspace(-REACH, REACH, count + 1).sinh()
         self.register_buffer("grid", grid, persistent=False)
         self.register_buffer("prior", (2.6 * asinh(grid / 1.5)).sigmoid().diff().log(), persistent=False)
 
@@ -65,7 +65,7 @@ class DepartureHead(Head):
     def draw(self, raw: Tensor, uniform: Tensor) -> Tensor:
         chances = self.probabilities(raw)
         passed = ((uniform[..., None] - chances.cumsum(-1)) / (chances + 1e-12) + 1).clamp(0, 1).sum(-1)
-        grown = (_REACH * (2 * passed / self.count - 1)).exp()
+        grown = (REACH * (2 * passed / self.count - 1)).exp()
         return raw[..., 0] + raw[..., 1] * (grown - 1 / grown) / 2
 
     def emit(self, raw: Tensor, uniform: Tensor, feedback: str) -> Emission:
@@ -74,7 +74,7 @@ class DepartureHead(Head):
     def cdf(self, raw: Tensor, values: Tensor) -> Tensor:
         """At several values of each step, [..., values]."""
         departures = (values - raw[..., :1]) / raw[..., 1:2]
-        places = ((asinh(departures) / _REACH + 1) * (self.count / 2)).clamp(0, self.count)
+        places = ((asinh(departures) / REACH + 1) * (self.count / 2)).clamp(0, self.count)
         index, chances = places.long().clamp(max=self.count - 1), self.probabilities(raw)
         return chances.cumsum(-1).gather(-1, index) - (index + 1 - places) * chances.gather(-1, index)
 
@@ -86,6 +86,6 @@ class DepartureHead(Head):
         return torch.cat([mean[..., :2], mixed.clamp(min=1e-7).log() - self.prior], dim=-1)
 
     def distribution(self, raw: Tensor) -> Distribution:
-        bins = Binned(-_REACH, _REACH, self.probabilities(raw).cpu().numpy())
+        bins = Binned(-REACH, REACH, self.probabilities(raw).cpu().numpy())
         location, width = raw[..., :2].cpu().double().numpy().transpose(2, 0, 1)
         return Warped(bins, WARPS["asinh"], np.ones((len(raw), 1))).affine(location, width)
