@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor, nn
 
+from mordred.accel.passes import RepeatedLayer
 from mordred.data.windows import Batch
 from mordred.nn.dropout import Mask, masked
 from mordred.nn.network import Network
-from mordred.nn.patched import DrawPatch, PatchedNetwork
+from mordred.nn.patched import Decoder, DrawPatch, PatchedNetwork
 from mordred.nn.recurrent import KerasLayer, LayerMasks, LayerState, RecurrentLayer
 from mordred.rollout.networks import Stepping, step_by_step
 
@@ -34,6 +35,15 @@ def patch_drawing(network: PatchedNetwork, batch: Batch) -> DrawPatch | None:
     from mordred.accel import patches
 
     return patches.twin_of(network) if patches.suits(network, strides * len(batch["values"])) else None
+
+
+def repeated_decoder(network: PatchedNetwork, windows: int, dropping: bool) -> Decoder | None:
+    """The twin of the decoder for the passes of one direct forecast, where they are many and share inputs."""
+    decoder = network.decoder
+    suits = (
+        dropping and not decoder.input_dropout and decoder.bias.is_cpu and decoder.bias.dtype == torch.float32
+    )
+    return RepeatedLayer(decoder) if suits and windows >= _BLOCK else None
 
 
 def compile_layers(network: nn.Module) -> None:

@@ -62,14 +62,18 @@ class Forecast:
         skipped: dict[str, str] | None = None,
     ) -> None:
         """`histories` end where the forecast starts. `joint` says that the series were drawn together."""
-        assert prediction.paths is not None
         self.marginals: Distribution = prediction.distribution
-        self.all_paths = np.asarray(prediction.paths, dtype=np.float64)
+        self._prediction = prediction
         self.sources = prediction.sources
         self.histories = tuple(histories)
         self.id_columns, self.joint = tuple(id_columns), joint
         self.skipped = dict(skipped or {})
         self.provenance: Provenance | None = None
+
+    @cached_property
+    def all_paths(self) -> np.ndarray:
+        assert self._prediction.paths is not None
+        return np.asarray(self._prediction.paths, dtype=np.float64)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"provenance": None}  # a copy does not carry the model along

@@ -375,9 +375,11 @@ class Forecaster(ForecastsFolders):
         for predictor, group, group_origins in self.groups(panel, origins):
             ids = [group.series[index].id for index in group_origins.series]
             for prediction in predictor.predict(group, group_origins, horizon, samples, seed, paths):
-                if self.dependence and paths and prediction.paths is not None:
-                    rows, ids = ids[: len(prediction.paths)], ids[len(prediction.paths) :]
-                    prediction.paths = self.dependence.apply(prediction.paths, rows, seed % 2**32)
+                count = prediction.distribution.shape[0]
+                rows, ids = ids[:count], ids[count:]
+                if self.dependence and paths:
+                    reorder = partial(self.dependence.apply, ids=rows, seed=seed % 2**32)
+                    prediction = prediction.with_paths(reorder)
                 yield prediction
 
     def groups(self, panel: Panel, origins: Origins) -> Iterator[tuple[Predictor, Panel, Origins]]:

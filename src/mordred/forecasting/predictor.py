@@ -18,10 +18,12 @@ from mordred.data.wall_clock import on_wall_clock
 from mordred.errors import ConfigError, DataError
 from mordred.forecasting.clock_changes import across_clock_changes
 from mordred.models import registry
-from mordred.models.base import FitControl, Model, Prediction
+from mordred.models.base import DeferredPrediction, FitControl, Model, Prediction
 from mordred.models.bounds import Bounds
 from mordred.models.chaining import chain
 from mordred.models.view import View
+from mordred.rollout.fallbacks import Fallbacks
+from mordred.subclasses import is_built_in
 from mordred.validation import adjusting
 from mordred.validation.adjustments.base import Adjustment
 from mordred.validation.adjustments.copula import Copula
@@ -73,7 +75,7 @@ class Predictor:
 
     @property
     def remarks(self) -> list[str]:
-        """What else prediction the forecast."""
+        """What else shaped the forecast."""
         return [
             *self.model.remarks,
             *(text for adjustment in self.adjustments for text in adjustment.remarks),
@@ -172,19 +174,45 @@ class Predictor:
         chained, seed = self._must_chain(horizon), seed % 2**32
         view = View(self.pipeline, panel, origins, horizon, self.model_memory, self.memory)
         paths = paths or chained or self.pipeline.needs_paths
-        block = partial(self._in_model_units, seed=seed, paths=paths)
         size = self.origins_at_once(max(horizon * max(samples, 300), self.memory))
-        for chunk in view.origins.chunks(size):
+
+        def forecast(chunk: Origins) -> Prediction:
             view.check_history(chunk)
-            if chained:
-                prediction = chain(
-                    block, view.data, chunk, horizon, samples, self.model.task.horizon, self.memory
-                )
-            else:
-                prediction = block(view.data, chunk, horizon, samples)
             request = Request(self.model, view.data, chunk, samples, seed, paths)
-            prediction = self._adjusted(view.inverse_transform(prediction, chunk), request, user_units=True)
-            yield _checked(view.clip(prediction, chunk, self.bounds))
+            if chained:
+                block = partial(self._in_model_units, seed=seed, paths=paths)
+                steps = self.model.task.horizon
+                prediction = chain(block, view.data, chunk, horizon, samples, steps, self.memory)
+                return self._in_user_units(prediction, view, request)
+            return self._finished(self.unadjusted(view.data, chunk, horizon, samples, seed), view, request)
+
+        fallbacks, first = Fallbacks(), 0
+        while first < len(origins):
+            chunk = view.origins[first : first + size]
+            if prediction := fallbacks.attempt(partial(forecast, chunk), smallest=len(chunk) == 1):
+                first += len(chunk)
+                yield prediction
+            else:
+                size = len(chunk) // 2
+
+    def _finished(self, unadjusted: Prediction, view: View, request: Request) -> Prediction:
+        """Adjusted, and in the user's units. Paths that the model does not give wait until they are read."""
+
+        def finish(paths: bool) -> Prediction:
+            asked = replace(request, paths=paths)
+            return self._in_user_units(self._adjusted(unadjusted, asked, user_units=False), view, asked)
+
+        # The marginals of a user's own adjustment may depend on the paths.
+        can_wait = not self.pipeline.needs_paths and all(is_built_in(type(a)) for a in self.adjustments)
+        if not (request.paths and unadjusted.paths is None and can_wait):
+            return finish(request.paths)
+        marginals = finish(paths=False)
+        return DeferredPrediction(marginals.distribution, lambda: finish(paths=True).paths, marginals.sources)
+
+    def _in_user_units(self, prediction: Prediction, view: View, request: Request) -> Prediction:
+        prediction = view.inverse_transform(prediction, request.origins)
+        prediction = self._adjusted(prediction, request, user_units=True)
+        return _checked(view.clip(prediction, request.origins, self.bounds))
 
     def unadjusted(self, data: Encoded, origins: Origins, steps: int, samples: int, seed: int) -> Prediction:
         return self.model.predict(data, origins, steps, samples, seed)

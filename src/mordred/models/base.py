@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import types
 import typing
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -116,20 +116,52 @@ class Prediction:
         paths = None if self.paths is None else loc[:, None] + scale[:, None] * self.paths
         return Prediction(self.distribution.affine(loc, scale), paths, self.sources)
 
+    def with_paths(self, change: Callable[[np.ndarray], np.ndarray]) -> Prediction:
+        """With `change` of its paths, if it has any."""
+        return Prediction(self.distribution, None if self.paths is None else change(self.paths), self.sources)
+
+
+class DeferredPrediction(Prediction):
+    """Its paths are drawn when they are first read. A table of quantiles needs none."""
+
+    def __init__(self, distribution: Distribution, paths: Any, sources: np.ndarray | None = None) -> None:
+        """`paths` is the function that draws them."""
+        self.distribution, self._paths, self.sources = distribution, paths, sources
+
+    @property
+    def paths(self) -> Any:
+        if callable(draw := self._paths):
+            self._paths = draw()
+        return self._paths
+
+    @paths.setter
+    def paths(self, paths: np.ndarray | None) -> None:
+        self._paths = paths
+
+    def with_paths(self, change: Callable[[np.ndarray], np.ndarray]) -> Prediction:
+        return DeferredPrediction(self.distribution, lambda: change(self.paths), self.sources)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Prediction, (self.distribution, self.paths, self.sources)
+
 
 def join(predictions: Sequence[Prediction]) -> Prediction:
     """The rows of several predictions, in order."""
     if len(predictions) == 1:
         return predictions[0]
-    paths = [chunk.paths for chunk in predictions if chunk.paths is not None]
+
+    def paths() -> np.ndarray | None:
+        drawn = [chunk.paths for chunk in predictions if chunk.paths is not None]
+        return np.concatenate(drawn) if len(drawn) == len(predictions) else None
+
     sources = [chunk.sources for chunk in predictions if chunk.sources is not None]
     width = max((chances.shape[1] for chances in sources), default=0)
     padded = [np.pad(chances, ((0, 0), (width - chances.shape[1], 0))) for chances in sources]
-    return Prediction(
-        Joined([chunk.distribution for chunk in predictions], axis=0),
-        np.concatenate(paths) if len(paths) == len(predictions) else None,
-        np.concatenate(padded) if len(padded) == len(predictions) else None,
-    )
+    marginals = Joined([chunk.distribution for chunk in predictions], axis=0)
+    chances = np.concatenate(padded) if len(padded) == len(predictions) else None
+    if any(isinstance(chunk, DeferredPrediction) for chunk in predictions):
+        return DeferredPrediction(marginals, paths, chances)
+    return Prediction(marginals, paths(), chances)
 
 
 class Model:

@@ -28,6 +28,7 @@ from mordred.nn.table_base import TableBase
 Tensors = list[Tensor]
 # Calls `state, outputs = step(state, rows)` along the first axis of `rows`, and stacks the outputs.
 Scan = Callable[[Callable[[Tensors, Tensors], tuple[Tensors, Tensors]], Tensors, Tensors], Tensors]
+Decoder = Callable[[Tensor, LayerState, LayerMasks], tuple[Tensor, LayerState]]
 _PASSES = 8  # with dropout, in a direct forecast
 MOST_FED = 50.0  # scales; a heavy tail must not throw a rollout far from anything that was seen
 
@@ -213,6 +214,7 @@ class PatchedNetwork(nn.Module):
         future: Tensor | None = None,
         at: Targets | None = None,
         state: LayerState | None = None,
+        twin: Decoder | None = None,
     ) -> tuple[Tensor, Tensor | None]:
         """The head's raw outputs, [windows, steps, size], in units of each window's scale from its reference.
 
@@ -222,6 +224,7 @@ class PatchedNetwork(nn.Module):
             future: [windows, steps] in those units, for as many of the first windows as are teacher-forced.
             at: Gives only these steps of each patch.
             state: From `encode`, where several passes share it.
+            twin: Takes the place of the decoder.
 
         Returns:
             The direct outputs, and those that a rollout would give if it had drawn `future`.
@@ -234,7 +237,7 @@ class PatchedNetwork(nn.Module):
             fed = torch.cat([last[forced, None], future.unflatten(1, (count, -1))[:, :-1]], dim=1)
             tokens = torch.cat([tokens, self._rollout_token(fed, reading.patches[forced])])
             state = torch.cat([state[0], state[0][forced]]), torch.cat([state[1], state[1][forced]])
-        decoded = self.decoder(tokens, state, self.decoder.masks(tokens.shape[0], dropout))[0]
+        decoded = (twin or self.decoder)(tokens, state, self.decoder.masks(tokens.shape[0], dropout))[0]
         decoded = masked(decoded, self._output_mask(tokens.shape[0], dropout))
 
         strides, places = (slice(None), slice(None)) if at is None else at
@@ -269,11 +272,13 @@ class PatchedNetwork(nn.Module):
         laid_out = by_step.unflatten(1, (-1, self.patching.patch // self.shape.stride, self.shape.stride))
         return laid_out if at is None else laid_out[:, :, at.strides][:, :, :, at.places]
 
-    def direct(self, reading: Reading, dropping: bool, at: Targets | None = None) -> Tensor:
+    def direct(
+        self, reading: Reading, dropping: bool, at: Targets | None = None, twin: Decoder | None = None
+    ) -> Tensor:
         """The direct forecast. With dropout it mixes several passes, whose masks are the same every time."""
         dropout = _SharedMasks(dropping, torch.Generator().manual_seed(0))
         state = self.shared_state(reading)
-        passes = [self(reading, dropout, None, at, state)[0] for _ in range(_PASSES if dropping else 1)]
+        passes = [self(reading, dropout, None, at, state, twin)[0] for _ in range(_PASSES if dropping else 1)]
         raw = self.head.mixture(torch.stack(passes)) if dropping else passes[0]
         return torch.cat([raw[..., :1], self.widening * raw[..., 1:2], raw[..., 2:]], dim=-1)
 

@@ -14,7 +14,11 @@ Generators = Sequence[np.random.Generator]  # one for each origin
 
 def on_device(generators: Generators, device: torch.device) -> list[torch.Generator]:
     """A generator of the device for each of NumPy's, seeded from it."""
-    return _seeded([int(rng.integers(2**63)) for rng in generators], device)
+    return seeded_generators(seeds_from(generators), device)
+
+
+def seeds_from(generators: Generators) -> list[int]:
+    return [int(rng.integers(2**63)) for rng in generators]
 
 
 def _argsort(uniforms: Tensor) -> Tensor:
@@ -57,11 +61,11 @@ class FixedMaskDraws(Draws):
     def __init__(
         self, mask_seeds: Sequence[int], seeds: Sequence[int], samples: int, device: torch.device
     ) -> None:
-        super().__init__(_seeded(seeds, device), samples, device)
+        super().__init__(seeded_generators(seeds, device), samples, device)
         self.mask_seeds = mask_seeds
 
     def for_masks(self) -> Draws:
-        return _RepeatedDraws(_seeded(self.mask_seeds, self.device), self.samples, self.device)
+        return _RepeatedDraws(seeded_generators(self.mask_seeds, self.device), self.samples, self.device)
 
 
 class _RepeatedDraws(Draws):
@@ -69,7 +73,7 @@ class _RepeatedDraws(Draws):
         return super().independent(1, *shape[1:]).expand(-1, *shape)
 
 
-def _seeded(seeds: Sequence[int], device: torch.device) -> list[torch.Generator]:
+def seeded_generators(seeds: Sequence[int], device: torch.device) -> list[torch.Generator]:
     return [torch.Generator(device).manual_seed(seed) for seed in seeds]
 
 

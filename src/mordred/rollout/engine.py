@@ -1,14 +1,16 @@
 """Shares out all samples of all origins into chunks that fit the device. It knows nothing of any model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from mordred.data.windows import Batch
+from mordred.rollout import fallbacks
 from mordred.rollout.devices import free_memory
-from mordred.rollout.draws import Draws, Generators, on_device
+from mordred.rollout.draws import Draws, Generators, seeded_generators, seeds_from
 
 FEEDBACKS = ("sample", "soft", "mean")
 MEMORY_BUDGET = 256 * 2**20  # bytes of working memory for a chunk on a CPU, and for one origin anywhere
@@ -39,13 +41,12 @@ def run(
         generators: One for each origin.
         row_bytes: The working memory that `roll` needs for one sample of one origin.
     """
-    device, chunks = batch["values"].device, []
+    device, seeds, chunks, first = batch["values"].device, seeds_from(generators), [], 0
     origins_at_once, samples_at_once = chunk_shape(samples, row_bytes, device)
-    for first in range(0, len(generators), origins_at_once):
-        chosen = slice(first, first + origins_at_once)
+
+    def roll_chunk(chosen: slice) -> Rollout:
         windows = {name: tensor[chosen] for name, tensor in batch.items()}
-        device_generators = on_device(generators[chosen], device)
-        paths, summary = [], None
+        device_generators, paths, summary = seeded_generators(seeds[chosen], device), [], None
         for done in range(0, samples, samples_at_once):
             count = min(samples_at_once, samples - done)
             rollout = roll(windows, Draws(device_generators, count, device))
@@ -53,7 +54,20 @@ def run(
             if rollout.summary is not None:
                 share = rollout.summary.mul_(count / samples).cpu()
                 summary = share if summary is None else summary.add_(share)
-        chunks.append(Rollout(torch.cat(paths, dim=1), summary, rollout.raw.cpu()))
+        return Rollout(torch.cat(paths, dim=1), summary, rollout.raw.cpu())
+
+    taken = fallbacks.current()
+    while first < len(seeds):
+        count = min(origins_at_once, len(seeds) - first)
+        if chunk := taken.attempt(
+            partial(roll_chunk, slice(first, first + count)), count * samples_at_once == 1
+        ):
+            chunks.append(chunk)
+            first += count
+        elif count > 1:
+            origins_at_once = count // 2
+        else:  # the last resort, since it changes the draws
+            samples_at_once //= 2
     summaries = [chunk.summary for chunk in chunks if chunk.summary is not None]
     return Rollout(
         torch.cat([chunk.paths for chunk in chunks]),

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, cuda
 
+from mordred.rollout import fallbacks
+
 Tensors = dict[str, Tensor]
 _WORTH_CAPTURING = 8  # steps; a capture costs about as much as a few of them
 _CAPTURING = threading.Lock()  # a process can make only one capture at a time
@@ -45,7 +47,7 @@ def scan(
 
 def repeat(work: Callable[[], None], count: int, device: torch.device, capture: bool) -> None:
     """Do `work` `count` times: on a GPU, all but the first as replays of a graph."""
-    if device.type != "cuda" or not capture or count < _WORTH_CAPTURING:
+    if device.type != "cuda" or not capture or count < _WORTH_CAPTURING or fallbacks.current().plain_steps:
         for _ in range(count):
             work()
         return
@@ -55,9 +57,19 @@ def repeat(work: Callable[[], None], count: int, device: torch.device, capture: 
         side.wait_stream(main)
         with cuda.stream(side):
             work()
-        with _CAPTURING, cuda.graph(graph, stream=side, capture_error_mode="thread_local"):
-            work()  # recorded, not run
+        try:
+            # A capture that fails leaves its stream current, and the outer context mends that.
+            with (
+                _CAPTURING,
+                cuda.stream(side),
+                cuda.graph(graph, stream=side, capture_error_mode="thread_local"),
+            ):
+                work()  # recorded, not run
+            step = graph.replay
+        except RuntimeError as error:
+            fallbacks.current().take_plain_steps(error)
+            step = work
         main.wait_stream(side)
         for _ in range(count - 1):
-            graph.replay()
+            step()
         main.synchronize()  # the graph's memory is freed with it

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mordred.accel.choosing import repeated_decoder
 from mordred.data.bins import Bins
 from mordred.data.windows import Batch
 from mordred.distributions import Binned
@@ -72,7 +73,8 @@ def direct_outputs(network: PatchedNetwork, batch: Batch, dropping: bool) -> tup
     size = max(8 * BATCH_TARGETS // network.shape.steps, 1)
     for start in range(0, len(batch["values"]), size):
         reading = network.read({name: tensor[start : start + size] for name, tensor in batch.items()})
-        raw, components = network.direct(reading, dropping), reading.components
+        twin = repeated_decoder(network, len(reading.history), dropping)
+        raw, components = network.direct(reading, dropping, twin=twin), reading.components
         chunks.append((raw[:, :steps], components.reference[:, :steps], components.scale))
     raw, reference, scale = (torch.cat(column) for column in zip(*chunks, strict=True))
     return raw, reference, scale

@@ -81,7 +81,8 @@ class DepartureHead(Head):
     def mixture(self, raws: Tensor) -> Tensor:
         """The raw outputs of the equal mixture of [members, ..., size], on the bins of their mean."""
         mean = raws.mean(0)
-        below = self.cdf(raws, self.edges(mean)[..., 1:-1]).mean(0)
+        edges = self.edges(mean)[..., 1:-1]
+        below = torch.stack([self.cdf(raw, edges) for raw in raws.unbind()]).mean(0)  # each fits the cache
         mixed = pad(below, (0, 1), value=1.0) - pad(below, (1, 0))
         return torch.cat([mean[..., :2], mixed.clamp(min=1e-7).log() - self.prior], dim=-1)
 
