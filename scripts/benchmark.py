@@ -4,14 +4,12 @@ Each side runs in one long-lived process with the same thread count, and they ta
 """
 
 import argparse
-import operator
 import os
 import re
 import shutil
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +24,6 @@ class Row(NamedTuple):
     label: str
     first: list[str]
     second: str
-    compare: Callable[[float, float], float] = operator.truediv
 
 
 def peers(size):
@@ -37,26 +34,28 @@ def ours(case):
     return [f"ours:{case}"]
 
 
-USUAL = "ours:forecast 64"
+DEFAULT, USUAL = "ours:default_forecast", "ours:forecast 64"
 TABLES = {
     "main": [
-        Row("Forecast / its two matrix products, 64 units", [USUAL], "ours:products 64"),
-        Row("Forecast / its two matrix products, 256 units", ours("forecast 256"), "ours:products 256"),
-        Row(
-            "Forecast without the blend / its two matrix products, 64 units",
-            ours("network_alone 64"),
-            "ours:products 64",
+        Row("Rollout: the faster of GluonTS DeepAR and Darts RNNModel / ours", peers(64), DEFAULT),
+        Row("Rollout: 0.2.0 / now", ["earlier:default_forecast"], DEFAULT),
+        Row("Rollout with `patch=0`: the faster peer / ours", peers(64), USUAL),
+        Row("Rollout with `patch=0`, 256 units: the faster peer / ours", peers(256), "ours:forecast 256"),
+        *(
+            Row(f"Start: `mordred forecast` {label} / importing torch and pandas", [case], "ours:imports")
+            for label, case in {
+                "on a table": "ours:small_command table",
+                "on a signal": "ours:small_command signal",
+                "on a table at 0.2.0": "earlier:small_command table",
+            }.items()
         ),
-        Row("The faster of GluonTS DeepAR and Darts RNNModel / ours, 64 units", peers(64), USUAL),
-        Row("The faster peer / ours, 256 units", peers(256), "ours:forecast 256"),
-        Row("Forecast: 0.1.0 / now, 64 units", ["earlier:forecast 64"], USUAL),
-        Row("Training step: 0.1.0 / now", ["earlier:default_training"], "ours:default_training"),
-        Row("The same, both in float32", ["earlier:float32_training"], "ours:float32_training"),
-        Row(
-            "First forecast of a process: now − 0.1.0, in seconds",
-            ours("first_forecast"),
-            "earlier:first_forecast",
-            operator.sub,
+        *(
+            Row(f"10,000 series: {label}, 0.2.0 / now", [f"earlier:{case}"], f"ours:{case}")
+            for label, case in {
+                "`load` and `forecast`": "many_series mordred",
+                "the same with `seasonal_naive`": "many_series seasonal_naive",
+                "all of `mordred forecast`": "many_series_command",
+            }.items()
         ),
     ],
     "live": [
@@ -74,8 +73,15 @@ TABLES = {
         ),
     ],
     "more": [
-        Row("Forecast: the default network / `patch=0`", ours("default_forecast"), "ours:network_alone 64"),
-        Row("Forecast: one sample at a time / batched", ours("one_at_a_time 256"), "ours:network_alone 256"),
+        *(
+            Row(
+                f"Forecast / its two matrix products, {size} units",
+                ours(f"forecast {size}"),
+                f"ours:products {size}",
+            )
+            for size in (64, 256)
+        ),
+        Row("Forecast: one sample at a time / batched", ours("one_at_a_time 256"), "ours:forecast 256"),
         Row("Soft feedback / sampled", ours("forecast 64 soft"), USUAL),
         Row("Ten times the samples / usual", ours("forecast 64 sample 1000 1000"), USUAL),
         Row("Ten times the horizon / usual", ours("forecast 64 sample 10000"), USUAL),
@@ -127,7 +133,7 @@ class Worker:
 def line(row, measure, rounds):
     """One row of the table, from several rounds of its cases."""
     taken = [[measure(case) for case in (*row.first, row.second)] for _ in range(rounds)]
-    figures = [row.compare(min(first), second) for *first, second in taken]
+    figures = [min(first) / second for *first, second in taken]
     *first, second = (f"{statistics.median(times):.3g}" for times in zip(*taken, strict=True))
     spread = f"{min(figures):.3g} to {max(figures):.3g}" if rounds > 1 else ""
     return (
@@ -150,10 +156,15 @@ def conditions(given):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", help="the Python of the peers' environment; or their rows are left out")
+<<<<<<< HEAD
     parser.add_argument(
         "--earlier", type=Path, help="the first release's src folder; or its rows are left out"
     )
     parser.add_argument("--table", default="main", choices=[*TABLES, "scale"])
+=======
+    parser.add_argument("--earlier", type=Path, help="release 0.2.0's src folder; or its rows are left out")
+    parser.add_argument("--table", default="main", choices=TABLES)
+>>>>>>> 9bc219e (Write tables of numbers sooner, test the fallbacks and twins, and time the start and many series)
     parser.add_argument("--device", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=3)

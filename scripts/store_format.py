@@ -51,6 +51,7 @@ FAMILIES = {
     "auto": (models.Auto(candidates=("naive", "seasonal_naive", "ar")), {}),
     **{name: (name, {}) for name in ("npts_seasonal", "gp_time", "ar", "stl_ar", "ets", "arima", "theta")},
     **{name: (name, {}) for name in ("tbats", "croston", "parrot", "climatology", "seasonal_naive")},
+    "naive_many_series": ("naive", {}),
     "quantile_forest": (models.QuantileForest(trees=3), {}),
 }
 
@@ -69,6 +70,7 @@ def signal(n: int, noise: float) -> np.ndarray:
 
 SIGNALS = dict.fromkeys(["mordred_signal", "mordred_blend", "analogues", "auto_signal"], signal(1400, 0.1))
 SIGNALS["mordred_noiseless"] = signal(2600, 0.0)
+SIGNALS["naive_many_series"] = signal(4000, 0.1).reshape(20, 200)  # which are stored by column
 
 if __name__ == "__main__":
     if FOLDER.exists():

@@ -23,16 +23,13 @@ def fit(data, model, horizon, steps=2, callbacks=(), **options):
 
 
 def stepwise(**settings):
-    """The network of one value a step, with its blend. An earlier version lacks some of these settings."""
-    known = Mordred.Settings.__dataclass_fields__
-    return Mordred(
-        **{name: value for name, value in {"patch": 0, "blend": True}.items() if name in known} | settings
-    )
+    """The network of one value a step, alone."""
+    return Mordred(patch=0, **settings)
 
 
 @cache
-def network(size, feedback="sample", **settings):
-    model = stepwise(hidden_size=size, bins=300, feedback=feedback, bfloat16=False, **settings)
+def network(size, feedback="sample"):
+    model = stepwise(hidden_size=size, bins=300, feedback=feedback, bfloat16=False)
     return fit(signal(2000), model, 10, lookback=100, samples=2)
 
 
@@ -49,16 +46,13 @@ def forecast(size, feedback="sample", horizon=1000, samples=100, series=1):
 
 
 def default_forecast():
-    return forecasting(fit(signal(6000), Mordred(), 1000, samples=2))
-
-
-def network_alone(size):
-    return forecasting(network(size, blend=False))
+    forecaster = fit(signal(6000), Mordred(), 1000, samples=2)
+    return timed(partial(forecaster.forecast, samples=100))
 
 
 def one_at_a_time(size):
     """Ten single samples, times ten."""
-    single = forecasting(network(size, blend=False), samples=1)
+    single = forecasting(network(size), samples=1)
     return lambda: 10 * sum(single() for _ in range(10))
 
 
@@ -80,14 +74,6 @@ def products(size):
 def training(model, data, horizon, steps, **options):
     timer = step_timer(Callback)
     return lambda: fit(data, model, horizon, steps, [timer], samples=1, **options) and timer.seconds
-
-
-def default_training():
-    return training(stepwise(), signal(20_000), 100, 60)
-
-
-def float32_training():
-    return training(stepwise(bfloat16=False), signal(20_000), 100, 60)
 
 
 def mordred_training(size):
@@ -165,23 +151,63 @@ def surprise():
     return lambda: whole() / 5000
 
 
+def run(*words):
+    return subprocess.run([sys.executable, *words], check=True, capture_output=True).stdout
+
+
 def command(word):
-    words = ["-c", "import torch"] if word == "torch" else ["-m", "mordred", word]
-    return timed(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True))
+    return timed(partial(run, *(["-c", "import torch"] if word == "torch" else ["-m", "mordred", word])))
+
+
+def imports():
+    return timed(partial(run, "-c", "import torch, pandas"))
+
+
+def sales(series, days=400):
+    rng = np.random.default_rng(0)
+    week = 1 + 0.3 * np.sin(2 * np.pi * (np.arange(days) / 7 + rng.random((series, 1))))
+    values = rng.lognormal(3, 1, (series, 1)) * week * rng.lognormal(0, 0.2, (series, days))
+    index = pd.MultiIndex.from_product([range(series), pd.date_range("2023", periods=days)])
+    return pd.Series(values.ravel(), index.set_names(["unique_id", "ds"]), name="y").reset_index()
+
+
+@cache
+def checkpoint(model, series):
+    """A default fit, cut short, of so many daily series, or with None of one signal."""
+    data, horizon = (signal(6000), 1000) if series is None else (sales(series), 14)
+    trainer = {"max_steps": 20, "accelerator": DEVICE} if model == "mordred" else {}
+    mordred.fit(data, model, horizon, trainer=trainer).save(path := f"{model}-{series}.ckpt")
+    return path
+
+
+def forecast_command(path):
+    return partial(run, "-m", "mordred", "forecast", f"checkpoint={path}", f"device={DEVICE}")
+
+
+def small_command(kind):
+    return timed(forecast_command(checkpoint("mordred", 3 if kind == "table" else None)))
+
+
+def many_series(model):
+    """In a new process each time, after a forecast of three series has imported what is needed."""
+    few, many = (
+        f"mordred.load({checkpoint(model, count)!r}, {DEVICE!r}).forecast()" for count in (3, 10_000)
+    )
+    clock = "time.process_time()" if DEVICE == "cpu" else "time.perf_counter()"
+    return lambda: float(
+        run("-c", f"import time, mordred; {few}; start = {clock}; {many}; print({clock} - start)")
+    )
+
+
+def many_series_command():
+    return timed(*(forecast_command(checkpoint("mordred", count)) for count in (10_000, 3)))
 
 
 def in_new_process(size, code):
     """A case whose figure is what `code` prints, with a checkpoint loaded as `forecaster`."""
     network(size, "sample").save(f"{size}.ckpt")
-    device = "" if DEVICE == "cpu" else f", device={DEVICE!r}"  # the first release takes none
-    code = f"import time, mordred; forecaster = mordred.load('{size}.ckpt'{device}); {code}"
-    return lambda: float(subprocess.check_output([sys.executable, "-c", code]))
-
-
-def first_forecast():
-    network(64, "sample").forecast()  # the kernels are compiled once for an installation
-    clock = "time.process_time()" if DEVICE == "cpu" else "time.perf_counter()"
-    return in_new_process(64, f"start = {clock}; forecaster.forecast(); print({clock} - start)")
+    code = f"import mordred; forecaster = mordred.load('{size}.ckpt', {DEVICE!r}); {code}"
+    return lambda: float(run("-c", code))
 
 
 def memory():

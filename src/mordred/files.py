@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mordred.errors import CheckpointError
 
@@ -106,6 +106,8 @@ def write_csv(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
     for name in safe.columns:
         if safe[name].dtype.kind == "O":
             safe[name] = safe[name].map(as_cell)
+        elif safe[name].dtype == "float64":
+            safe[name] = _as_decimals(safe[name])
     with replacing(path) as temporary:
         safe.to_csv(temporary, index=False)
 
@@ -119,3 +121,14 @@ def write_table(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
     bare.attrs = {}  # pandas would store them in the file
     with replacing(path) as temporary:
         bare.to_parquet(temporary, index=False)
+
+
+def _as_decimals(numbers: pd.Series) -> Any:
+    """The shortest text that gives each number back, several times quicker than pandas finds it."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    text = pa.array(numbers, from_pandas=True).cast(pa.string())
+    # Without its ".0", a column of whole numbers would be read back as integers.
+    whole = compute.ascii_is_decimal(compute.ascii_ltrim(text, "-"))
+    return compute.if_else(whole, compute.binary_join_element_wise(text, ".0", ""), text).to_numpy(False)
