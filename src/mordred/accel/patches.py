@@ -77,15 +77,18 @@ def _weights(network: PatchedNetwork) -> kernels.Weights:
         return pad(joined, (0, 0, 0, -joined.shape[-2] % TILE)).detach().contiguous().numpy()
 
     assert network.anchor is not None
-    layers, grid = (network.from_recent, network.step_layer, network.rollout_layer), network.head.grid
+    output, grid = network.rollout_output, network.head.grid
     return kernels.Weights(
-        matrix(network.from_decoder.mT),
-        *(matrix(layer.weight, layer.bias) for layer in layers),
-        matrix(network.rollout_output.weight.permute(1, 2, 0), network.rollout_output.bias),
-        *(tensor.contiguous().numpy() for tensor in (network.anchor, network.head.prior)),
-        ((grid[1:] + grid[:-1]) / 2).numpy(),
-        REACH,
-        MOST_FED,
+        from_decoder=matrix(network.from_decoder.mT),
+        from_recent=matrix(network.from_recent.weight, network.from_recent.bias),
+        step_layer=matrix(network.step_layer.weight, network.step_layer.bias),
+        rollout_layer=matrix(network.rollout_layer.weight, network.rollout_layer.bias),
+        output=matrix(output.weight.permute(1, 2, 0), output.bias),
+        anchor=network.anchor.contiguous().numpy(),
+        prior=network.head.prior.numpy(),
+        centres=((grid[1:] + grid[:-1]) / 2).numpy(),
+        reach=REACH,
+        most_fed=MOST_FED,
     )
 
 
