@@ -156,15 +156,8 @@ def conditions(given):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", help="the Python of the peers' environment; or their rows are left out")
-<<<<<<< HEAD
-    parser.add_argument(
-        "--earlier", type=Path, help="the first release's src folder; or its rows are left out"
-    )
     parser.add_argument("--table", default="main", choices=[*TABLES, "scale"])
-=======
     parser.add_argument("--earlier", type=Path, help="release 0.2.0's src folder; or its rows are left out")
-    parser.add_argument("--table", default="main", choices=TABLES)
->>>>>>> 9bc219e (Write tables of numbers sooner, test the fallbacks and twins, and time the start and many series)
     parser.add_argument("--device", default="cpu", choices=["cpu", "cuda"])
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=3)
