@@ -45,25 +45,32 @@ def parse_text(column: pa.ChunkedArray, dayfirst: bool) -> tuple[np.ndarray, np.
     times = np.full(len(column), BLANK)
     offsets = None
     for start, piece in pieces(column):
-        text = clean(piece)
-        rows = start + np.flatnonzero(text.is_valid().to_numpy(False))
-        text = text.drop_null()
-        times[rows] = WRONG
-        if pc.any(pc.match_substring_regex(text, " [a-z]{2,3}t$")).as_py():
-            for name, hours in _ABBREVIATIONS.items():
-                text = pc.replace_substring_regex(text, f" {name}$", f"{hours:+03}")
-        for form in _FORMS:
-            if not len(text):
-                break
-            if not pc.any(pc.match_substring_regex(text, _WEEKDAY + form)).as_py():
-                continue
-            parts = pc.extract_regex(text, _WEEKDAY + form)
-            matched = parts.is_valid().to_numpy(False)
-            times[rows[matched]], written = _assemble(parts.drop_null(), dayfirst)
-            if not np.isnan(written).all():
-                offsets = np.full(len(column), np.nan, np.float32) if offsets is None else offsets
-                offsets[rows[matched]] = written
-            rows, text = rows[~matched], text.filter(pa.array(~matched))
+        distinct = pc.dictionary_encode(piece, null_encoding="encode")  # many series share their dates
+        parsed, written = _parse_cells(distinct.dictionary, dayfirst)
+        rows, codes = slice(start, start + len(piece)), distinct.indices.to_numpy()
+        times[rows] = parsed[codes]
+        if not np.isnan(written).all():
+            offsets = np.full(len(column), np.nan, np.float32) if offsets is None else offsets
+            offsets[rows] = written[codes]
+    return times, offsets
+
+
+def _parse_cells(cells: pa.Array, dayfirst: bool) -> tuple[np.ndarray, np.ndarray]:
+    times, offsets, text = np.full(len(cells), BLANK), np.full(len(cells), np.nan), clean(cells)
+    rows, text = np.flatnonzero(text.is_valid().to_numpy(False)), text.drop_null()
+    times[rows] = WRONG
+    if pc.any(pc.match_substring_regex(text, " [a-z]{2,3}t$")).as_py():
+        for name, hours in _ABBREVIATIONS.items():
+            text = pc.replace_substring_regex(text, f" {name}$", f"{hours:+03}")
+    for form in _FORMS:
+        if not len(text):
+            break
+        if not pc.any(pc.match_substring_regex(text, _WEEKDAY + form)).as_py():
+            continue
+        parts = pc.extract_regex(text, _WEEKDAY + form)
+        matched = parts.is_valid().to_numpy(False)
+        times[rows[matched]], offsets[rows[matched]] = _assemble(parts.drop_null(), dayfirst)
+        rows, text = rows[~matched], text.filter(pa.array(~matched))
     return times, offsets
 
 
