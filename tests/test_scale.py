@@ -236,7 +236,12 @@ def test_mistakes_are_refused_before_anything_is_forecast(naive):
         naive.forecast_to("out", "sales", batch_rows=50)
     assert not stamps() and not Path("out/_work").exists()
     Path("sales/again.parquet").unlink()
-    assert_same(naive.forecast_to("out", "sales"), naive.forecast(table))
+    naive.forecast_to("out", "sales")
+    table[5:6].to_parquet("sales/again.parquet")
+    with pytest.raises(DataError, match="repeated"):
+        naive.forecast_to("out", "sales", batch_rows=50, overwrite=True)
+    assert_same("out", naive.forecast(table))
+    assert Path("out/_SUCCESS").exists()
 
 
 def test_the_commands_train_on_a_sample_and_forecast_every_series(monkeypatch, capsys):

@@ -30,9 +30,9 @@ def on_one_grid(all_series: Sequence[Series]) -> bool:
 
 def counted(trimmed: Sequence[Series], whole: Sequence[Series]) -> list[Series]:
     """`trimmed`, each with the blank rows that it had in `whole`, if they ran up to the latest value."""
-    if not on_one_grid(trimmed):
-        return list(trimmed)
     latest = max(map(_end, trimmed))
+    if all(_end(series) == latest and not series.blanks for series in trimmed) or not on_one_grid(trimmed):
+        return list(trimmed)
     return [
         replace(series, blanks=latest - _end(series) if reach(rows) >= latest else 0)
         for series, rows in zip(trimmed, whole, strict=True)

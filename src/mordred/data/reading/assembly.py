@@ -244,8 +244,9 @@ def _least_rows(counts: np.ndarray, settings: Settings, table: Table) -> float:
 
 
 def _doubts(all_series: list[Series], table: Table) -> None:
-    spellings = Counter(likeness(series.id) for series in all_series)
-    if alike := [series.id for series in all_series if spellings[likeness(series.id)] > 1]:
+    likenesses = {series.id: likeness(series.id) for series in all_series}
+    spellings = Counter(likenesses.values())
+    if alike := [name for name, spelling in likenesses.items() if spellings[spelling] > 1]:
         table.warnings.append(
             f"The ids {listing(alike)} differ only in case, spacing or punctuation, and are separate "
             "series. If they are one, spell them alike."
@@ -295,8 +296,9 @@ def _trim(all_series: list[Series], future: list[str], table: Table) -> list[Ser
         start = int(np.isnan(series.values).argmin()) if series.clock.timed and len(all_series) > 1 else 0
         stop = _end(series.values) if series.clock.timed or future else len(series)
         past = {name: column for name, column in series.future.items() if name not in future}
-        whole = replace(series, past=past, future={name: series.future[name] for name in future})
-        trimmed.append(whole.cut(start, stop))
+        if series.future:
+            series = replace(series, past=past, future={name: series.future[name] for name in future})
+        trimmed.append(series.cut(start, stop) if stop - start < len(series) else series)
     trimmed = blank_ends.counted(trimmed, all_series)
     if late := [series for series in trimmed if series.blanks]:
         table.warnings.append(

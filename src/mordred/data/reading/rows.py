@@ -163,6 +163,7 @@ def _order(line: Timeline | None, codes: np.ndarray | None) -> np.ndarray | None
     order = np.argsort(line.times, kind="stable") if line is not None and backwards.any() else None
     if codes is None:
         return order
+    codes = codes.astype(np.int16) if codes.max() < 2**15 else codes  # which NumPy sorts in linear time
     if order is not None:
         return order[np.argsort(codes[order], kind="stable")]
     return np.argsort(codes, kind="stable") if (codes[1:] < codes[:-1]).any() else None

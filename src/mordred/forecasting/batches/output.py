@@ -22,7 +22,7 @@ from mordred.errors import ConfigError, DataError
 from mordred.files import write_csv, write_text
 
 _LOCK, _SKIPPED, _WARNINGS = "_lock", "_skipped.csv", "_warnings.txt"
-_OURS = re.compile(rf"part-\d+\.parquet|_receipts|_work|{JOB}|{SUCCESS}|{_SKIPPED}|{_WARNINGS}|\..*\.tmp")
+_OURS = re.compile(rf"part-\d+\.parquet|_receipts|{_SKIPPED}|{_WARNINGS}|\..*\.tmp")
 _PARTICULARS = re.compile(r"""(('[^']*'|"[^"]*"|\d[\d,.:+e-]*)(, | and | more)*)+""")
 
 
@@ -57,11 +57,13 @@ class Output:
 
     @contextmanager
     def claimed(self, overwrite: bool) -> Iterator[None]:
-        """Hold the folder for this run. What it holds of the same run stays."""
+        """Keep other runs out of the folder."""
         if self.path.exists() and not self.path.is_dir():
             raise ConfigError(f"{self.path} is a file. Name a folder for the forecasts.")
         names = [entry.name for entry in self.path.iterdir()] if self.path.exists() else []
-        if (others := [x for x in names if x != _LOCK and not x.startswith(".")]) and JOB not in names:
+        if (
+            others := [x for x in names if x not in (_LOCK, self.work.name) and not x.startswith(".")]
+        ) and JOB not in names:
             raise ConfigError(
                 f"{self.path} holds other files, such as {min(others)}. Name a new or empty folder."
             )
@@ -74,31 +76,35 @@ class Output:
                 f"Another run is writing to {self.path}. Wait, or name another folder."
             ) from None
         try:
-            self._begin(overwrite)
+            self._check_replaceable(overwrite)
             yield
         finally:
             lock.release()
 
-    def _begin(self, overwrite: bool) -> None:
-        earlier, description = _read_json(self.path / JOB), json.loads(self.description)
-        if earlier == description:
-            return
-        # A run that got no further than reading has nothing to lose.
-        if not overwrite and any(self.path.glob("part-*.parquet")):
-            changed = [name for name, value in description.items() if earlier.get(name) != value]
+    def _changes(self) -> list[str]:
+        """What the folder's last run had otherwise."""
+        earlier = _read_json(self.path / JOB)
+        return [name for name, value in json.loads(self.description).items() if earlier.get(name) != value]
+
+    def _check_replaceable(self, overwrite: bool) -> None:
+        if not overwrite and (changes := self._changes()) and any(self.path.glob("part-*.parquet")):
             raise ConfigError(
-                f"{self.path} holds forecasts of another run, which differs in {listing(changed)}. Name "
+                f"{self.path} holds forecasts of another run, which differs in {listing(changes)}. Name "
                 "another folder, or replace them with overwrite=true."
             )
+
+    def begin(self) -> None:
+        """Mark the folder as unfinished, and clear it of another run's results."""
         (self.path / SUCCESS).unlink(missing_ok=True)
-        for entry in sorted(self.path.iterdir()):
-            if _OURS.fullmatch(entry.name) and entry.name != JOB:
-                shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
-        write_text(self.path / JOB, self.description)
+        if self._changes():
+            for entry in self.path.iterdir():
+                if _OURS.fullmatch(entry.name):
+                    shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
+            write_text(self.path / JOB, self.description)
 
     def check_held(self) -> None:
         """A worker may outlive a run that was killed, and must not write into the next."""
-        if _read_json(self.path / JOB) != json.loads(self.description):
+        if self._changes():
             raise ConfigError(
                 f"{self.path} is not this run's folder. Every worker must reach it by this path."
             )
@@ -110,9 +116,8 @@ class Output:
             size = self.part(batch).stat().st_size if self.part(batch).exists() else 0
             return _read_json(self._receipt(batch)).get("size") == size
 
-        if pending := [batch for batch in range(batches) if not is_done(batch)]:
-            (self.path / SUCCESS).unlink(missing_ok=True)
-        return pending
+        replacing = bool(self._changes())
+        return [batch for batch in range(batches) if replacing or not is_done(batch)]
 
     def record(self, batch: int, receipt: Receipt) -> None:
         write_text(self._receipt(batch), json.dumps(asdict(receipt)))

@@ -85,6 +85,7 @@ def forecast_to(
     with output.claimed(overwrite):
         if pending := output.pending(count):
             _sort(folders, staged, worker, schema, shown)
+            output.begin()  # only now, so that faulty data costs no earlier forecasts
             with closing(Progress("Forecasting", count, shown, done=count - len(pending))) as bar:
                 if engine == "ray":
                     cluster.run(forecaster, worker, pending, workers, bar.advance)
@@ -140,14 +141,15 @@ def _sort(
 ) -> None:
     """Put the rows into batches and find the anchors, unless an earlier try has."""
     mark = worker.output.work / "sorted"
-    if mark.exists():
+    if mark.exists() and mark.read_text("utf-8") == worker.output.description:
         return
     shutil.rmtree(worker.output.work, ignore_errors=True)
+    parted = all(rows.columns.ids for rows in staged.values())
     try:
         with closing(Progress("Sorting rows", sum(x.rows for x in folders.values()), shown)) as bar:
             for name, folder in folders.items():
                 staging.stage(folder, staged[name].columns, worker.batching, staged[name].place, bar.advance)
-        hashes = _survey(worker, schema, shown) if worker.batching.count > 1 else np.zeros(0, np.uint64)
+        hashes = _survey(worker, schema, shown) if parted else np.zeros(0, np.uint64)
     except BaseException:  # the copy may be large, and is of no use
         shutil.rmtree(worker.output.work, ignore_errors=True)
         raise
@@ -158,7 +160,7 @@ def _sort(
     for file in worker.output.work.rglob("*.arrow"):  # so that the mark cannot outlive them in a power cut
         with file.open("rb+") as written:
             os.fsync(written.fileno())
-    write_text(mark, "")
+    write_text(mark, worker.output.description)
 
 
 def _survey(worker: Worker, schema: Schema, shown: bool) -> np.ndarray:

@@ -27,6 +27,7 @@ from mordred.validation.adjustments.leaders import Leaders
 _BATCH = "\nbatch"
 _MOST_OPEN = 64  # files. More batches are sorted in rounds, so that each write is still of many rows
 _PACKED = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+_UNTHREADED = pa.ipc.IpcReadOptions(use_threads=False)  # threads double the cost of such small pieces
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def read_batch(place: Path, batch: int) -> pa.Table:
 
 def read_rows(file: Path) -> pa.Table:
     with pa.OSFile(str(file)) as content:
-        return pa.ipc.open_file(content).read_all().combine_chunks()
+        return pa.ipc.open_file(content, options=_UNTHREADED).read_all().combine_chunks()
 
 
 def write_rows(file: Path, rows: pa.Table) -> None:
@@ -141,7 +142,7 @@ def _split(chunks: Iterable[pa.Table], batches: range, place: Path) -> None:
 def _chunks(file: Path) -> Iterator[pa.Table]:
     """At least one, even if it has no rows."""
     with pa.OSFile(str(file)) as content:
-        reader, pieces, count = pa.ipc.open_file(content), [], 0
+        reader, pieces, count = pa.ipc.open_file(content, options=_UNTHREADED), [], 0
         for index in range(reader.num_record_batches):
             pieces.append(reader.get_batch(index))
             if (count := count + len(pieces[-1])) >= CHUNK_ROWS:
