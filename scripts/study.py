@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent / "studies"))
 
 import conference
+import conference_checks
 import defaults
 import journal
 import multistep
@@ -21,7 +22,7 @@ import pretrained
 import probabilistic_lstms
 from records import ROOT, complete_in_stages, write_up
 
-MODULES = (defaults, pretrained, conference, journal, npts, multistep, probabilistic_lstms)
+MODULES = (defaults, pretrained, conference, conference_checks, journal, npts, multistep, probabilistic_lstms)
 STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 

@@ -91,6 +91,26 @@ def test_validation_chooses_the_setting_that_is_tested(study, monkeypatch):
     assert record["paper"] == fits.measure(f"{TASK} model=ar model.order=2 model.training_noise=0")["paper"]
 
 
+def test_the_journals_tables_compare_only_the_series_that_are_complete(study):
+    journal = study("journal")
+
+    def scores(nll):
+        names = [*journal.METRICS, "nll_binned", "nll_end_bin", "cnll_end_bin", "nll_histogram"]
+        return {name: [nll] * 11 for name in names}
+
+    records = {
+        journal.journal_run(dataset, model, False): {"paper": scores(nll), "mixture": scores(9)}
+        for dataset in ("lorenz", "henon")
+        for model, nll in {"gp_ar": 2, "ar": 4, "seq2seq": 6}.items()
+    }
+    records[journal.journal_run("lorenz", "mordred", False)] = {"paper": scores(1), "held": scores(5)}
+    records["dataset=henon model=auto origins=10"] = {"paper": scores(3)}
+    table = journal.table(False, records)
+    assert "| `nll` | 1 (22) | 0 (3) | 0 (9) | 0 (9) | 0 (2) |" in table and "34 series not run" in table
+    for row in ("The recipe | 1 of 1, 0.00", "masks held | 0 of 1, 2.00", "`auto` | 0 of 1, 1.00"):
+        assert row in table
+
+
 def test_wins_count_each_process_and_ranks_only_the_better_one(study):
     scores = np.array([[3, 2, 1, 4, np.nan], [1, 2, 3, 5, 4]])
     assert study("journal").wins(scores).tolist() == [1, 0, 1, 0, 0]

@@ -108,6 +108,7 @@ class Scorer:
             "nll_end_bin": by_step.sum(),
             "cnll_end_bin": by_step.cumsum().sum(),
             "nll_histogram": histogram_nll(training, truth, bins).sum(),
+            "bins": bins.count,
             "nll_binned": binned_nll(distribution, truth, fit_bins(training, "journal"), False).sum(),
             "outside": int(((truth < training.min()) | (truth > training.max())).sum()),
         }
