@@ -1,11 +1,22 @@
 """The calls to LightGBM. Trees are kept as its text."""
 
+import sys
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import lightgbm
 import numpy as np
+
+from mordred.errors import ConfigError
+from mordred.models.trees.checking import checked_trees, damaged
+
+try:
+    import lightgbm
+except (ImportError, OSError) as error:  # its wheels do not bring the OpenMP library that they load
+    raise ConfigError(
+        f"boosted_trees needs LightGBM, which cannot be loaded ({error}). It needs OpenMP: on macOS run "
+        "`brew install libomp`, and on Debian or Ubuntu `apt install libgomp1`."
+    ) from error
 
 _PATIENCE = 20  # rounds
 _PARAMETERS = {
@@ -20,6 +31,14 @@ _PARAMETERS = {
 }
 
 
+def _threads() -> dict[str, Any]:
+    """On macOS torch loads a second copy of OpenMP, and the process crashes when LightGBM starts a thread.
+
+    See https://github.com/pytorch/pytorch/issues/191933. Each call sets the count anew.
+    """
+    return {"num_threads": 1} if sys.platform == "darwin" else {}
+
+
 class Booster:
     """Grows several sets of trees on the same columns.
 
@@ -30,7 +49,7 @@ class Booster:
     """
 
     def __init__(self, tables: Sequence[np.ndarray], categories: int, seed: int) -> None:
-        self.parameters, width = {**_PARAMETERS, "seed": seed % 2**31}, tables[0].shape[1]
+        self.parameters, width = {**_PARAMETERS, **_threads(), "seed": seed % 2**31}, tables[0].shape[1]
         shared: dict[str, Any] = {
             "categorical_feature": list(range(width - categories, width)),
             "params": self.parameters,
@@ -55,8 +74,14 @@ class Booster:
 
 @lru_cache(maxsize=4)
 def _parsed(trees: str) -> lightgbm.Booster:
-    return lightgbm.Booster(model_str=trees)
+    try:
+        return lightgbm.Booster(model_str=checked_trees(trees))
+    except lightgbm.basic.LightGBMError as error:
+        raise damaged(f"LightGBM refuses them ({str(error).strip()})") from error
 
 
 def apply_trees(trees: str, table: np.ndarray) -> np.ndarray:
-    return np.asarray(_parsed(trees).predict(table))
+    booster = _parsed(trees)
+    if booster.num_feature() != table.shape[1]:
+        raise damaged(f"they read {booster.num_feature()} columns, and the model has {table.shape[1]}")
+    return np.asarray(booster.predict(table, **_threads()))

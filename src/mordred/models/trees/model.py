@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,6 +15,7 @@ from mordred.models.base import Capabilities, Model, Prediction
 from mordred.models.smoothing.forecasts import LEVELS, MEAN_SIZE
 from mordred.models.smoothing.model import has_yearly_cycle
 from mordred.models.smoothing.regression import find_delays
+from mordred.models.trees.checking import checked_trees
 from mordred.models.trees.choosing import choose_inputs, error_growth
 from mordred.models.trees.examples import Examples, chunks, draw_examples
 from mordred.models.trees.histories import Histories, Lags
@@ -79,6 +81,12 @@ class BoostedTrees(Model):
     @property
     def memory(self) -> int:
         return self.lags.memory
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        if "trees" in self.learnt or "spread" in self.learnt:
+            for name in ("trees", "spread"):
+                checked_trees(self.learnt[name])
 
     def learn(self, data: Encoded, split: Split) -> None:
         learnt, ends, rows = self.learnt, split.train_end, self.settings.rows
