@@ -31,13 +31,23 @@ def cached(function: Callable[..., None]) -> Any:
         kernel.enable_caching()
         # numba would first set up its whole compiler, which cached code that allocates nothing does not need.
         cache = kernel._cache  # noqa: SLF001
-        cache.load_overload = cache._load_overload  # noqa: SLF001
-        cache.save_overload = partial(_unless_the_disk_is_full, cache.save_overload)
+        cache.load_overload = partial(_load_unless_damaged, cache)
+        cache.save_overload = partial(_save_if_possible, cache.save_overload)
     return kernel
 
 
-def _unless_the_disk_is_full(save: Callable[..., None], *arguments: Any) -> None:
-    with suppress(OSError):
+def _load_unless_damaged(cache: Any, *arguments: Any) -> Any:
+    """None makes numba compile again, and an empty index lets it store the result."""
+    try:
+        return cache._load_overload(*arguments)  # noqa: SLF001
+    except Exception:  # a damaged pickle can raise anything
+        with suppress(OSError):
+            cache.flush()
+        return None
+
+
+def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(Exception):  # a full disk, or a damaged index in a folder that is read-only
         save(*arguments)
 
 
