@@ -3,6 +3,7 @@
 import tracemalloc
 from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -196,6 +197,22 @@ def test_a_pretrained_model_is_loaded_onto_the_device(monkeypatch):
     with pytest.raises(InterruptedError):
         model.predict(None, None, 1, 1, 0)
     pipeline.assert_called_once_with("folder", "cuda:1", model._family)
+
+
+@pytest.mark.parametrize(
+    ("trainer", "device"),
+    [({}, "cuda:0"), ({"accelerator": "gpu", "devices": [1]}, "cuda:1"), ({"accelerator": "cpu"}, "cpu")],
+)
+def test_a_pretrained_model_is_fitted_where_a_network_would_be(trainer, device, monkeypatch):
+    pipeline = Mock(side_effect=InterruptedError)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(chronos, "_locate", lambda *_: Path("folder"))
+    monkeypatch.setattr(chronos, "_check_family", lambda *_: None)
+    monkeypatch.setattr(chronos, "_pipeline", pipeline)
+    with pytest.raises(InterruptedError):
+        mordred.fit(wave(), "chronos3", 4, trainer=trainer)
+    assert pipeline.call_args.args[1] == device
 
 
 def test_a_torch_that_cannot_load_safely_opens_no_checkpoint(checkpoint, monkeypatch):

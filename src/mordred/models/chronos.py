@@ -15,7 +15,7 @@ from mordred.data.encoded import Encoded
 from mordred.data.splits import Origins, Split
 from mordred.distributions import Quantiles
 from mordred.errors import ConfigError, check_count, missing_extra
-from mordred.models.base import PRETRAINED_CONTEXT, Capabilities, Model, Prediction
+from mordred.models.base import PRETRAINED_CONTEXT, Capabilities, FitControl, Model, Prediction, Task
 from mordred.models.libraries import quietly
 from mordred.rollout.devices import find_device
 
@@ -62,6 +62,10 @@ class _Chronos(Model):
 
     def use_device(self, device: str) -> None:
         self.device = str(find_device(device))
+
+    def fit(self, data: Encoded, split: Split, task: Task, control: FitControl) -> None:
+        self.use_device(_training_device(control.trainer))
+        super().fit(data, split, task, control)
 
     def learn(self, data: Encoded, split: Split) -> None:
         if self.learnt:
@@ -142,6 +146,21 @@ class Chronos3(_Chronos):
     @dataclass(frozen=True)
     class Settings(Chronos2.Settings):
         source: str = _THIRD.source
+
+
+def _training_device(trainer: dict[str, Any]) -> str:
+    """Where a network would train under these settings of Lightning's, and then forecast."""
+    import torch
+
+    settings = {name: trainer[name] for name in ("accelerator", "devices") if trainer.get(name) is not None}
+    accelerator = settings.get("accelerator", "auto")
+    if accelerator == "cpu" or (accelerator == "auto" and not torch.cuda.is_available()):
+        return "cpu"  # without the wait for Lightning
+    from mordred.training.isolation import quiet_lightning
+    from mordred.training.trainer import build_trainer
+
+    with quiet_lightning():
+        return str(build_trainer(settings).strategy.root_device)
 
 
 def _known_columns(data: Encoded) -> list[int]:
