@@ -1,21 +1,21 @@
-import json
 import runpy
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-import onnxruntime
 import pandas as pd
 import pytest
 import torch
 from commands import ROOT
+from graphs import Exported
 from scipy import stats
 from signals import long_table, quick, small, stepwise, table, wave
 
 import mordred
 from mordred.cli.main import main
-from mordred.deploy.export import to_onnx
+from mordred.deploy.export import prepare, to_onnx
 from mordred.deploy.program import InputMasks
 from mordred.distributions import Empirical
 from mordred.distributions.copulas import paths_at
@@ -60,31 +60,6 @@ CASES = {
 pytestmark = pytest.mark.filterwarnings("ignore::mordred.DataWarning")
 
 
-class Exported:
-    """The file of a forecaster's last series, with that series' latest history as its input."""
-
-    def __init__(self, forecaster):
-        self.history = forecaster.history.select([len(forecaster.history) - 1])
-        self.series = self.history.series[0]
-        self.session = onnxruntime.InferenceSession(to_onnx(forecaster, self.series.id).SerializeToString())
-        self.about = json.loads(self.session.get_modelmeta().custom_metadata_map["mordred"])
-
-    def inputs(self, horizon, samples, seed=0):
-        rng, series = np.random.default_rng(seed), self.series
-        length = self.session.get_inputs()[0].shape[0]
-        times = series.clock.at(np.arange(len(series) - length, len(series) + horizon))
-        given = {
-            "history": series.values[-length:],
-            "normals": rng.standard_normal((horizon, samples), np.float32),
-            "position": np.array([self.about["position"]]),
-            "seconds": times.to_numpy().astype("datetime64[s]").astype(np.int64),
-        }
-        for mask in self.about["masks"]:
-            kept = rng.random((samples, mask["size"])) >= mask["rate"]
-            given[mask["name"]] = (kept / (1 - mask["rate"])).astype(np.float32)
-        return {one.name: given[one.name] for one in self.session.get_inputs()}
-
-
 def rolling_with(model, given, feedback):
     """A plain `roll` for the model, with the graph's random numbers."""
     network, uniforms = model.network, torch.special.ndtr(torch.tensor(given["normals"]))
@@ -122,9 +97,9 @@ def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatc
     forecaster = quick(data, model, 10, steps=10, calibrate=False, **options)
     hedges = [Hedge(0.2, 0.7, 2, 6)] * (getattr(forecaster.module, "hedge_climatology", None) is not None)
     widenings = [Widening(np.array([0.8, 1.2, 1.5]))] * ("difference" not in options.get("transform", ""))
-    exported = Exported(adjusted(forecaster, *hedges, *widenings))
+    exported = Exported(adjusted(forecaster, *hedges, *widenings), case)
     given = exported.inputs(10, 5)
-    paths, *binned = exported.session.run(None, given)
+    paths, *binned = exported.run(given)
 
     roll = rolling_with(forecaster.module, given, exported.about["feedback"])
     monkeypatch.setattr(forecaster.module, "roll", roll)
@@ -137,29 +112,33 @@ def test_onnx_agrees_with_python_given_the_same_masks_and_draws(case, monkeypatc
             probabilities[:, :middle].sum(1), expected.cdf(edges[:, middle]), atol=1e-3
         )
     unknown = np.full_like(given["history"], np.nan)
-    assert np.isnan(exported.session.run(["paths"], given | {"history": unknown})[0]).all()
+    assert np.isnan(exported.run(given | {"history": unknown})[0]).all()
     for horizon, samples in ((1, 1), (7 if exported.about["longest_horizon"] else 23, 3)):
-        paths = exported.session.run(["paths"], exported.inputs(horizon, samples))[0]
+        paths = exported.run(exported.inputs(horizon, samples))[0]
         assert paths.shape == (samples, horizon) and np.isfinite(paths).all()
 
 
 @pytest.mark.parametrize(
-    ("model", "data"),
+    ("case", "model", "data"),
     [
-        (small(dropout_sites=EVERYWHERE), wave(600)),
-        (small(stride=2, feedback="mean"), wave(2500, 90, 0.002)),
-        (small(patch=4), table(GAPPY)),
+        ("signal", small(dropout_sites=EVERYWHERE), wave(600)),
+        ("smooth", small(stride=2, feedback="mean"), wave(2500, 90, 0.002)),
+        ("table", small(patch=4), table(GAPPY)),
     ],
     ids=["signal", "smooth", "table"],
 )
-def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(model, data, monkeypatch):
+def test_the_default_rollout_agrees_with_python_given_the_same_masks_and_draws(
+    case, model, data, monkeypatch
+):
     forecaster = quick(data, model, 16, steps=10, strategy="autoregressive", refit=False)
-    exported = Exported(adjusted(forecaster, Hedge(0.2, 0.7, 2, 6, 0.25), Widening(np.array([0.8, 1.2]))))
+    exported = Exported(
+        adjusted(forecaster, Hedge(0.2, 0.7, 2, 6, 0.25), Widening(np.array([0.8, 1.2]))), case
+    )
     stride, spread = forecaster.module.windows.stride, np.nanstd(exported.series.values)
 
     def path_errors(horizon, samples, seed):
         inputs = exported.inputs(horizon, samples, seed)
-        paths, probabilities, edges = exported.session.run(None, inputs)
+        paths, probabilities, edges = exported.run(inputs)
         masks = InputMasks(True, {name: torch.tensor(array) for name, array in inputs.items()})
         levels = torch.special.ndtr(masks.inputs["normals"][::stride, None])
         monkeypatch.setattr(KeyedMasks, "mask", lambda _, *arguments: masks.mask(*arguments))
@@ -183,7 +162,7 @@ def test_an_ensemble_of_one_member_is_exported_with_its_own_widening():
     exported, levels = Exported(adjusted(forecaster, Widening(np.array([3.0])))), [0.05, 0.3, 0.9]
     assert forecaster.predictors[0].members[0].adjustment(Widening)
     normals = np.tile(stats.norm.ppf(levels), (4, 1)).astype(np.float32)
-    paths = exported.session.run(["paths"], exported.inputs(4, 3) | {"normals": normals})[0]
+    paths = exported.run(exported.inputs(4, 3) | {"normals": normals})[0]
     np.testing.assert_allclose(paths, forecaster.forecast().quantile(levels), atol=5e-3)
 
 
@@ -196,7 +175,7 @@ def test_the_file_gives_the_checkpoints_quantiles(name):
         forecaster.module.learnt["feedback"] = "mean"
         adjusted(forecaster, Hedge(0.2, 0.7, 2, 6), Widening(np.array([0.8, 1.2, 1.5])))
     exported, levels = Exported(forecaster), np.array([[0.1], [0.5], [0.9]])
-    paths = exported.session.run(["paths"], exported.inputs(12, 2000))[0]
+    paths = exported.run(exported.inputs(12, 2000))[0]
     quantiles = np.quantile(forecaster.forecast(horizon=12, samples=2000).paths, levels[:, 0], axis=0)
     assert np.abs((paths[:, None] < quantiles).mean(0) - levels).max() < 0.05
     assert exported.about["widening"] is None
@@ -209,28 +188,41 @@ def test_the_default_model_of_a_table_gives_the_checkpoints_quantiles(freq, leng
     values = np.where(np.arange(length) == length - 3, np.nan, 50 + 5 * wave(length))
     data = pd.DataFrame({"ds": pd.date_range(end="2022-12-22", periods=length, freq=freq), "y": values})
     forecaster = mordred.fit(data, horizon=10, holidays=holidays, refit=False, trainer={"max_steps": 15})
-    exported, levels = Exported(adjusted(forecaster, Widening(np.array([0.8, 1.2])))), [0.05, 0.3, 0.5, 0.9]
+    exported, levels = (
+        Exported(adjusted(forecaster, Widening(np.array([0.8, 1.2]))), freq),
+        [0.05, 0.3, 0.5, 0.9],
+    )
     assert exported.about["masks"] == []
     for horizon in (10, 3):
         normals = np.tile(stats.norm.ppf(levels), (horizon, 1)).astype(np.float32)
-        paths, chances, edges = exported.session.run(None, exported.inputs(horizon, 4) | {"normals": normals})
+        paths, chances, edges = exported.run(exported.inputs(horizon, 4) | {"normals": normals})
         expected = forecaster.forecast(horizon=horizon)
         np.testing.assert_allclose(paths, expected.quantile(levels), atol=2e-3 * np.nanstd(values))
         np.testing.assert_allclose(chances[:, :9].sum(1), expected.cdf(edges[:, 9]), atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("freq", "options"), [("h", {"transform": ["log", "trend"]}), ("D", {"holidays": "DE", "lookback": 28})]
-)
-def test_a_direct_network_chains_as_python_does_given_the_same_draws(freq, options, monkeypatch, capfd):
-    values = np.where(np.isin(np.arange(300), [281, 282]), np.nan, GAPPY)
-    forecaster = quick(table(values, freq), Direct(), 10, steps=15, refit=False, **options)
-    exported = Exported(adjusted(forecaster, Widening(np.array([0.8, 1.2]))))
+CHAINED = np.where(np.isin(np.arange(300), [281, 282]), np.nan, GAPPY)
+
+
+@cache
+def chained(freq):
+    options = {"h": {"transform": ["log", "trend"]}, "D": {"holidays": "DE", "lookback": 28}}[freq]
+    forecaster = quick(table(CHAINED, freq), Direct(), 10, steps=15, refit=False, **options)
+    adjustments = Widening(np.array([0.8, 1.2])), Copula(0.9)
+    forecaster.predictors[0] = replace(forecaster.predictors[0], adjustments=adjustments)
+    return forecaster, Exported(forecaster, f"chained {freq}")
+
+
+@pytest.mark.parametrize("freq", ["D", "h"])
+def test_a_direct_network_chains_as_python_does_given_the_same_draws(freq, monkeypatch, capfd):
+    forecaster, exported = chained(freq)
     assert (exported.about["longest_horizon"], exported.about["block"]) == (None, 10)
     assert "onnxruntime" not in capfd.readouterr().err
     blocks = []
 
     def with_the_graphs_draws(_, prediction, request):
+        if not request.paths:
+            return prediction
         levels = blocks.pop(0).reshape(len(request.origins), request.samples, -1)
         return replace(prediction, paths=paths_at(prediction.distribution, levels))
 
@@ -238,24 +230,22 @@ def test_a_direct_network_chains_as_python_does_given_the_same_draws(freq, optio
     monkeypatch.setattr("mordred.distributions.binned.TAIL_MASS", 1e-12)  # the graph has none past its bins
     for horizon, samples in ((3, 5), (10, 5), (11, 1), (20, 4), (47, 200)):
         given = exported.inputs(horizon, samples)
-        paths, chances, edges = exported.session.run(None, given)
+        paths, chances, edges = exported.run(given)
         blocks += np.split(stats.norm.cdf(given["normals"].T), range(10, horizon, 10), axis=1)
         expected = forecaster.forecast(horizon=horizon, samples=samples)
-        np.testing.assert_allclose(paths, expected.paths, atol=2e-3 * np.nanstd(values))
+        np.testing.assert_allclose(paths, expected.paths, atol=2e-3 * np.nanstd(CHAINED))
         assert (chances.shape, edges.shape) == ((horizon, 20), (horizon, 21))
         below = (paths[:, 10:, None] <= edges[10:, 1:].clip(min=0)).mean(0)  # the edges ignore the bounds
         np.testing.assert_allclose(chances[10:].cumsum(1), below, atol=1 / samples)
 
 
-def test_the_example_gives_a_direct_networks_distribution_past_its_horizon(tmp_path):
-    data = table(50 + np.random.default_rng(0).normal(size=300).cumsum(), "D")
-    forecaster = quick(data, Direct(), 5, steps=15, refit=False)
-    forecaster.predictors[0] = replace(forecaster.predictors[0], adjustments=(Copula(0.9),))
-    (tmp_path / "model.onnx").write_bytes(to_onnx(forecaster).SerializeToString())
+def test_the_example_gives_a_direct_networks_distribution_past_its_horizon():
+    forecaster, exported = chained("D")
     forecast = runpy.run_path(str(ROOT / "examples/onnx_forecast.py"))["forecast"]
-    times = pd.date_range("2021-03-01", periods=312)
-    paths = forecast(tmp_path / "model.onnx", data["load"], 12, samples=2000, times=times)
-    expected = forecaster.forecast(horizon=12, samples=2000).paths
+    history = exported.series.values
+    times = exported.series.clock.at(np.arange(len(history) + 22))
+    paths = forecast(exported.file, history, 22, samples=2000, times=times)
+    expected = forecaster.forecast(horizon=22, samples=2000).paths
     for own, other in ((paths, expected), (np.diff(paths), np.diff(expected))):
         assert stats.ks_2samp(own, other).statistic.max() < 0.06
 
@@ -266,6 +256,18 @@ def test_an_adjustment_that_the_graph_cannot_hold_is_named():
 
     with pytest.warns(mordred.DataWarning, match="cannot hold this checkpoint's Shift"):
         assert Exported(adjusted(quick(wave(), "lstm_gaussian"), Shift())).about["omitted"] == ["Shift"]
+
+
+def test_all_that_the_graph_leaves_out_is_named():
+    shops = long_table({f"shop {n}": 20 + n * wave(120, 7) + wave(120, seed=n) for n in range(1, 6)}, "D")
+    forecaster = quick(shops, small(), transform="log", refit=False)
+    with pytest.warns(mordred.DataWarning, match="cannot hold") as caught:
+        omitted = prepare(forecaster, "shop 1")[2]["omitted"]
+    assert set(omitted) >= {"Newcomers", "Siblings", "Dormancy", "tail limits", "dependence"}
+    assert all(name in str(caught[0].message) for name in omitted)
+    redrawing = quick(wave(), stepwise(**EXACT, redraw_masks=True), lookback=6)
+    assert prepare(adjusted(redrawing), None)[2]["omitted"] == ["redrawn masks"]
+    assert prepare(adjusted(quick(wave(), "lstm_gaussian")), None)[2]["omitted"] == []
 
 
 def test_the_example_forecasts_with_no_torch(tmp_path):

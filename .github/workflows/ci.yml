@@ -16,7 +16,7 @@ env:
 jobs:
   full:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 40
     strategy:
       fail-fast: false
       matrix:
@@ -29,6 +29,8 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: .ci/run
+        env:
+          MORDRED_EXPORT_ALL: 1
 
   quick:
     name: ${{ matrix.name }}
@@ -47,6 +49,8 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      - run: brew install libomp
+        if: runner.os == 'macOS'
       - run: python -m pip install uv
       - run: uv pip install --system --torch-backend cpu ${{ matrix.versions }} --editable .
       - run: uv pip install --system pytest hypothesis

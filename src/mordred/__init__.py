@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mordred.data.catalogue import load_dataset
     from mordred.data.datamodule import DataModule
     from mordred.data.reading import read
+    from mordred.deploy.exporting import export
     from mordred.evaluation.backtest import Backtest, backtest
     from mordred.evaluation.comparison import compare
     from mordred.forecasting.fitting import fit
@@ -31,6 +32,7 @@ __all__ = [
     "MordredError",
     "backtest",
     "compare",
+    "export",
     "fit",
     "load",
     "load_dataset",
@@ -47,6 +49,7 @@ _HOMES = {
     "compare": "evaluation.comparison",
     "load_dataset": "data.catalogue",
     "DataModule": "data.datamodule",
+    "export": "deploy.exporting",
     "fit": "forecasting.fitting",
     "Forecast": "forecasting.forecast",
     "Forecaster": "forecasting.forecaster",

@@ -22,7 +22,7 @@ mordred: probabilistic time-series forecasting
   mordred backtest checkpoint=RUN/model.ckpt data=load.csv [horizon=48] [output_dir=DIR]
   mordred surprise checkpoint=RUN/model.ckpt [data=recording.csv] [output=surprise.csv]
   mordred compare DIR [DIR ...]
-  mordred export checkpoint=RUN/model.ckpt output=model.onnx
+  mordred export checkpoint=RUN/model.ckpt [format=onnx|mlflow] [output=model.onnx]
   mordred list [models|datasets|experiments]
 
 `mordred COMMAND --help` gives each command's settings."""

@@ -1,1 +1,1 @@
-"""Writing a forecaster as one ONNX graph."""
+"""Writing a forecaster as one ONNX graph, or as an MLflow model."""

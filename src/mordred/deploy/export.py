@@ -3,6 +3,7 @@
 import json
 import shlex
 import warnings
+from typing import Any
 
 import onnx
 import torch
@@ -35,40 +36,46 @@ _FREE_AXES: dict[str, dict[int, str]] = {
     "probabilities": {0: "horizon"},
     "edges": {0: "horizon"},
 }
+_EFFECTS = {
+    "Blend": "analogues from the long past",
+    "Leaders": "series that run ahead of this one",
+    "Newcomers": "wider intervals for a history of a few values",
+    "Siblings": "the other series' habits, for a history of a few values",
+    "Dormancy": "zeros for a series that has stopped",
+    "tail limits": "on far draws under log or asinh",
+    "dependence": "between the paths of several series",
+    "redrawn masks": "it forecasts as with model.redraw_masks=false",
+}
 
 
 def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
     """`name` chooses among several series. docs/export.md describes the inputs and outputs."""
+    program, inputs, about = prepare(forecaster, name)
+    axes = {name: _FREE_AXES.get(name, {0: "samples"}) for name in [*inputs, *program.outputs]}
+    exported = traced(program, inputs, axes)
+    onnx.helper.set_model_props(exported, {"mordred": json.dumps(about)})
+    onnx.checker.check_model(exported)
+    return exported
+
+
+def prepare(forecaster: Forecaster, name: str | None) -> tuple[Program, dict[str, Tensor], dict[str, Any]]:
+    """The module to export, inputs to trace it with, and the file's metadata."""
     index = _series_index(forecaster, name)
     predictor = forecaster.predictors[index if len(forecaster.predictors) > 1 else 0]
     history = forecaster.history.select([index])
     history = on_wall_clock(history) if predictor.pipeline.keeps_wall_time else history
     program = _program(predictor, history, forecaster.name)
-    copula, adjustments = (
-        program.predictor.adjustment(Copula),
-        [a for s in predictor.stages for a in s.adjustments],
-    )
-    omitted = list(dict.fromkeys(type(a).__name__ for a in adjustments if not isinstance(a, program.held)))
-    omitted += ["closed days"] * bool(program.placed.closures)
-    if omitted:
+    if omitted := _omitted(program, forecaster):
+        listed = ", ".join(f"{name} ({_EFFECTS[name]})" if name in _EFFECTS else name for name in omitted)
         warnings.warn(
-            f"The graph cannot hold this checkpoint's {' and '.join(omitted)} adjustment, so its forecasts "
-            "differ from Python's. Backtest the file before you rely on it.",
+            f"The graph cannot hold this checkpoint's {listed}, so its forecasts can differ from Python's. "
+            "Backtest the file before you rely on it, or use format=mlflow, which leaves nothing out.",
             DataWarning,
-            stacklevel=2,
-        )
-    if getattr(program.predictor.model, "redraws_masks", False) and program.dropping:
-        warnings.warn(
-            "The graph holds each sample's dropout masks through time, and so forecasts as with "
-            "model.redraw_masks=false. Backtest the file before you rely on it.",
-            DataWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     inputs = _example(program)
-    masks = program.masks(inputs)
+    masks, copula = program.masks(inputs), program.predictor.adjustment(Copula)
     inputs |= {mask["name"]: torch.ones(inputs["normals"].shape[1], mask["size"]) for mask in masks}
-    axes = {name: _FREE_AXES.get(name, {0: "samples"}) for name in [*inputs, *program.outputs]}
-    exported = traced(program, inputs, axes)
     task = program.predictor.model.task
     longest = None if task.strategy == "autoregressive" or program.chains else task.horizon
     about = {
@@ -85,9 +92,20 @@ def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
         "correlation": copula.correlation if copula and program.draws_steps_alone else 0.0,
         "omitted": omitted,
     }
-    onnx.helper.set_model_props(exported, {"mordred": json.dumps(about)})
-    onnx.checker.check_model(exported)
-    return exported
+    return program, inputs, about
+
+
+def _omitted(program: Program, forecaster: Forecaster) -> list[str]:
+    """All that shapes Python's forecast and not the graph's."""
+    adjustments = [adjustment for stage in program.stages for adjustment in stage.adjustments]
+    names = [type(adjustment).__name__ for adjustment in adjustments if type(adjustment) not in program.held]
+    others = {
+        "closed days": program.placed.closures,
+        "tail limits": program.placed.scaler.warp,
+        "dependence": forecaster.dependence,
+        "redrawn masks": program.dropping and getattr(program.predictor.model, "redraws_masks", False),
+    }
+    return list(dict.fromkeys([*names, *(name for name, present in others.items() if present)]))
 
 
 def _example(program: Program) -> dict[str, Tensor]:

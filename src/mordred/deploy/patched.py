@@ -9,8 +9,8 @@ from torch import Tensor
 from mordred.data.panel import Panel
 from mordred.data.windows import Batch
 from mordred.deploy import adjustments
-from mordred.deploy.program import InputMasks, Program, Sample
-from mordred.deploy.tracing import scan
+from mordred.deploy.loops import scan
+from mordred.deploy.program import InputMasks, Program, Sample, first_steps
 from mordred.deploy.units import exact
 from mordred.forecasting.predictor import Predictor
 from mordred.models.mordred import Mordred
@@ -84,4 +84,4 @@ class PatchedProgram(Program):
 
         history = [batch["values"].expand(samples, -1), batch["observed"]]
         (stacked,) = scan(block, history, [torch.arange(0, horizon, steps)])
-        return stacked.flatten(0, 1)[:horizon].T
+        return first_steps(stacked, horizon).T

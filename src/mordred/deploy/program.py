@@ -11,7 +11,9 @@ from mordred.data.panel import Panel
 from mordred.data.windows import Batch
 from mordred.deploy import adjustments
 from mordred.deploy.features import known_features
-from mordred.deploy.tracing import scan
+from mordred.deploy.layers import keep_loops
+from mordred.deploy.loops import scan
+from mordred.deploy.substitutes import Substitutes
 from mordred.deploy.units import Units, exact
 from mordred.forecasting.predictor import Predictor
 from mordred.models.bounds import Bounds
@@ -21,11 +23,8 @@ from mordred.nn.dropout import DropoutMasks, Mask
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.heads.ordinal import OrdinalHead
 from mordred.validation.adjustments.copula import Copula
-from mordred.validation.adjustments.dormancy import Dormancy
 from mordred.validation.adjustments.error_spread import ErrorSpread
 from mordred.validation.adjustments.hedge import Hedge
-from mordred.validation.adjustments.newcomers import Newcomers
-from mordred.validation.adjustments.siblings import Siblings
 from mordred.validation.adjustments.widening import Widening
 
 Draws = tuple[Tensor, Tensor | None]  # paths, [samples, steps], and the bins' probabilities, [steps, bins]
@@ -55,20 +54,25 @@ class Sample(NamedTuple):
     edges: Tensor | None = None  # [bins + 1, steps]
 
 
+def first_steps(stacked: Tensor, horizon: int) -> Tensor:
+    """[blocks, steps, ...] -> [horizon, ...]. The exporter could not tell that a slice has that length."""
+    return stacked.flatten(0, 1).index_select(0, torch.arange(horizon))
+
+
 class Program(nn.Module):
     """Maps the inputs that docs/export.md describes to its outputs. A subclass draws the paths."""
 
     feedback = "sample"
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
     chains = False  # it goes on past the trained horizon a block at a time
-    # The copula is a number in the metadata, and the last ones act only on a new or a stopped series.
-    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula, Newcomers, Siblings, Dormancy)
+    held: tuple[type, ...] = (ErrorSpread, Hedge, Widening, Copula)  # the copula as a number in the metadata
 
     def __init__(self, predictor: Predictor, model: TrainedModel, history: Panel) -> None:
         """`predictor` holds `model`, or is an ensemble of it alone."""
         super().__init__()
         self.stages, predictor = predictor.stages, predictor.stages[0]
         self.predictor, self.network = predictor, copy.deepcopy(model.network).cpu().eval()
+        keep_loops(self.network)
         self.series, self.placed = history.series[0], predictor.pipeline.place(history, history.lengths)[0]
         self.dropping, difference = model.settings.mc_dropout, self.placed.scaler.difference
         self.length = self.network.shape.back + difference  # of the history
@@ -84,6 +88,10 @@ class Program(nn.Module):
         raise NotImplementedError
 
     def forward(self, inputs: dict[str, Tensor]) -> tuple[Tensor, ...]:
+        with Substitutes():
+            return self._forecast(inputs)
+
+    def _forecast(self, inputs: dict[str, Tensor]) -> tuple[Tensor, ...]:
         units, batch = self._read(inputs)
         uniforms = ((1 + torch.erf(inputs["normals"] / 2**0.5)) / 2).clamp(1e-7, 1 - 1e-7)
         drawn = self.draw(batch, uniforms, inputs)
@@ -140,7 +148,7 @@ def _bounded(paths: Tensor, bounds: Bounds) -> Tensor:
 
 class DirectProgram(Program):
     chains = True
-    held = (Widening, Copula, Newcomers, Siblings, Dormancy)
+    held = (Widening, Copula)
 
     def draw(self, batch: Batch, uniforms: Tensor, inputs: dict[str, Tensor]) -> Sample:
         """The network gives the first block's bins. Past it, only the paths tell the marginals."""
@@ -170,16 +178,19 @@ class DirectProgram(Program):
                 "observed": observed,
                 "known": batch["known"][:, places.clamp(max=batch["known"].shape[1] - 1)],
             }
-            rows: Any = torch.where(start == 0, 1, samples)  # the paths share their first history
-            window = {name: tensor[:rows].expand(rows, *tensor.shape[1:]) for name, tensor in window.items()}
+            rows = torch.where(start == 0, 1, samples).item()  # the paths share their first history
+            window["values"] = window["values"].index_select(0, torch.arange(rows))
+            rows = window["values"].shape[0]
+            window = {name: tensor.expand(rows, *tensor.shape[1:]) for name, tensor in window.items()}
             raw = network.forecast(window, self.dropping)[:, :steps]
+            raw = raw.index_select(0, torch.arange(samples).clamp(max=rows - 1))
             drawn = network.head.draw(raw, uniforms[places[:steps].clamp(max=horizon - 1)].T)
             after = torch.cat([values, drawn], 1), torch.cat([observed, torch.ones(1, steps).bool()], 1)
             return [tensor[:, steps:] for tensor in after], [drawn.T, raw[0]]
 
         history = [batch["values"][:, :lookback].expand(samples, -1), batch["observed"][:, :lookback]]
         stacked = scan(block, history, [torch.arange(0, horizon, steps)])
-        draws, raw = (tensor.flatten(0, 1)[:horizon] for tensor in stacked)
+        draws, raw = (first_steps(tensor, horizon) for tensor in stacked)
         return draws.T, raw[None]
 
 
@@ -243,7 +254,7 @@ class RecurrentProgram(Program):
                 return [state[name] for name in first], [output.draws.T, *pooled]
 
             stacked = scan(step, list(first.values()), [features, uniforms[:: network.shape.stride]])
-            draws, *pooled = (tensor.flatten(0, 1)[:horizon] for tensor in stacked)
+            draws, *pooled = (first_steps(tensor, horizon) for tensor in stacked)
             return draws.T, pooled[0] if pooled else None
 
         both = self.chosen and self.feedback == "mean"

@@ -20,7 +20,7 @@ def autoregression(values: Tensor, order: int, steps: int, penalty: float) -> Te
         penalty: As a share of the values' sum of squares.
     """
     count = int(values.shape[1]) - order
-    neighbours = runs(values, order + 1, count)
+    neighbours = values.unfold(1, order + 1, 1)
     recency = torch.linspace(-2, 0, count, device=values.device).exp()
     moments = (neighbours * recency[:, None]).transpose(1, 2) @ neighbours
     moments = moments + moments.flip(1, 2)
@@ -31,10 +31,3 @@ def autoregression(values: Tensor, order: int, steps: int, penalty: float) -> Te
         shifted = torch.cat([identity.expand(values.shape[0], -1, -1), rows], dim=1)[:, -order:]
         rows = torch.cat([rows, (rows @ shifted).clamp(-1e6, 1e6)], dim=1)
     return (rows @ values[:, -order:, None])[..., 0]
-
-
-def runs(values: Tensor, length: int, count: int) -> Tensor:
-    """Every run of `length` neighbours, [windows, count, length]."""
-    if torch.jit.is_tracing():  # the exporter cannot unfold
-        return values[:, torch.arange(count)[:, None] + torch.arange(length)]
-    return values.unfold(1, length, 1)

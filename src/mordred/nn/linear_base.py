@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mordred.nn.autoregression import autoregression, runs
+from mordred.nn.autoregression import autoregression
 from mordred.nn.decomposition import Components, squashed
 
 SCALED_ON = 256  # the latest values, which give a window its centre and scale
@@ -136,11 +136,11 @@ class LinearBase(nn.Module):
         longest, matched = self.lookback // 3, min(_MATCHED, self.lookback // 4)
         recency = torch.linspace(-2, 0, matched, device=window.device).softmax(0)
         latest = window[:, -matched:] - window[:, -matched:] @ recency[:, None]
-        earlier, count = window[:, -matched - longest : -_SHORTEST_PERIOD], longest - _SHORTEST_PERIOD + 1
-        products = runs(earlier, matched, count) @ torch.stack(
+        earlier = window[:, -matched - longest : -_SHORTEST_PERIOD]
+        products = earlier.unfold(1, matched, 1) @ torch.stack(
             [recency.expand_as(latest), recency * latest], dim=-1
         )
-        variances = runs(earlier.square(), matched, count) @ recency - products[..., 0].square()
+        variances = earlier.square().unfold(1, matched, 1) @ recency - products[..., 0].square()
         distances = (variances - 2 * products[..., 1] + latest.square() @ recency[:, None]).flip(1)
 
         before, here, after = distances[:, :-2], distances[:, 1:-1], distances[:, 2:]

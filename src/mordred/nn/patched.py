@@ -18,7 +18,7 @@ from torch.nn.functional import pad, silu
 from mordred.data.windows import Batch, WindowShape, empty_batch
 from mordred.nn.backbones import for_each_sample
 from mordred.nn.decomposition import Components, decompose, squashed
-from mordred.nn.dropout import DropoutMasks, Mask, masked
+from mordred.nn.dropout import DropoutMasks, Mask, ReplayedMasks, masked
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.linear_base import LinearBase
 from mordred.nn.network import Categories
@@ -276,11 +276,23 @@ class PatchedNetwork(nn.Module):
         self, reading: Reading, dropping: bool, at: Targets | None = None, twin: Decoder | None = None
     ) -> Tensor:
         """The direct forecast. With dropout it mixes several passes, whose masks are the same every time."""
-        dropout = _SharedMasks(dropping, torch.Generator().manual_seed(0))
         state = self.shared_state(reading)
-        passes = [self(reading, dropout, None, at, state, twin)[0] for _ in range(_PASSES if dropping else 1)]
-        raw = self.head.mixture(torch.stack(passes)) if dropping else passes[0]
+
+        def one_pass(masks: list[Mask]) -> Tensor:
+            dropout = ReplayedMasks(masks if state is None else masks[2:])
+            return self(reading, dropout, None, at, state, twin)[0]
+
+        raw = self.head.mixture(self.passes(one_pass)) if dropping else one_pass([])
         return torch.cat([raw[..., :1], self.widening * raw[..., 1:2], raw[..., 2:]], dim=-1)
+
+    def passes(self, one_pass: Callable[[list[Mask]], Tensor]) -> Tensor:
+        """The outputs under each of `direct_masks`, stacked."""
+        return torch.stack([one_pass(masks) for masks in self.direct_masks()])
+
+    def direct_masks(self) -> list[list[Mask]]:
+        """Each pass's. All windows share them, so a forecast does not depend on those beside it."""
+        dropout = DropoutMasks(generator=torch.Generator().manual_seed(0))
+        return [self.rollout_masks(1, dropout) for _ in range(_PASSES)]
 
     def forecast(self, batch: Batch, dropping: bool) -> Tensor:
         """As `direct`, in the units of the batch's values."""
@@ -428,10 +440,3 @@ class _Output(nn.Module):
     def forward(self, hidden: Tensor, places: Tensor | slice) -> Tensor:
         outputs = hidden @ self.weight[:, places].flatten(1)
         return outputs.float().unflatten(-1, (-1, self.bias.shape[1])) + self.bias[places]
-
-
-class _SharedMasks(DropoutMasks):
-    """One mask for all windows, so that a forecast does not depend on what is forecast beside it."""
-
-    def mask(self, rows: int, size: int, rate: float, device: torch.device) -> Mask:
-        return super().mask(1, size, rate, device)

@@ -171,6 +171,15 @@ def _as_plan(table: Table, settings: Settings) -> Settings:
     return replace(settings, past=())
 
 
+def columns_read(schema: Schema) -> list[str]:
+    """The names of all the columns that newer data can have a use for."""
+    options, sources = schema.options, _sources(schema)
+    keys = [*as_names(options.get("time", schema.time)), *schema.id_columns]
+    covariates = [sources.get(name, name) for name in (*schema.past, *schema.future, *schema.static)]
+    flags = [entry for entry in options.get("exclude") or () if isinstance(entry, str)]
+    return list(dict.fromkeys([*keys, *schema.target, *covariates, *flags]))
+
+
 def _sources(schema: Schema) -> dict[str, str]:
     """The covariate of text that each 0/1 column was made from."""
     categories = schema.options.get("categories", {})
