@@ -14,7 +14,7 @@ from mordred.accel import patch_kernels, patches
 from mordred.accel.choosing import patch_drawing, repeated_decoder
 from mordred.data.splits import Origins
 from mordred.data.windows import cut
-from mordred.nn.patched import PatchInputs
+from mordred.nn.patches import PatchInputs
 from mordred.rollout.patched import eager_scan, in_blocks
 
 CASES = {

@@ -7,7 +7,8 @@ from mordred.accel.passes import RepeatedLayer
 from mordred.data.windows import Batch
 from mordred.nn.dropout import Mask, masked
 from mordred.nn.network import Network
-from mordred.nn.patched import Decoder, DrawPatch, PatchedNetwork
+from mordred.nn.patched import PatchedNetwork
+from mordred.nn.patches import Decoder, DrawPatch
 from mordred.nn.recurrent import KerasLayer, LayerMasks, LayerState, RecurrentLayer
 from mordred.rollout.networks import Stepping, step_by_step
 

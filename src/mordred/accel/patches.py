@@ -12,7 +12,8 @@ from mordred.accel import patch_kernels as kernels
 from mordred.accel.lstm_kernels import TILE
 from mordred.accel.patch_kernels import LANES
 from mordred.nn.heads.departure import REACH, DepartureHead
-from mordred.nn.patched import MOST_FED, DrawPatch, PatchedNetwork, PatchInputs, Scan, Tensors
+from mordred.nn.patched import MOST_FED, PatchedNetwork
+from mordred.nn.patches import DrawPatch, PatchInputs, Scan, Tensors
 
 _LARGEST = 1e9  # weights and inputs below this cannot overflow
 _MANY_STRIDES = 10_000  # that torch takes as long over as numba does to compile

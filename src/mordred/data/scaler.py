@@ -83,13 +83,13 @@ def fit_scaler(values: np.ndarray, transforms: tuple[str, ...], period: float, s
         scaler = replace(scaler, intercept=intercept, slope=slope)
 
     residual = scaler.residual(values)
-    scaler = replace(scaler, reach=(float(np.nanmin(residual)), float(np.nanmax(residual))))
+    scaler = replace(scaler, reach=(float(np.fmin.reduce(residual)), float(np.fmax.reduce(residual))))
     encoded = scaler.encode(values)
     seen = observed(encoded)
     seen = without_outliers(seen) if len(seen) else np.zeros(1)
     centre, spread = float(seen.mean()), float(seen.std())
     size = float(np.nanmax(np.abs(values))) if not warp else 1.0
-    if spread <= 1e-14 * min(size, float(np.nanmedian(np.abs(values))) or size):
+    if spread <= 1e-14 * size and spread <= 1e-14 * (float(np.nanmedian(np.abs(values))) or size):
         # Nothing varies, so any small scale will do.
         spread, resolution = 1e-3 * (size or 1.0), 1e-9 * (size or 1.0)
     elif not transforms and (seen == np.round(seen)).all():

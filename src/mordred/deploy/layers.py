@@ -11,7 +11,8 @@ from torch import Tensor, nn
 from mordred.deploy.loops import loop, scan
 from mordred.nn.backbones import EncoderDecoder, for_each_sample
 from mordred.nn.dropout import DropoutMasks, Mask
-from mordred.nn.patched import PatchedNetwork, Tensors
+from mordred.nn.patched import PatchedNetwork
+from mordred.nn.patches import Tensors
 from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
 
 

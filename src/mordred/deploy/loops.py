@@ -10,7 +10,7 @@ from typing import Any
 import onnx
 import torch
 
-from mordred.nn.patched import Tensors
+from mordred.nn.patches import Tensors
 
 MARKS = "mordred"  # the domain of the operators that begin and end a loop
 Step = Callable[[Tensors, Tensors], tuple[Tensors, Tensors]]

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
 from mordred.deploy.loops import loop
-from mordred.nn.patched import Tensors
+from mordred.nn.patches import Tensors
 
 
 def _sigmoid(values: Tensor) -> Tensor:

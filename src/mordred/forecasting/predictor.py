@@ -123,6 +123,10 @@ class Predictor:
 
     def outside_range(self, panel: Panel) -> np.ndarray:
         """For each series, the share of its recent history that the model cannot express."""
+        if (
+            type(self.model).outside_range is Model.outside_range
+        ):  # it has no range, so nothing need be encoded
+            return np.zeros(len(panel))
         return self.model.outside_range(
             *self.latest(panel.with_covariates(self.model.capabilities.covariates))
         )

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import torch
 from torch import Tensor, nn
@@ -22,71 +21,12 @@ from mordred.nn.dropout import DropoutMasks, Mask, ReplayedMasks, masked
 from mordred.nn.heads.departure import DepartureHead
 from mordred.nn.linear_base import LinearBase
 from mordred.nn.network import Categories
+from mordred.nn.patches import Decoder, DrawPatch, Patching, PatchInputs, Reading, Scan, Targets, Tensors
 from mordred.nn.recurrent import LayerMasks, LayerState, RecurrentLayer
 from mordred.nn.table_base import TableBase
 
-Tensors = list[Tensor]
-# Calls `state, outputs = step(state, rows)` along the first axis of `rows`, and stacks the outputs.
-Scan = Callable[[Callable[[Tensors, Tensors], tuple[Tensors, Tensors]], Tensors, Tensors], Tensors]
-Decoder = Callable[[Tensor, LayerState, LayerMasks], tuple[Tensor, LayerState]]
 _PASSES = 8  # with dropout, in a direct forecast
 MOST_FED = 50.0  # scales; a heavy tail must not throw a rollout far from anything that was seen
-
-
-@dataclass(frozen=True)
-class Patching:
-    """How a window is cut up.
-
-    Attributes:
-        patch: The values that the decoder covers in a step. It is a whole number of strides.
-        history_patch: The values that the encoder reads in a step.
-        history_steps: The encoder's steps.
-        recent: How many of the latest values, a stride apart, a rollout's next draw reads directly.
-    """
-
-    patch: int
-    history_patch: int
-    history_steps: int
-    recent: int
-
-
-class Reading(NamedTuple):
-    """What the layers read of some windows."""
-
-    components: Components
-    history: Tensor  # [windows, history steps, inputs]
-    patches: Tensor  # [windows, patches, inputs]: what the decoder knows of each patch in advance
-    strides: Tensor  # [windows, patches, strides, inputs]: what the step layers know of each stride
-
-    def of_windows(self, chosen: slice) -> Reading:
-        components = Components(*(tensor[chosen] for tensor in self.components))
-        return Reading(components, self.history[chosen], self.patches[chosen], self.strides[chosen])
-
-    def first_patch(self, patch: int) -> Reading:
-        """All that the first `patch` steps depend on."""
-        names = ("base", "reference", "spread", "corrections", "by_step")
-        components = self.components._replace(**{n: getattr(self.components, n)[:, :patch] for n in names})
-        return Reading(components, self.history, self.patches[:, :1], self.strides[:, :1])
-
-
-class Targets(NamedTuple):
-    """Some steps of every patch. Neighbouring steps teach much the same, so training takes only a few."""
-
-    strides: Tensor  # within a patch
-    places: Tensor  # within a stride
-
-
-class PatchInputs(NamedTuple):
-    """What a rollout's draws within one patch depend on. A row is a sample of a window."""
-
-    decoded: Tensor  # [rows, size]: the decoder's output
-    recent: Tensor  # [rows, recent]: the latest values, a stride apart
-    features: Tensor  # [strides, windows, units]
-    corrections: Tensor  # [strides, windows, places, corrections]
-    levels: Tensor  # [strides, windows, samples]: the quantile level of each draw
-
-
-DrawPatch = Callable[[PatchInputs, bool, Scan], Tensors]  # as `PatchedNetwork.draw_patch`
 
 
 class PatchedNetwork(nn.Module):

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 
 from mordred.nn.dropout import Mask, ReplayedMasks
-from mordred.nn.patched import PatchedNetwork, Reading, Targets
+from mordred.nn.patched import PatchedNetwork
+from mordred.nn.patches import Reading, Targets
 from mordred.rollout.draws import Draws, Generators, KeyedMasks, on_device
 
 _ROWS = 2048  # windows × samples; more no longer fit a core's cache

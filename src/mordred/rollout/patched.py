@@ -14,7 +14,8 @@ from mordred.data.windows import Batch
 from mordred.nn.backbones import for_each_sample
 from mordred.nn.dropout import Mask, ReplayedMasks
 from mordred.nn.heads.departure import DepartureHead
-from mordred.nn.patched import DrawPatch, PatchedNetwork, Scan, Tensors
+from mordred.nn.patched import PatchedNetwork
+from mordred.nn.patches import DrawPatch, Scan, Tensors
 from mordred.rollout import engine, loop
 from mordred.rollout.draws import Draws, Generators, KeyedMasks
 

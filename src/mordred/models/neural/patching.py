@@ -19,7 +19,7 @@ from mordred.models.neural.inputs import InputFit, feature_sizes
 from mordred.nn.decomposition import decompose
 from mordred.nn.heads.ordinal import OrdinalFit, OrdinalHead, OrdinalSettings
 from mordred.nn.linear_base import LinearBase, LinearFit
-from mordred.nn.patched import Patching, Targets
+from mordred.nn.patches import Patching, Targets
 from mordred.nn.response import ResponseFit
 from mordred.nn.ridge import ridge
 from mordred.nn.table_base import TableBase
