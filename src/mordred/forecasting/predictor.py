@@ -125,7 +125,7 @@ class Predictor:
         """For each series, the share of its recent history that the model cannot express."""
         if (
             type(self.model).outside_range is Model.outside_range
-        ):  # it has no range, so nothing need be encoded
+        ):  # it has no range to leave
             return np.zeros(len(panel))
         return self.model.outside_range(
             *self.latest(panel.with_covariates(self.model.capabilities.covariates))

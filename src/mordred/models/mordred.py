@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from functools import wraps
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import torch
@@ -72,7 +72,7 @@ class Mordred(StepwiseModel):
 
     former_classes = (Direct,)
 
-    Settings = MordredSettings
+    Settings: TypeAlias = MordredSettings
 
     network: Any  # a `PatchedNetwork`, or with `patch=0` a `Network`
     patch_fit: PatchFit
