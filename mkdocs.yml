@@ -47,37 +47,44 @@ nav:
   - Start:
       - Overview: index.md
       - install.md
-      - Changes: changelog.md
-  - Tutorials:
-      - tutorials/signal.md
-      - tutorials/sales.md
-      - tutorials/research.md
-  - Using it:
       - data.md
       - choosing.md
       - config.md
       - python.md
-      - inside.md
+  - Forecast a signal:
+      - tutorials/signal.md
       - events.md
+      - inside.md
+  - Plan with a table:
+      - tutorials/sales.md
       - totals.md
-      - nightly.md
       - planning.md
-      - scale.md
-      - scores.md
       - report.md
+  - Do research:
+      - tutorials/research.md
+      - models.md
       - sweeps.md
       - compare.md
+      - scores.md
+      - results.md
+  - Run in production:
+      - nightly.md
+      - scale.md
       - export.md
+      - performance.md
   - Reference:
+      - reference/commands.md
       - reference/settings.md
       - reference/api.md
-      - models.md
-      - baselines.md
-      - datasets.md
-      - checkpoints.md
-  - Measurements:
-      - results.md
-      - performance.md
+      - reference/reading.md
+      - reference/preparing.md
+      - reference/networks.md
+      - reference/baselines.md
+      - reference/datasets.md
+      - reference/rules.md
+      - reference/checkpoints.md
+      - reference/onnx.md
+      - reference/extending.md
   - Papers:
       - papers.md
       - papers/conference.md
@@ -86,5 +93,6 @@ nav:
       - papers/multistep.md
       - papers/probabilistic_lstms.md
   - Project:
+      - Changes: changelog.md
       - architecture.md
       - Data credits: credits.md

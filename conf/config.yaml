@@ -1,4 +1,4 @@
-# docs/config.md and docs/reference/settings.md describe every key.
+# docs/reference/commands.md and docs/reference/settings.md describe every key.
 # A null is inferred from the data set or the model.
 defaults:
   - _self_

@@ -22,14 +22,14 @@ None is `null` on the command line.
 ## Reading a file
 
 Each is `dataset.NAME=` on the command line, and an argument of `mordred.read`. One that is left out is
-inferred, or asked for if the data is ambiguous, as [Bring your own data](../data.md) explains.
+inferred, or asked for if the data is ambiguous, as [Reading data](reading.md) explains.
 
 {reading}
 
 ## Fitting
 
 Each is a key of `mordred train`, and an argument of `mordred.fit`. The command has
-[some more](../config.md#keys-of-train).
+[some more](commands.md#keys-of-train).
 
 {fitting}
 

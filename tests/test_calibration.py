@@ -51,7 +51,9 @@ def test_a_calibrated_model_is_left_alone():
 def test_the_manuals_adjustment_is_fitted_applied_and_stored(tmp_path, forgotten_subclasses):
     drifting = np.arange(300.0) + np.random.default_rng(0).normal(size=300)
     plain = mordred.fit(drifting, "naive", 5, calibrate=False).forecast()
-    _, code, *_ = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    _, code, *_ = re.findall(
+        r"```py\n(.*?)```", (ROOT / "docs/reference/extending.md").read_text(), re.DOTALL
+    )
     exec(code, defined := {"__name__": "__main__"})
     mordred.fit(drifting, "naive", 5, calibrate=False, adjustments=[defined["Debias"]]).save(
         tmp_path / "model.ckpt"

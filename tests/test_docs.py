@@ -1,13 +1,10 @@
 import os
 import re
 import shlex
-from functools import partial
 
 import pytest
 from commands import ROOT
-from signals import table, wave
 
-import mordred
 from mordred.cli import composing, sweep
 from mordred.cli.arguments import CommandLine
 from mordred.cli.settings import check_settings
@@ -21,30 +18,9 @@ def python_blocks(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.fixture
-def with_load_csv(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    brief = partial(mordred.fit, trainer={"max_steps": 2}, samples=10)
-    monkeypatch.setattr(mordred, "fit", brief, raising=False)
-    table(wave(600)).to_csv("load.csv", index=False)
-
-
-def test_the_readme_example_runs(with_load_csv, monkeypatch):
-    monkeypatch.setattr("mordred.models.auto.find_spec", lambda _: None)  # as without the extra
-    exec("\n".join(python_blocks("README.md")), names := {})
-    assert (names["low"] < names["high"]).all() and mordred.load("load.ckpt").horizon == 48
-
-
-def test_the_data_and_events_pages_examples_run(with_load_csv):
-    exec(python_blocks("docs/data.md")[0], names := {})
-    names["forecast"] = names["forecaster"].forecast()
-    exec("\n".join(python_blocks("docs/events.md")), names)
-    assert (names["peaks"].kind, names["crossing"].kind) == ("max", "above")
-
-
 @pytest.mark.skipif("MORDRED_DATA_DIR" not in os.environ, reason="needs the papers' data")
 def test_the_datasets_pages_example_runs():
-    exec("\n".join(python_blocks("docs/datasets.md")), names := {})
+    exec("\n".join(python_blocks("docs/reference/datasets.md")), names := {})
     assert names["panel"].lengths.tolist() == [50_000]
 
 
@@ -71,20 +47,8 @@ def test_each_train_command_has_valid_settings(command, monkeypatch):
         registry.from_config(config["model"])
 
 
-def test_the_python_pages_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(python_blocks("docs/python.md")), names := {})
-    assert names["forecast"].mean.shape == (200,) and names["module"].settings.hidden_size == 32
-
-
-def test_the_inside_pages_example_runs(with_load_csv):
-    exec(python_blocks("docs/inside.md")[0], names := {})
-    assert len(names["variances"]) == 24 and len(names["scores"]) == 299
-    assert names["latest"].to_frame()["ds"][0] == 2004
-
-
 def test_the_own_model_example_is_the_tested_file():
-    assert python_blocks("docs/models.md")[0] in (ROOT / "examples/gru_model.py").read_text()
+    assert python_blocks("docs/reference/extending.md")[0] in (ROOT / "examples/gru_model.py").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -126,7 +126,7 @@ def test_the_protocol_stays_small():
 
 
 def test_the_manuals_model_follows_a_drift(tmp_path):
-    code, *_ = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL)
+    code, *_ = re.findall(r"```py\n(.*?)```", (ROOT / "docs/reference/extending.md").read_text(), re.DOTALL)
     exec(code, defined := {"__name__": "__main__"})
     walk = np.cumsum(2 + 0.1 * np.random.default_rng(0).normal(size=200))
     mordred.fit(walk, defined["Drift"](context=20), 5).save(tmp_path / "model.ckpt")

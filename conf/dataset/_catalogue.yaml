@@ -1,4 +1,4 @@
-# What every named data set has. docs/datasets.md explains the keys.
+# What every named data set has. docs/reference/datasets.md explains the keys.
 lookback: null
 origins: null
 split: {validation: 0.15, test: 0.15}

@@ -83,7 +83,7 @@ def test_every_parts_settings_are_checked(name):
 
 
 def test_the_manuals_head_works_by_its_name_alone(forgotten_subclasses):
-    page = (ROOT / "docs/models.md").read_text()
+    page = (ROOT / "docs/reference/extending.md").read_text()
     exec(page.split("## A new head")[1].split("```python")[1].split("```")[0], {"__name__": "logistic"})
     raw, values = torch.tensor([0.5, 0.3]), torch.tensor([-1.0, 2.0])
     law = stats.logistic(0.5, np.log1p(np.exp(0.3)))

@@ -23,7 +23,9 @@ def overrides(line: CommandLine, sweeping: bool = False) -> list[str]:
     for key, value in line.values.items():
         sign, (first, dot, _) = line.signs[key], key.partition(".")
         if key == "model._target_":
-            raise ConfigError("A model's _target_ belongs in its config file. See docs/models.md.")
+            raise ConfigError(
+                "A model's _target_ belongs in its config file. See docs/reference/extending.md."
+            )
         if sign == "~" or (key in GROUPS and value == "null"):
             words.append(f"~{key}")
         elif key in GROUPS:

@@ -49,7 +49,7 @@ _EFFECTS = {
 
 
 def to_onnx(forecaster: Forecaster, name: str | None = None) -> onnx.ModelProto:
-    """`name` chooses among several series. docs/export.md describes the inputs and outputs."""
+    """`name` chooses among several series. docs/reference/onnx.md has the inputs and outputs."""
     program, inputs, about = prepare(forecaster, name)
     axes = {name: _FREE_AXES.get(name, {0: "samples"}) for name in [*inputs, *program.outputs]}
     exported = traced(program, inputs, axes)

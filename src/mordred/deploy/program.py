@@ -60,7 +60,7 @@ def first_steps(stacked: Tensor, horizon: int) -> Tensor:
 
 
 class Program(nn.Module):
-    """Maps the inputs that docs/export.md describes to its outputs. A subclass draws the paths."""
+    """Maps the inputs that docs/reference/onnx.md describes to its outputs. A subclass draws the paths."""
 
     feedback = "sample"
     draws_steps_alone = True  # so that only the normals can make a path's errors persist
