@@ -1,6 +1,5 @@
 """Every example in the README and the manual, run as it stands but with little training."""
 
-import os
 import re
 import shlex
 import shutil
@@ -67,7 +66,7 @@ def sales_files():
     rows[rows["day"] < "2024-08-01"].to_csv("sales.csv", index=False)
     rows.to_csv("newer.csv", index=False)
     rows[rows["day"] >= "2024-08-01"].drop(columns="sold").to_csv("plan.csv", index=False)
-    panel = mordred.read("sales.csv", id=["store", "item"], target="sold", future="price")
+    panel = mordred.read("sales.csv", id=["store", "item"], target="sold", future=["price", "promo"])
     forecaster = mordred.fit(panel, "smoothing", 28).update("plan.csv")
     forecaster.save("model.ckpt")
     forecaster.save("RUN/model.ckpt")
@@ -122,7 +121,7 @@ def run(line):
         line.replace("python train.py", "mordred train").removeprefix("PYTHONPATH=examples ")
     )
     if arguments[0] == "train":
-        arguments += BRIEF[bool(re.search(r"model=smoothing( |$)", line)) :]
+        arguments += BRIEF[1:] if "model=smoothing" in line else BRIEF
     assert program == "mordred" and main(arguments) == 0, line
 
 
@@ -138,7 +137,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, forgotten_subclasses)
     fit, names = mordred.fit, {"__name__": "example"}
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "examples")
-    monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.setenv("MORDRED_CONFIG_DIR", "")  # so that what `--config-dir` sets is undone
     monkeypatch.setattr("mordred.models.auto.find_spec", lambda _: None)  # as without the extra
     monkeypatch.setattr("mordred.report.run._analysis", lambda *_: [])  # slow pictures, tested elsewhere
     monkeypatch.setattr(

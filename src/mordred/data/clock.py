@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Clock:
 
     def shifted(self, steps: int) -> Clock:
         """The same grid, with position 0 moved `steps` later."""
-        return type(self)(**vars(self) | {"start": self.start + int(steps)}) if steps else self
+        return _shared(type(self), **vars(self) | {"start": self.start + int(steps)}) if steps else self
 
     def steps_to(self, other: Clock) -> int | None:
         """The position of `other`'s first row on this grid, or None if the grids differ."""
@@ -83,13 +84,13 @@ class Clock:
 
     def get_state(self) -> dict[str, Any]:
         """Plain values only, for the checkpoint."""
-        state = {name: list(x) if isinstance(x, tuple) else x for name, x in vars(self).items()}
+        state = {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(self).items()}
         return {"kind": type(self).__name__, **state} if type(self) is not Clock else state
 
     @staticmethod
     def from_state(state: dict[str, Any]) -> Clock:
         fields: dict[str, Any] = {name: tuple(x) if isinstance(x, list) else x for name, x in state.items()}
-        return _KINDS[fields.pop("kind", "Clock")](**fields)
+        return _shared(_KINDS[fields.pop("kind", "Clock")], **fields)
 
     def _ticks(self, positions: np.ndarray) -> np.ndarray:
         return self.start + np.asarray(positions, dtype=np.int64)
@@ -325,6 +326,12 @@ _KINDS = {
         MonthClock,
     )
 }
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _shared(kind: type[Clock], **fields: Any) -> Clock:
+    """Most series of a table have equal clocks, and a frozen dataclass is slow to build."""
+    return kind(**fields)
 
 
 def to_index(times: np.ndarray, zone: str | None, local: bool = False) -> pd.DatetimeIndex:

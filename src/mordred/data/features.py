@@ -79,9 +79,10 @@ class Features:
         elif dated:
             done[span] = out[:, :dated]
             self._fill_dated(series.clock, days_off, done[span])
-        columns = {name: padded(series.future[name], len(out)) for name in self.future}
-        columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
-        _fill(columns, self.future | self.numbers, out[:, dated:])
+        if self.future or self.numbers:
+            columns = {name: padded(series.future[name], len(out)) for name in self.future}
+            columns |= {name: np.full(len(out), _number(series, name)) for name in self.numbers}
+            _fill(columns, self.future | self.numbers, out[:, dated:])
 
     def _fill_dated(self, clock: Clock, days_off: DaysOff | None, out: np.ndarray) -> None:
         waves = 2 * len(self.cycles)

@@ -230,7 +230,8 @@ class Pipeline:
             values[start : end - ahead] = placed.scaler.encode(target, placed.offset)
             if placed.code:  # a new series' cycle starts at a point of its own
                 self.features.fill_phase(placed.offset + placed.scaler.phase, self.period, known[start:end])
-            self.features.fill_past(series, past[start:end])
+            if self.features.past:
+                self.features.fill_past(series, past[start:end])
         codes = [[p.code, *self.features.codes(s)] for s, p in zip(panel.series, placements, strict=True)]
         sizes = [
             max(trained.code for trained in self.known.values()),
