@@ -79,6 +79,7 @@ nav:
       - reference/reading.md
       - reference/preparing.md
       - reference/networks.md
+      - reference/engine.md
       - reference/baselines.md
       - reference/datasets.md
       - reference/rules.md
