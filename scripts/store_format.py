@@ -70,7 +70,9 @@ def signal(n: int, noise: float) -> np.ndarray:
 
 SIGNALS = dict.fromkeys(["mordred_signal", "mordred_blend", "analogues", "auto_signal"], signal(1400, 0.1))
 SIGNALS["mordred_noiseless"] = signal(2600, 0.0)
-SIGNALS["naive_many_series"] = signal(4000, 0.1).reshape(20, 200)  # which are stored by column
+SIGNALS["naive_many_series"] = pd.DataFrame(signal(4000, 0.1).reshape(20, 200)).add_prefix(
+    "shop "
+)  # stored by column
 
 if __name__ == "__main__":
     if FOLDER.exists():
