@@ -1,6 +1,7 @@
 """A forecast goes on when a GPU fails it. The failures are planted in code that runs on the CPU."""
 
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 from signals import long_table, quick, small, wave
 
 import mordred
+from mordred.forecasting.ensemble import Ensemble
 from mordred.nn.patched import PatchedNetwork
 from mordred.rollout import loop, patched
 
@@ -41,6 +43,15 @@ def test_fewer_series_at_once_give_the_same_forecast(forecaster, monkeypatch, me
     short_of_memory(monkeypatch, method, most_rows, error)
     with pytest.warns(mordred.DataWarning, match="smaller chunks") as caught:
         np.testing.assert_allclose(forecaster.forecast().paths, expected, atol=1e-3)
+    assert len(caught) == 1
+
+
+def test_an_ensembles_members_fall_back_together(forecaster, monkeypatch):
+    (member,) = forecaster.predictors
+    pair = Ensemble(**vars(member), members=(member, member), weights=np.full(2, 0.5), mixture=True)
+    short_of_memory(monkeypatch, "roll", 45)
+    with pytest.warns(mordred.DataWarning, match="smaller chunks") as caught:
+        replace(forecaster, predictors=[replace(pair, adjustments=())]).forecast()
     assert len(caught) == 1
 
 

@@ -1,6 +1,8 @@
 """What keeps a forecast of many series quick must change none of its numbers."""
 
 import pickle
+import shutil
+import tracemalloc
 from dataclasses import dataclass
 from unittest.mock import Mock
 
@@ -14,6 +16,8 @@ from hypothesis import strategies as st
 from signals import long_table, quick, small, wave
 
 import mordred
+from mordred import configs, process
+from mordred.cli.arguments import CommandLine
 from mordred.data.warps import WARPS
 from mordred.distributions import Empirical
 from mordred.files import write_csv
@@ -81,6 +85,15 @@ def test_paths_are_drawn_once_when_read_and_are_those_of_an_eager_forecast(saved
     np.testing.assert_array_equal(copied.paths, eager.paths)
 
 
+def test_paths_that_wait_do_not_follow_later_changes_to_the_users_data(saved):
+    rows = DATA[:60].copy()
+    expected, forecast = saved[1].forecast(rows).paths, saved[1].forecast(rows)
+    rows.loc[:, "load"] = -1e6
+    np.testing.assert_array_equal(forecast.paths, expected)
+    values = wave(60)
+    assert not np.shares_memory(mordred.read(values).series[0].values, values)
+
+
 def test_a_users_adjustment_still_gets_the_paths():
     @dataclass(frozen=True)
     class FromPaths(mordred.Adjustment):
@@ -114,6 +127,35 @@ def test_a_table_is_written_with_every_digit_and_whole_numbers_stay_decimal(tmp_
         pd.read_csv(tmp_path / "table.csv", float_precision="round_trip"), table, check_exact=True
     )
     assert (tmp_path / "table.csv").read_text().splitlines()[1] == ",-250.0,0"
+
+
+def test_a_long_table_has_one_format_of_times_and_is_never_all_text_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("mordred.files._CELLS_AT_ONCE", 5000)
+    table = pd.DataFrame(np.random.default_rng(0).random((5001, 19))).rename(columns=str)
+    table["ds"] = pd.date_range(end="2024-01-01", periods=len(table), freq="h")  # a lone midnight comes last
+    table.loc[1, "ds"] = pd.NaT
+    tracemalloc.start()
+    write_csv(tmp_path / "table.csv", table)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * table.memory_usage().sum()
+    written = pd.read_csv(tmp_path / "table.csv", parse_dates=["ds"], float_precision="round_trip")
+    assert written.astype({"ds": table["ds"].dtype}).equals(table)
+    write_csv(tmp_path / "table.csv", table.iloc[:0, -2:])
+    assert (tmp_path / "table.csv").read_text() == "18,ds\n"
+
+
+@pytest.mark.parametrize("place", [None, "conf", "theirs"])
+def test_a_users_class_gets_lightning_wherever_its_config_lies(place, tmp_path, monkeypatch):
+    shutil.copytree(configs.BUILT_IN / "model", tmp_path / "conf" / "model")
+    (tmp_path / "theirs" / "model").mkdir(parents=True)
+    if place:
+        (tmp_path / place / "model" / "gru.yaml").write_text("_target_: gru_model.GRU\n")
+    monkeypatch.setattr(configs, "BUILT_IN", tmp_path / "conf")
+    monkeypatch.setattr(process, "may_train", False)
+    monkeypatch.setenv(configs.CONFIG_DIR_VARIABLE, "")
+    CommandLine.parse(["--config-dir", str(tmp_path / place)] if place == "theirs" else [])
+    assert process.may_train == bool(place)
 
 
 def test_the_quick_sinh_is_numpys():

@@ -164,6 +164,12 @@ def test_a_plan_in_its_own_folder_and_the_series_that_are_skipped(planner):
         planner.forecast_to("none", "sales", on_error="skip", batch_rows=400)
 
 
+def test_a_plan_that_is_not_parquet_is_not_called_damaged(planner):
+    Path("plan.csv").write_text("day,promo\n")
+    with pytest.raises(DataError, match=r"plan\.csv is not Parquet.*Convert it"):
+        planner.forecast_to("out", data=written(sales()), future="plan.csv")
+
+
 def test_each_kind_of_warning_is_given_once(naive):
     table = sales().dropna()
     table.loc[table["item"] > 3, "units"] = np.nan

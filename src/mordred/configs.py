@@ -1,6 +1,7 @@
 """The options of the config groups, for Python callers and `mordred list`."""
 
 import os
+import re
 from copy import deepcopy
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,12 @@ def options(group: str) -> dict[str, Path]:
     folders = [*reversed(user_folders()), BUILT_IN]
     paths = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
     return dict(sorted(paths.items()))
+
+
+def may_name_users_class() -> bool:
+    """Whether there is a config folder, or the built-in one has gained a model from outside mordred."""
+    texts = (path.read_bytes() for path in options("model").values())
+    return bool(user_folders()) or any(re.search(rb"_target_: (?!mordred\.)", text) for text in texts)
 
 
 def read(path: Path) -> dict[str, Any]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CELLS_AT_ONCE = 100_000  # as text, a number takes ten times the memory
 
 
 @contextmanager
@@ -106,10 +107,15 @@ def write_csv(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
     for name in safe.columns:
         if safe[name].dtype.kind == "O":
             safe[name] = safe[name].map(as_cell)
-        elif safe[name].dtype == "float64":
-            safe[name] = _as_decimals(safe[name])
-    with replacing(path) as temporary:
-        safe.to_csv(temporary, index=False)
+        elif safe[name].dtype.kind == "M":
+            safe[name] = _as_times(safe[name])
+    step = max(_CELLS_AT_ONCE // max(safe.shape[1], 1), 1)
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, max(len(safe), 1), step):
+            rows = safe.iloc[first : first + step].copy()
+            for name in rows.columns[rows.dtypes == "float64"]:
+                rows[name] = _as_decimals(rows[name])
+            rows.to_csv(file, index=False, header=not first)
 
 
 def write_table(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
@@ -121,6 +127,14 @@ def write_table(path: str | os.PathLike[str], frame: pd.DataFrame) -> None:
     bare.attrs = {}  # pandas would store them in the file
     with replacing(path) as temporary:
         bare.to_parquet(temporary, index=False)
+
+
+def _as_times(times: pd.Series) -> pd.Categorical:
+    """All in one format. pandas chooses anew for each chunk, and writes a lone midnight as a date."""
+    import pandas as pd
+
+    codes, distinct = pd.factorize(times)
+    return pd.Categorical.from_codes(codes, distinct.astype(str))
 
 
 def _as_decimals(numbers: pd.Series) -> Any:

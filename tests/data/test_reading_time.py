@@ -142,8 +142,11 @@ def test_unsorted_and_absent_rows():
 
 def test_repeated_times():
     times = ["2024-01-01", "2024-01-02", "2024-01-04", "2024-01-02"]
-    with pytest.raises(DataError, match=r"2024-01-02 is repeated: row 1 .* row 3 .*dataset\.aggregate"):
+    with pytest.raises(
+        DataError, match=r"2024-01-02 is repeated: row 1 .* row 3 .*dataset\.aggregate"
+    ) as error:
         counted(times)
+    assert "clocks" not in str(error.value)
     for how, value in {"mean": 2, "sum": 4, "first": 1, "last": 3, "max": 3}.items():
         assert_array_equal(counted(times, aggregate=how).values, [0, value, NAN, 2])
 

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import yaml
 
 from mordred import process
-from mordred.configs import CONFIG_DIR_VARIABLE
+from mordred.configs import CONFIG_DIR_VARIABLE, may_name_users_class
 from mordred.errors import ConfigError, check_names
 
 _OTHER_FORMATS = (".xlsx", ".xls", ".feather", ".npy", ".json", ".gz", ".zip")
@@ -49,9 +49,7 @@ class CommandLine:
         flags, words = parser.parse_known_args(arguments)
         for folder in flags.config_dir:
             _add_config_dir(Path(folder).expanduser().resolve())
-        process.may_train |= bool(
-            os.environ.get(CONFIG_DIR_VARIABLE)
-        )  # a user's class may count on Lightning
+        process.may_train = process.may_train or may_name_users_class()  # which may count on Lightning
         line = CommandLine({}, {}, [], flags)
         for word in words:
             if word.startswith("-"):

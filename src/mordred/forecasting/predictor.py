@@ -22,7 +22,7 @@ from mordred.models.base import DeferredPrediction, FitControl, Model, Predictio
 from mordred.models.bounds import Bounds
 from mordred.models.chaining import chain
 from mordred.models.view import View
-from mordred.rollout.fallbacks import Fallbacks
+from mordred.rollout import fallbacks
 from mordred.subclasses import is_built_in
 from mordred.validation import adjusting
 from mordred.validation.adjustments.base import Adjustment
@@ -188,10 +188,10 @@ class Predictor:
                 return self._in_user_units(prediction, view, request)
             return self._finished(self.unadjusted(view.data, chunk, horizon, samples, seed), view, request)
 
-        fallbacks, first = Fallbacks(), 0
+        taken, first = fallbacks.current(), 0  # an ensemble's members share them
         while first < len(origins):
             chunk = view.origins[first : first + size]
-            if prediction := fallbacks.attempt(partial(forecast, chunk), smallest=len(chunk) == 1):
+            if prediction := taken.attempt(partial(forecast, chunk), smallest=len(chunk) == 1):
                 first += len(chunk)
                 yield prediction
             else:

@@ -115,6 +115,11 @@ class Folder:
         if not self.path.exists():
             raise DataError(f"There is no folder {self.path}. Check the path.")
         if not self.path.is_dir():
+            if not self.name.lower().endswith(_SUFFIXES) and self._opening(self.path.name) != b"PAR1":
+                raise DataError(
+                    f"{self.name} is not Parquet, and a forecast in batches reads nothing else. Convert it, "
+                    "as with pandas' to_parquet, or forecast in memory, to one file."
+                )
             return [self.path.name]
         for pattern, kind in _LOGGED.items():
             if any(self.path.glob(pattern)):

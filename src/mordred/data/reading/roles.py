@@ -241,7 +241,7 @@ class Roles:
                 )
             raise DataError(
                 f"{table.name} has several columns of numbers: {listing(options, 20)}. Name the one to "
-                f"forecast with {setting('target', options[-1])}, or forecast each with dataset.target=all."
+                f"forecast with {setting('target', options[0])}, or forecast each with dataset.target=all."
             )
         return options
 

@@ -180,11 +180,12 @@ def _check_repeats(
     first, second = (table.row(index if order is None else order[index]) for index in (row, row + 1))
     name = ids[np.searchsorted(bounds, row, side="right") - 1]
     advice = f"Combine such rows with {setting('aggregate', 'mean')}, or with sum, first or last."
+    local_times_of_day = line.calendar and line.zone is None and (line.times % (24 * HOUR)).any()
     if count > len(same) / 4:
         advice += (
             f" If they belong to different series, name the column that says which with {setting('id')}."
         )
-    elif line.calendar and line.zone is None and line.times[row] // HOUR % 24 in (0, 1, 2, 3, 23):
+    elif local_times_of_day and line.times[row] // HOUR % 24 in (0, 1, 2, 3, 23):
         advice += f" If the clocks went back, name the zone with {setting('timezone', 'Europe/London')}."
     if count > len(same) / 20:
         advice += rate_advice(line, bounds)
