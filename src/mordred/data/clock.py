@@ -76,7 +76,8 @@ class Clock:
 
     def shifted(self, steps: int) -> Clock:
         """The same grid, with position 0 moved `steps` later."""
-        return _shared(type(self), **vars(self) | {"start": self.start + int(steps)}) if steps else self
+        kind: type = type(self)  # mypy does not take a `type[Clock]` for hashable
+        return _shared(kind, **vars(self) | {"start": self.start + int(steps)}) if steps else self
 
     def steps_to(self, other: Clock) -> int | None:
         """The position of `other`'s first row on this grid, or None if the grids differ."""
