@@ -178,6 +178,14 @@ def test_exchange_rate_origins_are_the_benchmarks_windows(data_dir):
     )
 
 
+def test_solar_is_the_mean_of_each_hours_readings(server):
+    times = pd.date_range("2006-01-02", periods=24, freq="5min").strftime("%m/%d/%y %H:%M")
+    server.body = pd.DataFrame({"LocalTime": times, "Power(MW)": range(24)}).to_csv(index=False).encode()
+    series = load_dataset("solar", source={"url": server.url, "sha256": None}).series[0]
+    assert series.values.tolist() == [5.5, 17.5]
+    assert series.clock.at(np.array([1]))[0] == pd.Timestamp("2006-01-02 01:00")
+
+
 def test_a_file_is_downloaded_once_and_silently(server, capfd):
     assert download(server) == download(server) == [1, 2, 3]
     assert server.requests == 1

@@ -129,16 +129,21 @@ def table(
     sha256: str | None = None,
     id: str | None = None,
     names: Sequence[str] | None = None,
+    time_format: str | None = None,
+    freq: str | None = None,
 ) -> Panel:
-    """A long CSV table with timestamps. `names` stands in for a header that the file lacks."""
+    """A long CSV table with timestamps. `names` stands in for a header that the file lacks.
+
+    With `freq`, the rows within each such step are averaged.
+    """
     file = RemoteFile(path, url, sha256).locate()
     try:
-        frame = pd.read_csv(file, names=names, parse_dates=[time])
+        frame = pd.read_csv(file, names=names, parse_dates=[time], date_format=time_format)
     except (ValueError, OSError, EOFError) as error:
         raise DataError(
             f"{file} is not the expected table ({error}). Delete it to download it again."
         ) from error
-    return read(frame, time=time, target=target, id=id)
+    return read(frame, time=time, target=target, id=id, freq=freq, aggregate="mean" if freq else None)
 
 
 def _bundled_values(name: str) -> np.ndarray:
