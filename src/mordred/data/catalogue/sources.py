@@ -139,11 +139,14 @@ def table(
     file = RemoteFile(path, url, sha256).locate()
     try:
         frame = pd.read_csv(file, names=names, parse_dates=[time], date_format=time_format)
-    except (ValueError, OSError, EOFError) as error:
+        if freq:
+            steps = [pd.Grouper(key=time, freq=freq), *([id] if id else [])]
+            frame = frame.groupby(steps)[target].mean().reset_index()
+    except (ValueError, OSError, EOFError, KeyError, TypeError) as error:
         raise DataError(
             f"{file} is not the expected table ({error}). Delete it to download it again."
         ) from error
-    return read(frame, time=time, target=target, id=id, freq=freq, aggregate="mean" if freq else None)
+    return read(frame, time=time, target=target, id=id)
 
 
 def _bundled_values(name: str) -> np.ndarray:
