@@ -123,7 +123,7 @@ class Predictor:
 
     def outside_range(self, panel: Panel) -> np.ndarray:
         """For each series, the share of its recent history that the model cannot express."""
-        if type(self.model).outside_range is Model.outside_range:  # it has no range to leave
+        if not self.model.has_range:
             return np.zeros(len(panel))
         return self.model.outside_range(
             *self.latest(panel.with_covariates(self.model.capabilities.covariates))

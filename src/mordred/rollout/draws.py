@@ -1,7 +1,9 @@
 """A rollout's random numbers. Each origin has its own generator, so no forecast depends on another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +12,19 @@ from torch import Tensor
 from mordred.nn.dropout import DropoutMasks, Mask
 
 Generators = Sequence[np.random.Generator]  # one for each origin
+
+
+class LazyGenerators(Generators):
+    """They are seeded when they are first read. That is slow, and a direct forecast reads none."""
+
+    def __init__(self, create: Callable[[], Generators]) -> None:
+        self._generators = cache(create)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._generators()[index]
+
+    def __len__(self) -> int:
+        return len(self._generators())
 
 
 def on_device(generators: Generators, device: torch.device) -> list[torch.Generator]:

@@ -19,7 +19,7 @@ from mordred.models.base import Model, Prediction
 from mordred.models.neural.inputs import InputFit, from_fields
 from mordred.nn.dropout import DropoutMasks
 from mordred.rollout.devices import chunk_values, find_device
-from mordred.rollout.draws import Draws, FixedMaskDraws, Generators
+from mordred.rollout.draws import Draws, FixedMaskDraws, Generators, LazyGenerators
 from mordred.training.isolation import full_precision, seeded
 from mordred.training.settings import TrainingSettings
 
@@ -90,7 +90,8 @@ class NetworkModel(Model, nn.Module):
         shape = self.windows
         loc, scale = window_scale(data, origins, data.history(origins, shape.lookback), shape)
         batch = self.windows_at(data, origins, horizon)
-        generators, resolution = data.generators(origins, seed), data.resolution[origins.series, None] / scale
+        generators = LazyGenerators(lambda: data.generators(origins, seed))
+        resolution = data.resolution[origins.series, None] / scale
         with self._forecasting(seed):
             prediction = self.roll(batch, samples, generators, resolution)
         return prediction if shape.scaling == "none" else prediction.affine(loc, scale)

@@ -75,8 +75,9 @@ class DepartureHead(Head):
         """At several values of each step, [..., values]."""
         departures = (values - raw[..., :1]) / raw[..., 1:2]
         places = ((asinh(departures) / REACH + 1) * (self.count / 2)).clamp(0, self.count)
-        index, chances = places.long().clamp(max=self.count - 1), self.probabilities(raw)
-        return chances.cumsum(-1).gather(-1, index) - (index + 1 - places) * chances.gather(-1, index)
+        left, chances = places.floor().clamp(max=self.count - 1), self.probabilities(raw)
+        index = left.long()
+        return chances.cumsum(-1).gather(-1, index) - (left + 1 - places) * chances.gather(-1, index)
 
     def mixture(self, raws: Tensor) -> Tensor:
         """The raw outputs of the equal mixture of [members, ..., size], on the bins of their mean."""
