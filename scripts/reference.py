@@ -86,14 +86,14 @@ def section(kind: type, variants: dict[str, dict]) -> str:
     """A class's names, its own settings, and its defaults for the shared ones."""
     base = NeuralModel.Settings if issubclass(kind, NeuralModel) else TrainingSettings
     shared, rows = rows_of(base) if kind.neural else {}, rows_of(kind.Settings)
-    own = {name: row for name, row in rows.items() if name not in shared or row[1] != shared[name][1]}
-    moved = {name: row[0] for name, row in rows.items() if name not in own and row != shared[name]}
+    particular = {name: row for name, row in rows.items() if name not in shared or row[1] != shared[name][1]}
+    moved = {name: row[0] for name, row in rows.items() if name not in particular and row != shared[name]}
     names = []
     for name, values in variants.items():
         changed = listed({key: value for key, value in values.items() if value != rows[key][0]})
         names.append(f"`model={name}`" + (f" (with {changed})" if changed else ""))
     summary = inspect.getdoc(kind).split("\n\n")[0]
-    parts = [f"### {kind.__name__}", f"{', '.join(names)}. {summary}", own and settings(own)]
+    parts = [f"### {kind.__name__}", f"{', '.join(names)}. {summary}", particular and settings(particular)]
     return "\n\n".join(
         filter(None, [*parts, moved and f"Its defaults for shared settings: {listed(moved)}."])
     )

@@ -18,11 +18,10 @@ import defaults
 import journal
 import multistep
 import npts
-import pretrained
 import probabilistic_lstms
 from records import ROOT, complete_in_stages, write_up
 
-MODULES = (defaults, pretrained, conference, conference_checks, journal, npts, multistep, probabilistic_lstms)
+MODULES = (defaults, conference, conference_checks, journal, npts, multistep, probabilistic_lstms)
 STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 

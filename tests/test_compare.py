@@ -188,6 +188,14 @@ def test_overlap_and_series_that_move_together_do_not_cause_false_alarms(spacing
     assert alarms(differences[:200] + 0.2) > 0.9
 
 
+@pytest.mark.parametrize(("origins", "tested"), [(ORIGINS, True), ([[100]], False)])
+def test_p_is_explained_only_where_there_is_one(tmp_path, capsys, origins, tested):
+    for model, crps in (("x", 1.0), ("y", 2.0)):
+        write_run(tmp_path, model, crps, origins=origins)
+    assert command.run([str(tmp_path)]) == 0
+    assert ("Diebold-Mariano" in capsys.readouterr().out) == tested
+
+
 def test_too_few_separate_origins_give_no_test():
     differences = np.random.default_rng(0).normal(5, 1, 50)
     assert np.isnan(statistics.diebold_mariano(differences, [range(50)], horizon=100))

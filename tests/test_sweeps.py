@@ -55,6 +55,7 @@ def test_bad_jobs_are_recorded_and_changes_are_not_mistaken_for_finished_work(ca
     statuses = sorted(json.loads(path.read_text())["status"] for path in Path("grid").glob("*/status.json"))
     assert statuses == ["failed", "failed", "skipped"] and len(stamps()) == 1
     assert "diverged" in out and "naive does not support strategy=mimo" in err
+    assert "[done] model=naive strategy=autoregressive" in err.splitlines()  # only what varies
 
     before = stamps()
     assert main([*ONE, "model=naive"]) == 0 and stamps() == before

@@ -104,8 +104,10 @@ def gluonts_forecast(size):
 
 def npts():
     predictor, histories = NPTSPredictor(prediction_length=30, use_seasonal_model=False), exchange_rates()
-    everything, one = dataset(histories), dataset(histories[:1])
-    return timed(lambda: list(predictor.predict(everything, 100)), lambda: list(predictor.predict(one, 100)))
+    everything, first = dataset(histories), dataset(histories[:1])
+    return timed(
+        lambda: list(predictor.predict(everything, 100)), lambda: list(predictor.predict(first, 100))
+    )
 
 
 def deepnpts(steps):
@@ -116,8 +118,8 @@ def deepnpts(steps):
 
 def deepnpts_forecast():
     predictor, histories = deepnpts(1).to(DEVICE), exchange_rates()
-    eight, one = dataset(histories[:8]), dataset(histories[:1])
-    return timed(lambda: list(predictor.predict(eight)), lambda: list(predictor.predict(one)))
+    eight, first = dataset(histories[:8]), dataset(histories[:1])
+    return timed(lambda: list(predictor.predict(eight)), lambda: list(predictor.predict(first)))
 
 
 def deepnpts_training():

@@ -59,75 +59,75 @@ def trial(dataset: str, change: str, seed: int) -> str:
     return f"dataset={dataset} {QUICK} seed={seed} {change}".strip()
 
 
-def scores(found: dict, metric: str) -> pd.DataFrame:
+def scores(records: dict, metric: str) -> pd.DataFrame:
     models = [BLEND, *RIVALS]
-    return pd.DataFrame({m: {d: found[long_run(d, m)][metric] for d in EXACT} for m in models}, dtype=float)
+    return pd.DataFrame({m: {d: records[long_run(d, m)][metric] for d in EXACT} for m in models}, dtype=float)
 
 
-def series_table(found: dict) -> str:
-    own = pd.DataFrame({d: found[long_run(d, BLEND)] for d in EXACT}).T
-    ratios = scores(found, "crps").div(own["climatology_crps"].astype(float), axis=0)
+def series_table(records: dict) -> str:
+    blend = pd.DataFrame({d: records[long_run(d, BLEND)] for d in EXACT}).T
+    ratios = scores(records, "crps").div(blend["climatology_crps"].astype(float), axis=0)
     rows = [
         [
             f"`{d}`" + "†" * (d in DEVELOPED_ON),
             *(f"**{x:.3f}**" if x == ratios.loc[d].min() else f"{x:.3f}" for x in ratios.loc[d]),
-            f"{own.loc[d, 'coverage_90']:.2f}",
-            f"{own.loc[d, 'seconds']:.0f}",
+            f"{blend.loc[d, 'coverage_90']:.2f}",
+            f"{blend.loc[d, 'seconds']:.0f}",
         ]
         for d in EXACT
     ]
     for metric in ("crps", "nll"):
-        ranks = rankdata(scores(found, metric).fillna(np.inf), axis=1)
+        ranks = rankdata(scores(records, metric).fillna(np.inf), axis=1)
         rows.append([f"Mean rank, {metric.upper()}", *(f"{x:.2f}" for x in ranks.mean(0)), "", ""])
         rows.append([f"First in {metric.upper()}", *(ranks == 1).sum(0), "", ""])
-    close, held = ratios.le(1.03 * ratios.min(axis=1), axis=0), own["coverage_90"].astype(float)
+    close, held = ratios.le(1.03 * ratios.min(axis=1), axis=0), blend["coverage_90"].astype(float)
     rows.append(
         ["Within 3% of first, CRPS", *close.sum(), f"{held.between(0.85, 0.95).sum()} in 0.85 to 0.95", ""]
     )
     return markdown(["Series", "The blend", *(f"`{m}`" for m in RIVALS), "90% coverage", "Seconds"], rows)
 
 
-def origin_table(found: dict) -> str:
+def origin_table(records: dict) -> str:
     rows = [
-        [f"`{dataset}`", f"{found[long_run(dataset, 'mordred')]['paper_nll']:.0f}", published]
+        [f"`{dataset}`", f"{records[long_run(dataset, 'mordred')]['paper_nll']:.0f}", published]
         for dataset, published in PUBLISHED.items()
     ]
     return markdown(["Series", "`mordred`", "Published for MOrdReD"], rows)
 
 
-def share_table(found: dict) -> str:
-    full = found[plain_run("ecg", "mordred")]["crps"]
-    losses = {change: found[plain_run("ecg", f"mordred {change}")]["crps"] for change in WEAKENED}
+def share_table(records: dict) -> str:
+    full = records[plain_run("ecg", "mordred")]["crps"]
+    losses = {change: records[plain_run("ecg", f"mordred {change}")]["crps"] for change in WEAKENED}
     rows = [[f"`{change}`", f"{crps:.3f}", f"{crps / full - 1:+.0%}"] for change, crps in losses.items()]
     return markdown(["`mordred` with", "CRPS", "Against the default"], rows)
 
 
-def changes_table(found: dict) -> str:
+def changes_table(records: dict) -> str:
     def mean(dataset: str, change: str, metric: str) -> float:
-        return np.mean([found[trial(dataset, change, seed)][metric] for seed in SEEDS])
+        return np.mean([records[trial(dataset, change, seed)][metric] for seed in SEEDS])
 
     rows = []
     for name, (change, datasets) in CHANGES.items():
         effects = [
             f"`{d}` {mean(d, change, 'crps') / mean(d, '', 'crps') - 1:+.0%}, "
-            f"{(mean(d, change, 'nll') - mean(d, '', 'nll')) / found[trial(d, '', 0)]['horizon']:+.2f}"
+            f"{(mean(d, change, 'nll') - mean(d, '', 'nll')) / records[trial(d, '', 0)]['horizon']:+.2f}"
             for d in datasets
         ]
         rows.append([name, f"`{change}`", "; ".join(effects)])
     return markdown(["Change", "Undone by", "CRPS, and NLL a step, without it"], rows)
 
 
-def ecg_table(found: dict) -> str:
+def ecg_table(records: dict) -> str:
     forms = {"crps": ".3f", "coverage_90": ".2f", "timing_nll": ".1f", "seconds": ".0f"}
-    records = sorted(((found[plain_run("ecg", m)], m) for m in ON_ECG), key=lambda pair: pair[0]["crps"])
+    records = sorted(((records[plain_run("ecg", m)], m) for m in ON_ECG), key=lambda pair: pair[0]["crps"])
     rows = [[f"`{m}`", *(format(record[key], form) for key, form in forms.items())] for record, m in records]
     rows.append(["A uniform guess", "", "", f"{records[0][0]['timing_nll_uniform']:.1f}", ""])
     return markdown(["Model", "CRPS", "90% coverage", "Timing NLL", "Seconds"], rows)
 
 
-def precision_table(found: dict) -> str:
+def precision_table(records: dict) -> str:
     def spread(dataset: str, change: str) -> str:
-        return ", ".join(f"{found[trial(dataset, change, seed)]['crps']:.4g}" for seed in range(3))
+        return ", ".join(f"{records[trial(dataset, change, seed)]['crps']:.4g}" for seed in range(3))
 
     rows = [[f"`{d}`", *(spread(d, change) for change in PRECISIONS.values())] for d in NOISY]
     return markdown(["Series", *PRECISIONS], rows)

@@ -42,11 +42,11 @@ def measure(run: str, validation_only: bool) -> dict:
 
 
 def _scores(result: backtest.Backtest) -> dict:
-    found = result.metrics | {"climatology_crps": result.baselines["climatology"].metrics["crps"]}
+    scores = result.metrics | {"climatology_crps": result.baselines["climatology"].metrics["crps"]}
     if result.horizon <= 10:
-        found["rmse_by_step"] = result.by_step["rmse"].tolist()
+        scores["rmse_by_step"] = result.by_step["rmse"].tolist()
     if len(result.panel) > 1:
         squares = (result.by_origin["rmse"] ** 2).groupby(result.by_origin["unique_id"]).mean()
-        found["rmse_of_a_series"] = float(np.sqrt(squares).mean())
-        found["mae_by_series"] = result.by_origin.groupby("unique_id")["mae"].mean().to_dict()
-    return found
+        scores["rmse_of_a_series"] = float(np.sqrt(squares).mean())
+        scores["mae_by_series"] = result.by_origin.groupby("unique_id")["mae"].mean().to_dict()
+    return scores

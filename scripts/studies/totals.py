@@ -29,10 +29,10 @@ RESIDUALS = 12  # one-step errors of each series, for MinT's covariance
 def one_step(forecaster, panel):
     """The last values of each series, and their one-step forecasts."""
     origins = Origins.spread(np.maximum(panel.lengths - RESIDUALS, 1), panel.lengths - 1, RESIDUALS)
-    made = join(list(forecaster.predict(panel, origins, 1, 20, 0, paths=False))).distribution.mean()
+    means = join(list(forecaster.predict(panel, origins, 1, 20, 0, paths=False))).distribution.mean()
     values, fitted = np.full((2, len(panel), RESIDUALS), np.nan)
     places = origins.series, origins.seen - panel.lengths[origins.series]
-    values[places], fitted[places] = origins.truth(panel, 1)[:, 0], made[:, 0]
+    values[places], fitted[places] = origins.truth(panel, 1)[:, 0], means[:, 0]
     return values, fitted
 
 
@@ -43,7 +43,7 @@ def mint(forecasts, residuals):
     paths = np.concatenate([one.all_paths for one in forecasts])
     values, fitted = (np.concatenate(parts) for parts in zip(*residuals, strict=True))
     sums = np.r_[np.ones((1, len(paths) - 1)), np.eye(len(paths) - 1)]
-    made = MinTrace("mint_shrink").fit_predict(
+    reconciled = MinTrace("mint_shrink").fit_predict(
         S=sums,
         y_hat=paths.mean(1),
         y_insample=values,
@@ -52,7 +52,7 @@ def mint(forecasts, residuals):
         level=[80],
         intervals_method="normality",
     )
-    return Gaussian(made["mean"][:1], np.diff(made["quantiles"][:1])[..., 0] / 2.5631)
+    return Gaussian(reconciled["mean"][:1], np.diff(reconciled["quantiles"][:1])[..., 0] / 2.5631)
 
 
 def contenders(history, model, horizon, rivals):
@@ -60,7 +60,10 @@ def contenders(history, model, horizon, rivals):
     joint, alone = (
         one.forecast(samples=SAMPLES) for one in (forecaster, replace(forecaster, dependence=None))
     )
-    found = {"joint": Empirical(joint.total().all_paths), "independent": Empirical(alone.total().all_paths)}
+    by_method = {
+        "joint": Empirical(joint.total().all_paths),
+        "independent": Empirical(alone.total().all_paths),
+    }
     if rivals:
         total = summed("total", history.series, ())
         # Only where most series have begun: the sum of a few is another series.
@@ -68,10 +71,12 @@ def contenders(history, model, horizon, rivals):
         top = replace(history, series=(total.cut(start, len(total)),))
         direct = mordred.fit(top, model, horizon)
         forecast = direct.forecast(samples=SAMPLES)
-        found["total only"] = forecast.marginals
+        by_method["total only"] = forecast.marginals
         if find_spec("hierarchicalforecast"):
-            found["mint"] = mint([forecast, alone], [one_step(direct, top), one_step(forecaster, history)])
-    return found
+            by_method["mint"] = mint(
+                [forecast, alone], [one_step(direct, top), one_step(forecaster, history)]
+            )
+    return by_method
 
 
 def main():
@@ -89,9 +94,9 @@ def main():
         for back in horizon + horizon // 2 * np.arange(given.origins):
             truth = sum(carry_forward(one.values)[-back:][:horizon] for one in panel.series)[None]
             history = panel.head(panel.lengths - back)
-            for method, made in contenders(history, given.model, horizon, not given.no_rivals).items():
-                low, high = made.quantiles([0.1, 0.9])
-                crps, held = 100 * made.crps(truth).mean() / truth.mean(), (low <= truth) & (truth <= high)
+            for method, totals in contenders(history, given.model, horizon, not given.no_rivals).items():
+                low, high = totals.quantiles([0.1, 0.9])
+                crps, held = 100 * totals.crps(truth).mean() / truth.mean(), (low <= truth) & (truth <= high)
                 rows.append({"data": name, "method": method, "crps %": crps, "80% held": held.mean()})
     scores = pd.DataFrame(rows)
     print(scores.pivot_table(index="data", columns="method", sort=False).round(2).to_string())

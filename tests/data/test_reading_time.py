@@ -161,6 +161,7 @@ def test_uneven_rows_are_gridded_as_pandas_resamples(freq, zone):
     np.testing.assert_allclose(panel.series[0].values, expected)
     assert stamps(panel.series[0]).equals(expected.index)
     assert "moved onto the grid" in panel.warnings[0]
+    assert "moved" not in str(read(series, freq=freq, aggregate="mean").warnings)
 
 
 def test_days_add_up_to_months_and_quarters():

@@ -79,7 +79,7 @@ def _print(comparison: Comparison) -> None:
         if table is not None:
             _print_table(console, table)
     if comparison.standings:
-        console.print(_printable(report.legend(comparison.metric), console), style="dim")
+        console.print(_printable(report.legend(comparison), console), style="dim")
 
 
 def _print_table(console: Console, table: Table) -> None:

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 
 from mordred import configs
@@ -41,7 +42,7 @@ class SweepJob:
     cwd: Path
     environment: dict[str, str]
     offered: frozenset[str]  # settings that at least one of the sweep's models has
-    constant: frozenset[str]  # the overrides as given: one that a job has unchanged, all jobs have
+    constant: frozenset[str]  # the keys that were given a single value, which every job has
 
     def __call__(self, composed: Any) -> float:
         os.chdir(self.cwd)
@@ -52,9 +53,9 @@ class SweepJob:
         foreign = self.offered - _setting_names(config["model"]["name"])
         config["model"] = {key: value for key, value in config["model"].items() if key not in foreign}
         unused = {"output_dir", *(f"model.{key}" for key in foreign)}
-        words = [_tidy(word) for word in hydra.overrides.task if _tidy(word).partition("=")[0] not in unused]
+        words = [_tidy(word) for word in hydra.overrides.task if _key(word) not in unused]
         note = self._run(config, typed_keys(hydra), shlex.join(words))
-        label = " ".join(word for word in words if word not in self.constant)
+        label = " ".join(word for word in words if _key(word) not in self.constant)
         say(f"[{note['status']}] {label}{': ' + note['reason'] if 'reason' in note else ''}")
         folders.write_json(self.records / f"{uuid.uuid4().hex}.json", note)
         score = note.get("validation")
@@ -90,6 +91,10 @@ class SweepJob:
 def _tidy(override: str) -> str:
     """Without the signs and the quotes that only Hydra needs."""
     return re.sub(r"='([\w./-]+)'$", r"=\1", override.removeprefix("++"))
+
+
+def _key(override: str) -> str:
+    return _tidy(override).partition("=")[0]
 
 
 def _digest(content: Any) -> str:
@@ -138,7 +143,9 @@ def run_sweep(line: CommandLine) -> int:
     records = folder / ".sweeps" / uuid.uuid4().hex[:8]
     folders.make(records)
     environment = {key: value for key, value in os.environ.items() if key.startswith("MORDRED_")}
-    job = SweepJob(folder, records, Path.cwd(), environment, offered, frozenset(map(_tidy, words)))
+    parse = OverridesParser.create().parse_override
+    constant = frozenset(_key(word) for word in words if not parse(word).is_sweep_override())
+    job = SweepJob(folder, records, Path.cwd(), environment, offered, constant)
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
         with application() as hydra, collecting_warnings():

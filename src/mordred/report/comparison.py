@@ -38,12 +38,14 @@ class Table:
     prose: bool = False  # its cells are sentences, not numbers
 
 
-def legend(metric: str) -> str:
-    level = nominal_level(metric)
+def legend(comparison: Comparison) -> str:
+    level = nominal_level(comparison.metric)
     better = "Lower is better." if level is None else f"Closer to {level:g} is better."
+    tested = any(np.isfinite(row.p_value) for standing in comparison.standings for row in standing.rows)
     return (
-        f"{better} Scores are means over seeds, ± half a 95% t interval. p is a Diebold-Mariano test over "
-        "the origins, Holm-adjusted. Baselines are scored alongside the runs and are not ranked."
+        f"{better} Scores are means over seeds, ± half a 95% t interval. "
+        + "p is a Diebold-Mariano test over the origins, Holm-adjusted. " * tested
+        + "Baselines are scored alongside the runs and are not ranked."
     )
 
 
@@ -124,7 +126,7 @@ def comparison_page(comparison: Comparison) -> str:
     return render(
         "comparison.html",
         metric=comparison.metric,
-        legend=legend(comparison.metric),
+        legend=legend(comparison),
         overall=overall,
         diagram=overall and ranking and rank_diagram(ranking.mean_ranks, ranking.critical_difference),
         tasks=tasks,

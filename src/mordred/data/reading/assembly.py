@@ -137,7 +137,8 @@ def _place(rows: Rows, settings: Settings, table: Table) -> tuple[str | None, li
     merged = sum(
         int(np.count_nonzero(placement.positions[1:] == placement.positions[:-1])) for placement in placements
     )
-    if (moved := sum(placement.moved for placement in placements)) and settings.aggregate != "count":
+    asked_for = settings.freq and settings.aggregate
+    if (moved := sum(placement.moved for placement in placements)) and not asked_for:
         table.warnings.append(
             f"{moved:,} of {len(table):,} rows were moved onto the grid of freq={frequency}."
         )
