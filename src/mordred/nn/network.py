@@ -99,7 +99,8 @@ class Network(nn.Module):
 
     def tokens(self, batch: Batch, count: int) -> Tensor:
         """The backbone's inputs for the first `count` steps, [windows, tokens, inputs]."""
-        values, missing = batch["values"][..., None], ~batch["observed"][..., None]
+        values = batch["values"][..., None]
+        missing = (~batch["observed"][..., None]).to(values.dtype)  # `cat` is slow on mixed types
         current = self._read(count, self.shape.reach)
         columns = [self.head.embed(values[:, current, 0]), missing[:, current]]
         if self.anchors is not None:
