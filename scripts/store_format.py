@@ -35,7 +35,7 @@ FAMILIES = {
     ),
     "direct": (models.Direct(hidden_size=6), {}),
     "nhits": (models.NHiTS(**SMALL, head="quantile"), {}),
-    "patchtst": (models.PatchTST(), {}),
+    "patchtst": (models.PatchTST(bfloat16=False), {}),
     "smoothing": ("smoothing", {}),
     "boosted_trees": ("boosted_trees", {"holidays": "DE"}),
     "seq2seq": (models.Seq2Seq(**SMALL), {"transform": ["trend", "season"]}),

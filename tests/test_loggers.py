@@ -103,7 +103,6 @@ def test_a_sweep_is_compared_in_one_mlflow_store(monkeypatch):
     import mlflow
 
     monkeypatch.setattr("mordred.cli.sweep.compare.show", lambda *_: None)
-    monkeypatch.setattr(mlflow, "set_tracking_uri", lambda _: None)  # it would set a variable for later tests
     grid = ["-m", "model=naive,fnn", "model.optimizer=sgd", "model.learning_rate=0.01,1e30"]
     assert main([*TRAIN, *grid, "logger=mlflow", "output_dir=grid"]) == 1
     client = mlflow.MlflowClient(f"sqlite:///{Path('mlflow.db').absolute()}")

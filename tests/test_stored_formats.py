@@ -31,6 +31,12 @@ class Subclass(mordred.models.Mordred):
     """The class of `subclass.ckpt`."""
 
 
+@pytest.fixture(autouse=True)
+def without_bfloat16(monkeypatch):
+    """As on the processor that stored the forecasts. Every release multiplies in bfloat16 where it can."""
+    monkeypatch.setattr("mordred.nn.network.has_bfloat16", lambda: False)
+
+
 def departures(path):
     """How far a checkpoint's quantiles and paths lie from the stored ones, in widths of the 90% interval."""
     forecast, stored = (

@@ -9,6 +9,7 @@ from commands import ROOT
 import mordred
 
 SCRIPT = runpy.run_path(str(ROOT / "scripts/tutorials.py"))
+pytestmark = pytest.mark.filterwarnings("error:auto went on without")
 BRIEFLY = {
     "samples=1000": "samples=50",
     "(between(0, 130))": "(between(0, 130), masks=2)",

@@ -69,6 +69,16 @@ def test_checked_trees_predict_what_lightgbm_does(trees):
         boosting.apply_trees(trees, TABLE[:, :2])
 
 
+def test_trees_of_every_objective_in_use_are_accepted():
+    source = "".join(path.read_text() for path in (ROOT / "src/mordred/models/trees").glob("*.py"))
+    objectives = set(re.findall(r'objective="(\w+)"', source))
+    assert objectives == {"l1", "huber", "gamma"}
+    for objective in objectives:
+        text = boosting.Booster([TABLE], 1, 0).grow([np.abs(LABELS) + 1], 3, objective=objective)[0]
+        expected = lightgbm.Booster(model_str=text).predict(TABLE)
+        np.testing.assert_array_equal(boosting.apply_trees(text, TABLE), expected)
+
+
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_is_refused_even_where_the_sizes_were_made_to_fit(trees, edit):
     name, pattern, replacement = EDITS[edit]

@@ -123,11 +123,11 @@ class Predictor:
 
     def outside_range(self, panel: Panel) -> np.ndarray:
         """For each series, the share of its recent history that the model cannot express."""
-        if not self.model.has_range:
+        able = self.model.capabilities
+        # Encoding every series is slow, and a model that finds each window's level can express any.
+        if able.decomposes or type(self.model).outside_range is Model.outside_range:
             return np.zeros(len(panel))
-        return self.model.outside_range(
-            *self.latest(panel.with_covariates(self.model.capabilities.covariates))
-        )
+        return self.model.outside_range(*self.latest(panel.with_covariates(able.covariates)))
 
     def train(self, panel: Panel, split: Split, control: FitControl) -> None:
         task = self.model.task

@@ -265,11 +265,6 @@ class Model:
         """How many origins `predict` is given at a time, if each one's forecast holds this many numbers."""
         return int(np.clip(_CHUNK_ORIGINS, _CHUNK_VALUES[0] // values, max(_CHUNK_VALUES[1] // values, 1)))
 
-    @property
-    def has_range(self) -> bool:
-        """Whether `outside_range` can be above 0, and so is worth encoding every series for."""
-        return type(self).outside_range is not Model.outside_range
-
     def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
         """For each origin, the share of its recent history that the model cannot express.
 

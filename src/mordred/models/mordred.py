@@ -365,11 +365,6 @@ class Mordred(StepwiseModel):
     def wanted_history(self) -> int:
         return tables.wanted_history(self.inputs) if self.capabilities.decomposes else super().wanted_history
 
-    @property
-    @_unless_stepwise
-    def has_range(self) -> bool:
-        return bool(self.windows.limit or self.patch_fit.deterministic)
-
     @_unless_stepwise
     def outside_range(self, data: Encoded, origins: Origins) -> np.ndarray:
         recent, high = data.history(origins, min(self.memory, 100)), self.windows.limit or np.inf

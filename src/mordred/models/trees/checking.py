@@ -18,7 +18,7 @@ def _lines(**values: str) -> str:
 
 _HEADER = re.compile(
     r"tree\nversion=v4\nnum_class=1\nnum_tree_per_iteration=1\nlabel_index=0\n"
-    rf"max_feature_idx=(?P<last_column>{_WHOLE})\nobjective=(?:regression_l1|gamma)\n"
+    rf"max_feature_idx=(?P<last_column>{_WHOLE})\nobjective=(?:regression_l1|huber|gamma)\n"
     + _lines(feature_names=r"\w+", feature_infos=r"[-+.:\[\]\w]+", tree_sizes=_WHOLE)
     + r"\n",
     re.ASCII,
