@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).parent / "studies"))
 
 import conference
 import conference_checks
+import conference_pace
 import defaults
 import journal
 import multistep
@@ -21,7 +22,10 @@ import npts
 import probabilistic_lstms
 from records import ROOT, complete_in_stages, write_up
 
-MODULES = (defaults, conference, conference_checks, journal, npts, multistep, probabilistic_lstms)
+MODULES = (
+    *(defaults, conference, conference_checks, conference_pace),
+    *(journal, npts, multistep, probabilistic_lstms),
+)
 STUDIES = {name: study for module in MODULES for name, study in module.STUDIES.items()}
 
 

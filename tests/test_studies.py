@@ -144,3 +144,17 @@ def test_the_multi_step_table_has_students_interval_over_seeds(script):
     assert row(table, "lorenz")[1] == "57 ± 10 (86)"  # 4.303 × 4 / √3
     assert row(table, "Ours over")[1:] == ["1.00"] * 7
     assert row(table, "Mean rank")[2] == "7.0 (7.0)"
+
+
+def test_the_pace_of_a_rhythm_that_runs_fast_is_found(script):
+    pace = script("conference_pace")
+    centres = np.linspace(-1, 1, 41)
+
+    def sine(steps, period):
+        return np.sin(2 * np.pi * np.arange(1, steps + 1) / period)[:, None]
+
+    densities = stats.norm.pdf(centres, sine(pace.REACH, 105 / 1.05), 0.1)
+    true_bins = np.abs(sine(1000, 105) - centres).argmin(1)
+    losses = [pace.paced_nll(densities, true_bins, factor) for factor in pace.PACES]
+    assert pace.PACES[[np.argmin(losses), pace.AS_IT_IS]] == pytest.approx([1.05, 1])
+    assert min(losses) / 1000 == pytest.approx(-stats.norm.logpdf(0, scale=0.1), abs=0.05)

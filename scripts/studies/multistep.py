@@ -187,7 +187,7 @@ class Protocol:
         figure.savefig(ROOT / "docs" / "papers" / "multistep.png", dpi=90)
 
 
-FULL, SHORT = Protocol(epochs=1000, seeds=5), Protocol(epochs=200, seeds=1)
+FULL = Protocol(epochs=1000, seeds=5)
 SHOWN_RUNS = {series: FULL.run(series, SHOWN_MODEL) for series in FIGURES}
 
 
@@ -213,9 +213,8 @@ def draw_forecasts(records: dict) -> None:
 
 
 def draw(records: dict) -> None:
-    """The errors are those of the longest training that every network has had."""
-    if complete := [protocol for protocol in (FULL, SHORT) if protocol.whole_seeds(records)]:
-        complete[0].draw_errors(records)
+    if FULL.whole_seeds(records):
+        FULL.draw_errors(records)
     if set(SHOWN_RUNS.values()) <= set(records):
         draw_forecasts(records)
 
@@ -254,7 +253,6 @@ DEFAULT_RUNS += [default_run(series, "bilstm", change) for series, change in ABL
 DEFAULT_RUNS += [default_run(series, model) for model, series in product(OUR_MODELS, PUBLISHED)]
 STUDIES = {
     "multistep": Study(RECORDS, RUNS, FULL.table, draw=draw, estimate=estimate, stage=stage),
-    "multistep_short": Study(RECORDS, SHORT.runs(), SHORT.table, draw=draw),
     "multistep_defaults": Study(
         RECORDS, DEFAULT_RUNS, defaults_table, estimate=estimate, stage=lambda _: LAST_STAGE
     ),
