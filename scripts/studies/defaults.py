@@ -13,9 +13,7 @@ EXACT = [
 # The defaults were chosen on the training and validation parts of these.
 DEVELOPED_ON = {*EXACT, "chen", "nose_hoover", "windmi", "internet_traffic"}
 DEVELOPED_ON -= {"air_temperature_2", "pressure", "pressure_2", "timmer"}
-BLEND = "mordred model.patch=0 model.blend=true"
 RIVALS = ["ar", "gp_ar_gmm", "seq2seq", "deepar", "parrot"]
-PUBLISHED = {"ecg_paper": -101.98, "mackey_glass": 824.34, "tide": 1027.18}
 # Each change is undone on the development series where it acts.
 CHANGES = {
     "Ordered bins": ("model.basis=0", ["mackey_glass", "ecg"]),
@@ -60,19 +58,19 @@ def trial(dataset: str, change: str, seed: int) -> str:
 
 
 def scores(records: dict, metric: str) -> pd.DataFrame:
-    models = [BLEND, *RIVALS]
+    models = ["mordred", *RIVALS]
     return pd.DataFrame({m: {d: records[long_run(d, m)][metric] for d in EXACT} for m in models}, dtype=float)
 
 
 def series_table(records: dict) -> str:
-    blend = pd.DataFrame({d: records[long_run(d, BLEND)] for d in EXACT}).T
-    ratios = scores(records, "crps").div(blend["climatology_crps"].astype(float), axis=0)
+    network = pd.DataFrame({d: records[long_run(d, "mordred")] for d in EXACT}).T
+    ratios = scores(records, "crps").div(network["climatology_crps"].astype(float), axis=0)
     rows = [
         [
             f"`{d}`" + "†" * (d in DEVELOPED_ON),
             *(f"**{x:.3f}**" if x == ratios.loc[d].min() else f"{x:.3f}" for x in ratios.loc[d]),
-            f"{blend.loc[d, 'coverage_90']:.2f}",
-            f"{blend.loc[d, 'seconds']:.0f}",
+            f"{network.loc[d, 'coverage_90']:.2f}",
+            f"{network.loc[d, 'seconds']:.0f}",
         ]
         for d in EXACT
     ]
@@ -80,19 +78,11 @@ def series_table(records: dict) -> str:
         ranks = rankdata(scores(records, metric).fillna(np.inf), axis=1)
         rows.append([f"Mean rank, {metric.upper()}", *(f"{x:.2f}" for x in ranks.mean(0)), "", ""])
         rows.append([f"First in {metric.upper()}", *(ranks == 1).sum(0), "", ""])
-    close, held = ratios.le(1.03 * ratios.min(axis=1), axis=0), blend["coverage_90"].astype(float)
+    close, held = ratios.le(1.03 * ratios.min(axis=1), axis=0), network["coverage_90"].astype(float)
     rows.append(
         ["Within 3% of first, CRPS", *close.sum(), f"{held.between(0.85, 0.95).sum()} in 0.85 to 0.95", ""]
     )
-    return markdown(["Series", "The blend", *(f"`{m}`" for m in RIVALS), "90% coverage", "Seconds"], rows)
-
-
-def origin_table(records: dict) -> str:
-    rows = [
-        [f"`{dataset}`", f"{records[long_run(dataset, 'mordred')]['paper_nll']:.0f}", published]
-        for dataset, published in PUBLISHED.items()
-    ]
-    return markdown(["Series", "`mordred`", "Published for MOrdReD"], rows)
+    return markdown(["Series", "`mordred`", *(f"`{m}`" for m in RIVALS), "90% coverage", "Seconds"], rows)
 
 
 def share_table(records: dict) -> str:
@@ -140,8 +130,7 @@ STUDIES = {
         [trial(d, c, s) for d in NOISY for c in PRECISIONS.values() for s in range(3)],
         precision_table,
     ),
-    "series": Study(TESTS, [long_run(d, m) for m in [BLEND, *RIVALS] for d in EXACT], series_table),
-    "origin": Study(TESTS, [long_run(d, "mordred") for d in PUBLISHED], origin_table),
+    "series": Study(TESTS, [long_run(d, m) for m in ["mordred", *RIVALS] for d in EXACT], series_table),
     "weakened": Study(
         TESTS, [plain_run("ecg", f"mordred {change}".strip()) for change in ("", *WEAKENED)], share_table
     ),

@@ -30,7 +30,7 @@ SHORT = {
     "gp_ar": "",
     "ar": ORDERS,
     "seq2seq": "model.hidden_size=64 model.batch_size=32 trainer.max_steps=600 model.keras_lstm=false",
-    "mordred": "model.hidden_size=64",  # the most of the paper's sizes that trains for 50 epochs in 8 hours
+    "mordred": "model.hidden_size=64",  # the smallest of the paper's sizes
 }
 FULL = {"gp_ar": "model.points=10000 model.windows=10000", "ar": ORDERS, "seq2seq": GRID, "mordred": GRID}
 # For each of METRICS: Table 1's wins of 45 for MODELS, and the mean ranks of Tables 2 and 3 for GROUPS.

@@ -35,7 +35,6 @@ def measure(run: str, validation_only: bool) -> dict:
         if not validation_only and job.horizon == 1000 and job.name in ("mordred", "auto"):
             scorer = Scorer(job, forecaster)
             record["paper"] = scorer.table(scorer.forecasts())
-            record["paper_nll"] = record["paper"]["nll_binned"][0]
         if not validation_only and job.dataset_name == "ecg" and (timing := score_timing(result)):
             record |= timing.scores
     return record
