@@ -9,6 +9,7 @@ import pytest
 os.environ["OMP_NUM_THREADS"] = "1"
 # The trackers report nothing to their makers, and never use a developer's own server or account.
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", WANDB_ERROR_REPORTING="false", WANDB_MODE="offline")
+os.environ.pop("MLFLOW_TRACKING_URI", None)
 # The libraries hold a million objects, which the collector would otherwise visit again and again.
 gc.set_threshold(50_000)
 
@@ -19,7 +20,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def no_tracking_uri():
-    """A developer may have set it, and so does any earlier test that logs to MLflow."""
+    """A test that logs to MLflow leaves it set."""
     os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
