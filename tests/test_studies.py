@@ -134,7 +134,7 @@ def test_table_5_bears_out_the_claims_where_its_paper_says_so(script):
 
 def test_the_multi_step_table_has_students_interval_over_seeds(script):
     study = script("multistep")
-    protocol, records = study.Protocol(epochs=1000, seeds=3), {}
+    protocol, records = study.Protocol(seeds=3), {}
     for (series, figures), seed in product(study.PUBLISHED_TEST.items(), range(3)):
         for model, figure in zip(study.MODELS, figures, strict=True):
             records[protocol.run(series, model, seed)] = {

@@ -46,7 +46,7 @@ CLAIMS = [
     ("fnn", "fnn_sgd"),
 ]
 SECONDS = dict(zip(MODELS, [25, 25, 35, 45, 55, 35, 30], strict=True))  # for 1000 epochs
-INPUTS = 5
+INPUTS, EPOCHS = 5, 1000
 FIGURES = {"finance": 13, "sunspots": 14, "henon": 15, "laser": 16, "mackey_glass": 17}
 SHOWN_MODEL, SHOWN_STEPS = "ed_lstm", [1, 5, 10]
 LEADERS = ["bilstm", "ed_lstm"]
@@ -68,7 +68,7 @@ def scores(job: Job, forecaster: Forecaster) -> dict:
     truths = {name: origins.truth(job.panel, horizon) for name, origins in parts.items()}
     record = {name: np.sqrt(((forecasts[name] - truths[name]) ** 2).mean(axis=0)).tolist() for name in parts}
     shown = job.name == SHOWN_MODEL and job.dataset_name.removeprefix("multistep_") in FIGURES
-    if shown and job.options.seed == 0 and job.config["trainer"].get("max_epochs") == FULL.epochs:
+    if shown and job.options.seed == 0 and job.config["trainer"].get("max_epochs") == EPOCHS:
         record["forecasts"] = [forecasts["test"][:, step - 1].round(3).tolist() for step in SHOWN_STEPS]
         record["truth"] = job.panel.series[0].values[job.origins.seen[0] :].round(3).tolist()
     return record
@@ -93,13 +93,10 @@ def stage(run: str) -> int:
 
 @dataclass(frozen=True)
 class Protocol:
-    epochs: int
     seeds: int
 
     def run(self, series: str, model: str, seed: int = 0) -> str:
-        run = (
-            f"experiment=multistep dataset=multistep_{series} model={model} trainer.max_epochs={self.epochs}"
-        )
+        run = f"experiment=multistep dataset=multistep_{series} model={model} trainer.max_epochs={EPOCHS}"
         return f"{run} seed={seed}" if seed else run
 
     def runs(self) -> list[str]:
@@ -133,7 +130,7 @@ class Protocol:
 
     def table(self, records: dict) -> str:
         if not (seeds := self.whole_seeds(records)):
-            first_seed = not_run(Protocol(self.epochs, 1).runs(), records, estimate)
+            first_seed = not_run(Protocol(seeds=1).runs(), records, estimate)
             return f"{self.error_table(records)}\n\nRanks and claims need seed 0: {first_seed}."
         # [series, models]
         ours = np.array([[pooled(self.rmse(records, s, m)).mean() for m in MODELS] for s in PUBLISHED])
@@ -178,7 +175,7 @@ class Protocol:
             lines.plot(10, min(published), "k*", label="the paper's best")
             lines.set(title=f"{series}: test, by step", ylim=(0, None), xticks=range(1, 11))
         seeds = self.whole_seeds(records)
-        title = f"{self.epochs} epochs, " + (f"{seeds} seeds, 95% intervals" if seeds > 1 else "one seed")
+        title = f"{EPOCHS} epochs, " + (f"{seeds} seeds, 95% intervals" if seeds > 1 else "one seed")
         panels[-1, 0].legend(
             *panels[0, 1].get_legend_handles_labels(), loc="center", frameon=False, title=title
         )
@@ -187,7 +184,7 @@ class Protocol:
         figure.savefig(ROOT / "docs" / "papers" / "multistep.png", dpi=90)
 
 
-FULL = Protocol(epochs=1000, seeds=5)
+FULL = Protocol(seeds=5)
 SHOWN_RUNS = {series: FULL.run(series, SHOWN_MODEL) for series in FIGURES}
 
 
