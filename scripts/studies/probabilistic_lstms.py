@@ -104,7 +104,8 @@ class PaperTable:
         strategy, horizon = column
         task = f"dataset={self.dataset} model={model} horizon={horizon}"
         if model in OUR_MODELS:
-            return [f"{task} origins=all"]
+            # At thousands of origins, Chronos-2 would take longer than the rest of the study.
+            return [f"{task} origins=all" + " model.pretrained=false" * (model == "auto")]
         if model not in LSTMS:
             return [f"experiment=probabilistic_lstms {task}"]
         lstm = f"experiment=probabilistic_lstms {task} strategy={strategy}"
@@ -199,9 +200,8 @@ def defaults_table(records: dict) -> str:
             for cell in cells
         ]
         rows.append([f"`{paper_table.dataset}`, {paper_table.title('mae')}", *figures])
-    return markdown(
-        ["Horizon 48", *(f"`{model}`" for model in OUR_MODELS), "Laplace, MIMO", "Baseline"], rows
-    )
+    header = ["Horizon 48", "`mordred`", "`auto`, without pretrained weights", "Laplace, MIMO", "Baseline"]
+    return markdown(header, rows)
 
 
 RECORDS = Records("probabilistic_lstms", measure=measured_by(scores))
