@@ -49,11 +49,14 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
     out, err = capsys.readouterr()
     folder = Path(out.splitlines()[-1])
     assert "climatology" in out and "=" not in folder.name
+    assert err.endswith("Wrote report.html, forecast.csv, model.ckpt and more to:\n")
     assert {line.split()[0] for line in err.splitlines()} <= {
         "Read",
         "Model:",
         "Forecast:",
         "Fitting",
+        "Lower",
+        "Wrote",
         "Warning:",
     }
     assert set(folders.RESULTS) <= {path.name for path in folder.iterdir()}

@@ -193,7 +193,8 @@ def test_p_is_explained_only_where_there_is_one(tmp_path, capsys, origins, teste
     for model, crps in (("x", 1.0), ("y", 2.0)):
         write_run(tmp_path, model, crps, origins=origins)
     assert command.run([str(tmp_path)]) == 0
-    assert ("Diebold-Mariano" in capsys.readouterr().out) == tested
+    out = capsys.readouterr().out
+    assert ("Diebold-Mariano" in out) == tested != ("Raise dataset.split.test" in out)
 
 
 def test_too_few_separate_origins_give_no_test():
@@ -201,6 +202,22 @@ def test_too_few_separate_origins_give_no_test():
     assert np.isnan(statistics.diebold_mariano(differences, [range(50)], horizon=100))
     assert np.isnan(statistics.diebold_mariano(np.full(50, np.nan), [range(50)], horizon=1))
     assert statistics.diebold_mariano(np.zeros(50), [range(50)], horizon=1) == 1
+
+
+@pytest.mark.parametrize(
+    ("origins", "degrees"),
+    [
+        (np.linspace(0, 136, 100).round(), 2),  # mostly 1 apart, over 4.9 horizons
+        (np.linspace(0, 158, 100).round(), 2),  # mostly 2 apart, over 5.6
+        (np.r_[0:90, 5000:5090], 3),  # the long gap counts for one horizon
+    ],
+)
+def test_uneven_origins_give_a_degree_of_freedom_for_two_horizons_of_their_span(origins, degrees):
+    differences = np.random.default_rng(0).normal(0.1, 1, len(origins))
+    phases = np.pi * np.outer(np.arange(1, degrees + 1), np.arange(len(origins)) + 0.5) / len(origins)
+    variance = np.mean(2 / len(origins) * (np.cos(phases) @ differences) ** 2)
+    expected = 2 * stats.t.sf(abs(differences.mean()) / np.sqrt(variance / len(origins)), degrees)
+    assert statistics.diebold_mariano(differences, [origins], horizon=28) == pytest.approx(expected)
 
 
 def test_runs_without_scores_are_listed(tmp_path, capsys):

@@ -174,6 +174,8 @@ def _prepare_search(sweeper: Any) -> list[str]:
 def _conclude(folder: Path, notes: list[dict[str, Any]]) -> int:
     compare.show([Path(note["folder"]) for note in notes], folder)
     scored = [note for note in notes if note.get("validation") is not None]
+    if scored:
+        say("The table scores the test part. Checkpoints are chosen on validation, so the winner may differ.")
     for task in dict.fromkeys(note["task"] for note in scored):
         best = min((note for note in scored if note["task"] == task), key=lambda note: note["validation"])
         print(f"Best validation {best['objective']}, {best['validation']:.4g}: {best['folder']}/model.ckpt")

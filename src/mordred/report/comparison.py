@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 _NONE = "–"
 _MOST_CURVES = 10  # as many as there are colours
 _STEPS_SHOWN = 5
+_TOO_SHORT = (
+    "it needs forecasts over about five horizons of data. "
+    "Raise dataset.split.test or origins, or shorten the horizon"
+)
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,7 @@ def standing_table(comparison: Comparison, standing: Standing) -> Table:
         facts.append(f"p against {standing.opponent.label}")
     elif standing.opponent and sum(np.isfinite(row.rank) for row in rows) > 1:
         recorded = sum(row.contender.by_origin(metric) is not None for row in rows) > 1
-        cause = "too few origins lie a horizon apart" if recorded else f"{metric} is not recorded by origin"
-        notes.append(f"No test: {cause}.")
+        notes.append(f"No test: {_TOO_SHORT if recorded else f'{metric} is not recorded by origin'}.")
     if any(np.isnan(row.mean) and not row.contender.baseline for row in rows):
         notes.append(f"A contender with no {metric} for some seed is not ranked.")
     return _table(standing.contest.name, standing, columns, ("; ".join(facts) + ".", *notes))

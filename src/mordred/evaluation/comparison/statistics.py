@@ -32,7 +32,9 @@ def diebold_mariano(differences: np.ndarray, origins: Sequence[Sequence[int]], h
     counts = np.bincount(from_end[scored])
     totals = np.bincount(from_end[scored], weights=differences[scored])
     pooled = totals[counts > 0] / counts[counts > 0]
-    spacing = min((np.median(np.diff(series)) for series in origins if len(series) > 1), default=horizon)
+    # A gap counts for at most a horizon, so that a few long ones do not hide the overlap of the rest.
+    gaps = [np.minimum(np.diff(series), horizon) for series in origins if len(series) > 1]
+    spacing = min(map(np.mean, gaps), default=horizon)
     degrees = len(pooled) - 1 if spacing >= horizon else int(len(pooled) * spacing / (2 * horizon))
     degrees = min(degrees, _MOST_DEGREES)
     if degrees < 2:
