@@ -184,7 +184,7 @@ class Protocol:
         figure.savefig(ROOT / "docs" / "papers" / "multistep.png", dpi=90)
 
 
-FULL = Protocol(seeds=5)
+FULL = Protocol(seeds=3)
 SHOWN_RUNS = {series: FULL.run(series, SHOWN_MODEL) for series in FIGURES}
 
 
