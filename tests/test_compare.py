@@ -194,7 +194,8 @@ def test_p_is_explained_only_where_there_is_one(tmp_path, capsys, origins, teste
         write_run(tmp_path, model, crps, origins=origins)
     assert command.run([str(tmp_path)]) == 0
     out = capsys.readouterr().out
-    assert ("Diebold-Mariano" in out) == tested != ("Raise dataset.split.test" in out)
+    assert ("Diebold-Mariano" in out) == tested
+    assert ("Raise dataset.split.test" in out) != tested
 
 
 def test_too_few_separate_origins_give_no_test():

@@ -72,7 +72,8 @@ def standing_table(comparison: Comparison, standing: Standing) -> Table:
         facts.append(f"p against {standing.opponent.label}")
     elif standing.opponent and sum(np.isfinite(row.rank) for row in rows) > 1:
         recorded = sum(row.contender.by_origin(metric) is not None for row in rows) > 1
-        notes.append(f"No test: {_TOO_SHORT if recorded else f'{metric} is not recorded by origin'}.")
+        cause = _TOO_SHORT if recorded else f"{metric} is not recorded by origin"
+        notes.append(f"No test: {cause}.")
     if any(np.isnan(row.mean) and not row.contender.baseline for row in rows):
         notes.append(f"A contender with no {metric} for some seed is not ranked.")
     return _table(standing.contest.name, standing, columns, ("; ".join(facts) + ".", *notes))
