@@ -79,6 +79,7 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
     assert main(["forecast", "checkpoint=moved.ckpt", "data=newer.csv", "horizon=9", "output=next.csv"]) == 0
     assert list(pd.read_csv("next.csv", parse_dates=["ds"])["ds"]) == list(table(wave(509))["time"][500:])
     assert main(["backtest", "checkpoint=moved.ckpt", "data=newer.csv", "origins=3", "output_dir=back"]) == 0
+    assert "Lower is better" in capsys.readouterr().err
     assert main(["compare", "back"]) == 0
     assert metrics("back")["task"]["origins"] == [[400, 447, 494]]  # after all that the refit saw
     assert (

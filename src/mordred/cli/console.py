@@ -46,6 +46,8 @@ def print_scores(name: str, backtest: Backtest) -> None:
         values = [result.metrics[key] for key in _COLUMNS]
         print(f"{label:<{width}}" + "".join(f"{_number(value):>11}" for value in values))
     print(flush=True)
+    baselines = " The rows after the first are simple baselines." if len(results) > 1 else ""
+    say(f"Lower is better, and 'in 90%' should be near 0.9.{baselines}")
 
 
 def _number(value: float) -> str:

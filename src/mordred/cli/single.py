@@ -37,7 +37,6 @@ def run_single(config: dict[str, Any], resume: bool) -> int:
                 say(f"{stop} To go on: mordred train resume={folder}")
                 return stop.code
     print_scores(job.name, result)
-    say("Lower is better, and 'in 90%' should be near 0.9. The rows after the first are simple baselines.")
     written = [name for name in ("report.html", "forecast.csv", "model.ckpt") if (folder / name).exists()]
     say(f"Wrote {', '.join(written)} and more to:")
     print(folder)
