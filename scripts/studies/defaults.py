@@ -13,6 +13,7 @@ EXACT = [
 # The defaults were chosen on the training and validation parts of these.
 DEVELOPED_ON = {*EXACT, "chen", "nose_hoover", "windmi", "internet_traffic"}
 DEVELOPED_ON -= {"air_temperature_2", "pressure", "pressure_2", "timmer"}
+DEVELOPED_ON |= {"logistic"}  # its test scores showed a fault in the bins, which is mended
 RIVALS = ["ar", "gp_ar_gmm", "seq2seq", "deepar", "parrot"]
 # Each change is undone on the development series where it acts.
 CHANGES = {

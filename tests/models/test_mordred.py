@@ -163,3 +163,9 @@ def test_a_smooth_wave_stays_in_phase_past_the_trained_horizon():
     forecast = quick(values[:5000], small(), 100, 20, refit=False).forecast(horizon=300)
     assert np.abs(forecast.median - values[5000:]).mean() < 0.05
     assert np.abs(np.diff(forecast.paths, 2)).mean() < 0.03
+
+
+def test_a_signal_that_alternates_between_two_values_has_narrow_intervals():
+    values = 0.5 + 0.3 * (np.arange(1200) % 2)
+    low, high = quick(values, Mordred(), 20, 150, refit=False).forecast(horizon=20).interval(0.9)
+    assert np.abs(np.stack([low, high]).reshape(2, 20) - values[:20]).max() < 0.03

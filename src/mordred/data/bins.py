@@ -32,8 +32,13 @@ class Bins:
         return np.clip((values - self.low) / self.width, 0, self.count - 1).astype(np.int64)
 
 
-def fit_bins(values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.0) -> Bins:
-    """`rule` is the most bins to use, or a paper's rule. `margin` widens each end by a share of the range."""
+def fit_bins(
+    values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.0, lattice: bool = True
+) -> Bins:
+    """`rule` is the most bins to use, or a paper's rule. `margin` widens each end by a share of the range.
+
+    With `lattice`, values that keep to a few evenly spaced levels get a bin for each.
+    """
     seen = observed(values)
     low, high = (float(seen.min()), float(seen.max())) if rule in RULES else robust_range(seen)
     if high - low < 1e-9:
@@ -48,7 +53,8 @@ def fit_bins(values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.
         count = math.ceil((high - low) / np.quantile(moves, 0.05)) if len(moves) else MOST_BINS
         return Bins(low, high, int(np.clip(count, 2, MOST_BINS)))
     spare = margin * (high - low)
-    return _one_per_level(levels, int(rule)) or Bins(low - spare, high + spare, int(rule))
+    by_level = _one_per_level(levels, int(rule)) if lattice else None
+    return by_level or Bins(low - spare, high + spare, int(rule))
 
 
 def _one_per_level(levels: np.ndarray, most: int) -> Bins | None:

@@ -146,7 +146,8 @@ def with_rollout(
     windows, shape = _continued_remainders(data, split, inputs, fit), inputs.windows
     targets = np.append(windows[:, shape.lookback :].double().numpy(), [-1.0, 1.0])
     anchor = _fit_anchor(windows, shape, fit.patching.recent, regress)
-    return replace(fit, anchor=anchor), OrdinalHead.fit(targets, settings)
+    # The draws are continuous, so a bin for each level would spread a sure forecast halfway to the next.
+    return replace(fit, anchor=anchor), OrdinalHead.fit(targets, settings, lattice=False)
 
 
 def scored_steps(shape: WindowShape, patch: int, training: bool, device: torch.device) -> Targets | None:
