@@ -104,11 +104,14 @@ def test_the_journals_tables_compare_only_the_series_that_are_complete(study):
         for model, nll in {"gp_ar": 2, "ar": 4, "seq2seq": 6}.items()
     }
     records[journal.journal_run("lorenz", "mordred", False)] = {"paper": scores(1), "held": scores(5)}
+    smallest = "experiment=mordred_paper dataset=lorenz model=mordred model.hidden_size=64"
+    records[smallest] = {"paper": scores(7)}
     records["dataset=henon model=auto origins=10"] = {"paper": scores(3)}
     table = journal.table(False, records)
     assert "| `nll` | 1 (22) | 0 (3) | 0 (9) | 0 (9) | 0 (2) |" in table and "34 series not run" in table
     for row in ("The recipe | 1 of 1, 0.00", "masks held | 0 of 1, 2.00", "`auto` | 0 of 1, 1.00"):
         assert row in table
+    assert "The recipe at 64 units | 0 of 1, 3.00" in table
 
 
 def test_wins_count_each_process_and_ranks_only_the_better_one(study):

@@ -22,7 +22,7 @@ MODELS = ["mordred", "gp_ar", "gp_ar_gmm", "ar", "seq2seq"]
 GROUPS = {"The recipe": [0], "Best GP": [1, 2], "`ar`": [3], "`seq2seq`": [4]}
 COLOURS = [BLUE, ORANGE, GREEN, MUTED]
 # What may take MOrdReD's place among MODELS. The first is the one that the paper's tables are compared with.
-RECIPE, HELD = "The recipe", "The recipe, masks held"
+RECIPE, HELD, SMALLEST = "The recipe", "The recipe, masks held", "The recipe at 64 units"
 DEFAULTS = {"`mordred`, our default network": "mordred", "`auto`": "auto"}
 GRID = "model.hidden_size=64,128,256,320 model.dropout=0.25,0.35,0.5 model.l2=1e-6,1e-7,1e-8"
 ORDERS = "model.order=16,32,64"
@@ -30,7 +30,7 @@ SHORT = {
     "gp_ar": "",
     "ar": ORDERS,
     "seq2seq": "model.hidden_size=64 model.batch_size=32 trainer.max_steps=600 model.keras_lstm=false",
-    "mordred": "model.hidden_size=64",  # the smallest of the paper's sizes
+    "mordred": "model.hidden_size=320",  # the largest of the paper's sizes
 }
 FULL = {"gp_ar": "model.points=10000 model.windows=10000", "ar": ORDERS, "seq2seq": GRID, "mordred": GRID}
 # For each of METRICS: Table 1's wins of 45 for MODELS, and the mean ranks of Tables 2 and 3 for GROUPS.
@@ -56,9 +56,11 @@ TIMING = {
 }
 
 
-def journal_run(dataset: str, model: str, full: bool) -> str:
+def journal_run(dataset: str, model: str, full: bool, entrant: str = RECIPE) -> str:
     model = model.removesuffix("_gmm")
     settings = (FULL if full else SHORT)[model]
+    if model == "mordred" and entrant == SMALLEST:
+        settings = "model.hidden_size=64"
     return f"experiment=mordred_paper dataset={dataset} model={model} {settings}".strip()
 
 
@@ -66,7 +68,7 @@ def model_scores(records: dict, full: bool, dataset: str, model: str, entrant: s
     """Each score at each origin, or nothing where there is no record. `entrant` stands for "mordred"."""
     if model == "mordred" and entrant in DEFAULTS:
         return records.get(long_run(dataset, DEFAULTS[entrant]), {}).get("paper", {})
-    record = records.get(journal_run(dataset, model, full))
+    record = records.get(journal_run(dataset, model, full, entrant))
     if record is None:
         return {}
     if model == "mordred":
@@ -138,7 +140,7 @@ def entrants_table(records: dict, full: bool) -> str:
         return f"{wins(nll)[0]} of {len(nll)}, {mean_rank(nll)[0]:.2f}" if len(nll) else ""
 
     rows, names = [], list(SERIES)
-    for entrant in (RECIPE, HELD, *DEFAULTS):
+    for entrant in (RECIPE, HELD, *[SMALLEST] * (not full), *DEFAULTS):
         compared = complete(records, full, entrant)
         nll, binned = (scores(records, full, metric, entrant) for metric in ("nll", "nll_binned"))
         later = nll[..., 1:].mean(2)
@@ -150,7 +152,8 @@ def entrants_table(records: dict, full: bool) -> str:
             later[compared & ~np.isin(names, list(DEVELOPED_ON))],
             later[compared & (process < linear)],
         ]
-        runs = default_runs(DEFAULTS[entrant]) if entrant in DEFAULTS else cheapest_first("mordred", full)
+        default = DEFAULTS.get(entrant)
+        runs = default_runs(default) if default else cheapest_first("mordred", full, entrant)
         missing = not_run(runs, records, seconds)
         others = missing and f"{len(set(runs) - set(records))} series {missing}"
         if entrant != HELD or compared.any():
@@ -258,8 +261,8 @@ def draw(records: dict) -> None:
     figure.savefig(ROOT / "docs" / "papers" / "journal-bars.png", dpi=90)
 
 
-def cheapest_first(model: str, full: bool) -> list[str]:
-    return sorted((journal_run(dataset, model, full) for dataset in SERIES), key=seconds)
+def cheapest_first(model: str, full: bool, entrant: str = RECIPE) -> list[str]:
+    return sorted((journal_run(dataset, model, full, entrant) for dataset in SERIES), key=seconds)
 
 
 def default_runs(model: str) -> list[str]:
@@ -271,6 +274,7 @@ def study(full: bool) -> Study:
     shared = [run for model in DEFAULTS.values() for run in default_runs(model)]
     if full:
         return Study(RECORDS, runs, partial(table, True), shared=shared)
+    runs += cheapest_first("mordred", False, SMALLEST)
     return Study(RECORDS, runs, partial(table, False), draw=draw, shared=shared, estimate=seconds)
 
 
