@@ -169,3 +169,11 @@ def test_a_signal_that_alternates_between_two_values_has_narrow_intervals():
     values = 0.5 + 0.3 * (np.arange(1200) % 2)
     low, high = quick(values, Mordred(), 20, 150, refit=False).forecast(horizon=20).interval(0.9)
     assert np.abs(np.stack([low, high]).reshape(2, 20) - values[:20]).max() < 0.03
+
+
+@pytest.mark.parametrize(("slope", "length"), [(0.1, 300), (0.1, 3000), (0.5, 3000)])
+def test_a_straight_line_gets_all_its_bins_however_it_is_rounded(slope, length):
+    values = 7 + slope * np.arange(length + 20)
+    forecast = quick(values[:length], Mordred(), 20, 2, refit=False).forecast(horizon=20)
+    assert forecast.probabilities.shape[-1] == 300
+    assert np.abs(forecast.median - values[length:]).max() < slope / 10

@@ -33,14 +33,17 @@ class Bins:
 
 
 def fit_bins(
-    values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.0, lattice: bool = True
+    values: np.ndarray, rule: int | str = MOST_BINS, margin: float = 0.0, reach: float = 0.0
 ) -> Bins:
     """`rule` is the most bins to use, or a paper's rule. `margin` widens each end by a share of the range.
 
-    With `lattice`, values that keep to a few evenly spaced levels get a bin for each.
+    Values that keep to a few evenly spaced levels get a bin for each. With `reach` they do not: the bins are
+    for continuous draws, and cover at least that much on each side of 0.
     """
     seen = observed(values)
     low, high = (float(seen.min()), float(seen.max())) if rule in RULES else robust_range(seen)
+    if reach:
+        low, high = min(low, -reach), max(high, reach)
     if high - low < 1e-9:
         return Bins(low - 1e-6, low + 1e-6, 1)
     levels = np.unique(seen[(seen >= low) & (seen <= high)])
@@ -53,7 +56,7 @@ def fit_bins(
         count = math.ceil((high - low) / np.quantile(moves, 0.05)) if len(moves) else MOST_BINS
         return Bins(low, high, int(np.clip(count, 2, MOST_BINS)))
     spare = margin * (high - low)
-    by_level = _one_per_level(levels, int(rule)) if lattice else None
+    by_level = None if reach else _one_per_level(levels, int(rule))
     return by_level or Bins(low - spare, high + spare, int(rule))
 
 

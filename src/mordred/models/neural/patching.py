@@ -144,10 +144,10 @@ def with_rollout(
 ) -> tuple[PatchFit, OrdinalFit]:
     """`fit` with the anchor of a rollout's draws, and the fixed bins that its paths are gathered into."""
     windows, shape = _continued_remainders(data, split, inputs, fit), inputs.windows
-    targets = np.append(windows[:, shape.lookback :].double().numpy(), [-1.0, 1.0])
+    targets = np.append(windows[:, shape.lookback :].double().numpy(), 0.0)  # the windows may be all gaps
     anchor = _fit_anchor(windows, shape, fit.patching.recent, regress)
-    # The draws are continuous, so a bin for each level would spread a sure forecast halfway to the next.
-    return replace(fit, anchor=anchor), OrdinalHead.fit(targets, settings, lattice=False)
+    # An exact base leaves a few levels, or mere rounding, and bins that fit those would not fit the draws.
+    return replace(fit, anchor=anchor), OrdinalHead.fit(targets, settings, reach=1.0)
 
 
 def scored_steps(shape: WindowShape, patch: int, training: bool, device: torch.device) -> Targets | None:

@@ -106,8 +106,8 @@ class OrdinalHead(Head):
         self.size, self.input_size = shapes.shape[1], table.shape[1]
 
     @classmethod
-    def fit(cls, values: np.ndarray, settings: OrdinalSettings, lattice: bool = True) -> OrdinalFit:
-        bins = fit_bins(values, settings.bins, settings.margin, lattice)
+    def fit(cls, values: np.ndarray, settings: OrdinalSettings, reach: float = 0.0) -> OrdinalFit:
+        bins = fit_bins(values, settings.bins, settings.margin, reach)
         counts = np.bincount(bins.encode(observed(values)), minlength=bins.count) + 1 / bins.count
         return OrdinalFit(bins, (counts / counts.sum()).astype(np.float32))
 
