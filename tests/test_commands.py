@@ -109,6 +109,8 @@ def test_a_run_from_training_to_use_in_another_process(tmp_path, capsys):
         (["train", "aggregate=count"], "Did you mean 'dataset.aggregate'"),
         (["train", "device=cuda"], "Did you mean 'trainer.accelerator'"),
         (["train", "model=mordrd"], "Did you mean 'mordred'"),
+        (["train", "dataset=zzz"], "Choose from: act, "),
+        (["train", "dataset=ecg.csv"], "For a file of your own, set dataset.path"),
         (["train", "model.hiden_size=3"], "Did you mean 'hidden_size'"),
         (["train", "trainer.max_step=3"], "Did you mean 'max_steps'"),
         (["train", "model=naive,ar"], "Add -m"),

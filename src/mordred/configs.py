@@ -49,9 +49,12 @@ def _parse(text: str) -> Any:
 
 
 def find(group: str, name: str) -> Path:
-    if name not in (known := options(group)):
-        raise ConfigError(f"There is no {group} named {name!r}. {suggest(name, known)}")
-    return known[name]
+    if name in (known := options(group)):
+        return known[name]
+    advice = suggest(name, [option for option in known if option[0] != "_"])  # the others are shared parts
+    if group == "dataset" and re.search(r"[./\\]", str(name)):
+        advice = "For a file of your own, set dataset.path, or call mordred.read in Python."
+    raise ConfigError(f"There is no {group} named {name!r}. {advice}")
 
 
 def load(group: str, name: str) -> dict[str, Any]:
