@@ -29,6 +29,11 @@ def options(group: str) -> dict[str, Path]:
     return dict(sorted(paths.items()))
 
 
+def offered(group: str) -> dict[str, Path]:
+    """The options that users are shown. A name that begins with `_` is a part that others share."""
+    return {name: path for name, path in options(group).items() if name[0] != "_"}
+
+
 def may_name_users_class() -> bool:
     """Whether there is a config folder, or the built-in one has gained a model from outside mordred."""
     texts = (path.read_bytes() for path in options("model").values())
@@ -51,7 +56,7 @@ def _parse(text: str) -> Any:
 def find(group: str, name: str) -> Path:
     if name in (known := options(group)):
         return known[name]
-    advice = suggest(name, [option for option in known if option[0] != "_"])  # the others are shared parts
+    advice = suggest(name, offered(group))
     if group == "dataset" and re.search(r"[./\\]", str(name)):
         advice = "For a file of your own, set dataset.path, or call mordred.read in Python."
     raise ConfigError(f"There is no {group} named {name!r}. {advice}")

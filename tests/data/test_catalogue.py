@@ -19,7 +19,7 @@ from mordred.data.catalogue.sources import clean_ecg
 from mordred.data.splits import Origins, split_panel
 from mordred.errors import ConfigError, DataError
 
-CONFIGS = configs.compose("dataset", [name for name in configs.options("dataset") if name[0] != "_"])
+CONFIGS = configs.compose("dataset", list(configs.offered("dataset")))
 NAMED = {name: config for name, config in CONFIGS.items() if "source" in config}
 OFFLINE = [name for name, config in NAMED.items() if "url" not in config["source"]]
 CHECKED = [name for name, config in NAMED.items() if config["source"].get("sha256")]

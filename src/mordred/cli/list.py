@@ -15,7 +15,7 @@ def run(arguments: list[str]) -> int:
     rows: list[tuple]
     for title in CommandLine.parse(arguments, is_name=bool).names or _GROUPS:
         check_choice("list", title, _GROUPS)
-        files = {name: path for name, path in configs.options(_GROUPS[title]).items() if name[0] != "_"}
+        files = configs.offered(_GROUPS[title])
         if title == "models":
             rows = [(name, *_capabilities(configs.load("model", name).get("about") or {})) for name in files]
             _print([("model=", "strategies", "covariates", ""), *rows])
